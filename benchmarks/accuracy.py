@@ -22,8 +22,8 @@ from bpmf_localization.evaluation.scoring import Score
 from bpmf_localization.evaluation.tracks import Tracks
 from bpmf_localization.parameters import PAPER
 from bpmf_localization.recordings.recording import Ranges, Recording
-from bpmf_localization.simulation.study.runner import run_study
-from bpmf_localization.simulation.study.settings import Method, Scenario
+from bpmf_localization.study.runner import run_study
+from bpmf_localization.study.settings import Method, Scenario
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data/recordings"
 MODELS = ("random_walk", "constant_velocity")

@@ -29,7 +29,7 @@ from bpmf_localization.msg import GaussianBelief, RangeMeasurement
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.conversions import seconds_of, stamp_from_nanoseconds
-from bpmf_localization.ros.localizer_node import LocalizerNode
+from bpmf_localization.ros.node.localizer_node import LocalizerNode
 from bpmf_localization.ros.parameters import as_overrides
 from bpmf_localization.ros.runtime import Runtime, ros_runtime
 from bpmf_localization.ros.swarm.fleet import command_for, end_processes, start_process

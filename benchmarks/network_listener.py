@@ -14,8 +14,8 @@ from rclpy.qos import HistoryPolicy, QoSProfile, ReliabilityPolicy
 
 from bpmf_localization.msg import GaussianBelief
 from bpmf_localization.ros.conversions import seconds_of
+from bpmf_localization.ros.node.shared_topics import BELIEFS_TOPIC
 from bpmf_localization.ros.runtime import ros_runtime
-from bpmf_localization.ros.shared_topics import BELIEFS_TOPIC
 
 
 def main(reliability: str, *pose_topics: str) -> None:

@@ -23,16 +23,16 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.core.motion import States
-from bpmf_localization.core.objective import Problems, evaluate
-from bpmf_localization.estimators.bpmf import BpmfEstimator
-from bpmf_localization.evaluation.offline import localize
+from bpmf_localization.estimators.paper.bpmf import BpmfEstimator
+from bpmf_localization.estimators.paper.objective import Problems, evaluate
+from bpmf_localization.offline.run import localize
 from bpmf_localization.parameters import PAPER, Parameters
 from bpmf_localization.simulation.settings import WorldSettings
-from bpmf_localization.simulation.study import settings
-from bpmf_localization.simulation.study.run import run_trials
-from bpmf_localization.simulation.study.runner import run_study
-from bpmf_localization.simulation.study.trial import Trial, draw_trial
 from bpmf_localization.simulation.world import simulate
+from bpmf_localization.study import settings
+from bpmf_localization.study.run import run_trials
+from bpmf_localization.study.runner import run_study
+from bpmf_localization.study.trial import Trial, draw_trial
 
 T = TypeVar("T")
 

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from bpmf_localization.errors import InputError
-from bpmf_localization.evaluation import offline, scoring
+from bpmf_localization.evaluation import scoring
 from bpmf_localization.evaluation.estimates_file import read_estimates
-from bpmf_localization.evaluation.offline import Run
 from bpmf_localization.evaluation.scoring import Score
-from bpmf_localization.output import output_folder
+from bpmf_localization.files.output import output_folder
+from bpmf_localization.offline import run as offline
+from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings import load as loading
 from bpmf_localization.recordings.options import InputOptions
@@ -39,8 +40,8 @@ def evaluate(recording: Recording, estimates: Run | str | Path) -> Score:
 def save(recording: Recording, run: Run, folder: str | Path, *, tum: bool = False) -> Path:
     """Write what `bpmf localize` writes, and return the report's path."""
     # Matplotlib takes longer to import than all the rest.
-    from bpmf_localization.evaluation.results import RESULT_FILES, write_results
     from bpmf_localization.evaluation.tum import write_tum
+    from bpmf_localization.report.results import RESULT_FILES, write_results
 
     with output_folder(folder, owns=RESULT_FILES) as staging:
         write_results(staging, recording, run, Path(folder).absolute().name)

@@ -162,6 +162,23 @@ class Parameters(Settings):
         unit="s",
         bounds=(0.1, 1e9),
     )
+    range_latency: float = declare(
+        0.0, "how old a range is when it arrives", unit="s", bounds=(0, 3)
+    )
+    use_range_stamps: bool = declare(
+        False, "date each range by its own stamp, where that is plausible"
+    )
+    dimensions: int = declare(
+        2, "2: heights are known; 3: robust estimates the height", bounds=(2, 3)
+    )
+    height_range: tuple[float, ...] = declare(
+        (),
+        "the heights at which the robots can be, in three dimensions",
+        unit="m",
+        bounds=(-1e4, 1e4),
+        items=("z_min", "z_max"),
+    )
+    tags_file: str = declare("", "table of id, robot, x, y, z for robots that carry several radios")
     solver: str = declare(
         "fast",
         "how bpmf minimizes: fast, or reference (the paper's fmin_tnc recipe)",
@@ -172,6 +189,10 @@ class Parameters(Settings):
         super().__post_init__()
         if self.area and not (self.area[0] < self.area[2] and self.area[1] < self.area[3]):
             raise InputError(f"area needs x_min < x_max and y_min < y_max, not {list(self.area)}")
+        if self.height_range and not self.height_range[0] < self.height_range[1]:
+            raise InputError(f"height_range needs z_min < z_max, not {list(self.height_range)}")
+        if self.dimensions == 3 and self.estimator != "robust":
+            raise InputError(f"{self.estimator} is planar: dimensions 3 needs the estimator robust")
 
 
 PAPER = Parameters(

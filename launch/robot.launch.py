@@ -8,7 +8,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from bpmf_localization.ros.robot_launch import ARGUMENTS, plan_robot
+from bpmf_localization.ros.node.launch_plan import ARGUMENTS, plan_robot
 from bpmf_localization.share import share_path
 
 

@@ -1,7 +1,11 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
+
+from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.recordings.recording import Ranges, Recording, Truth
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -14,3 +18,69 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real recordings are not beside the project, in ../shared/data")
     return folder
+
+
+ROOM = {
+    "a1": Anchor(0, 0),
+    "a2": Anchor(10, 0),
+    "a3": Anchor(10, 8),
+    "a4": Anchor(0, 8),
+    "a5": Anchor(5, -2),
+    "a6": Anchor(4, 10),
+}
+
+
+def columns(rows):
+    return [
+        np.array(c, dtype=object if isinstance(c[0], str) else float)
+        for c in zip(*rows, strict=True)
+    ]
+
+
+@pytest.fixture(scope="session")
+def table():
+    """table(Ranges, (time, from, to, range), ...), and likewise for the other tables."""
+    return lambda kind, *rows: kind(*columns(sorted(rows, key=lambda row: row[0])))
+
+
+@pytest.fixture(scope="session")
+def room():
+    """Makes recordings of robots that circle in a room and range to everything twice a second.
+
+    `reading(time, from, to, range)` returns what is recorded instead of a range, or None.
+    """
+
+    def record(seconds=20, robots=("r1", "r2"), anchors=ROOM, reading=lambda *row: row):
+        rng, ranges, truth = np.random.default_rng(0), [], []
+        for time in np.arange(0, seconds + 0.1, 0.5):
+            angles = 0.15 * time + 2.0 * np.arange(len(robots))
+            points = np.column_stack([5 + 2.5 * np.cos(angles), 4 + 2 * np.sin(angles), 0 * angles])
+            places = dict(zip(robots, points, strict=True))
+            for id, point in places.items():
+                truth.append((time, id, *point[:2], 0.5))
+                for other, there in (anchors | places).items():
+                    distance = np.linalg.norm(point - there) + rng.normal(0, 0.1)
+                    if other != id and (row := reading(time, id, other, distance)):
+                        ranges.append(row)
+        return Recording(dict(anchors), Ranges(*columns(ranges)), truth=Truth(*columns(truth)))
+
+    return record
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes text or bytes, unchanged, to a file."""
+
+    def write(content, name="table.csv"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def rows():
+    """Columns, such as a recording's ranges, as a list of rows."""
+    return lambda columns: list(zip(*(c.tolist() for c in vars(columns).values()), strict=True))

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from bpmf_localization.cli.main import COMMANDS, main
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.parameter_file import read_parameter_file
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.recordings.parameter_file import read_parameter_file
 
 
 def test_an_integer_is_accepted_for_a_float():

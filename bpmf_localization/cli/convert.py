@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
-    from bpmf_localization.output import output_folder
-    from bpmf_localization.recordings.notes import listed
+    from bpmf_localization.files.notes import listed
+    from bpmf_localization.files.output import output_folder
     from bpmf_localization.recordings.plain import FILE_NAMES, write_recording
 
     anchors_file = read_settings(arguments, Parameters()).anchors_file

@@ -31,8 +31,8 @@ def run(arguments: argparse.Namespace) -> None:
     from bpmf_localization.evaluation.estimates_file import read_estimates
     from bpmf_localization.evaluation.scoring import score
     from bpmf_localization.evaluation.tum import TUM_FILES, write_tum
-    from bpmf_localization.output import output_folder
-    from bpmf_localization.recordings.notes import Notes
+    from bpmf_localization.files.notes import Notes
+    from bpmf_localization.files.output import output_folder
 
     anchors_file, notes = read_settings(arguments, Parameters()).anchors_file, Notes()
     recording = load_input(arguments, anchors_file, require_anchors=False)

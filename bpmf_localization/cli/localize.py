@@ -31,10 +31,10 @@ def run(arguments: argparse.Namespace) -> None:
     options = read_settings(arguments, InputOptions())
 
     from bpmf_localization.cli.summary import print_summary
-    from bpmf_localization.evaluation.offline import localize
-    from bpmf_localization.evaluation.results import RESULT_FILES, write_results
     from bpmf_localization.evaluation.tum import write_tum
-    from bpmf_localization.output import output_folder
+    from bpmf_localization.files.output import output_folder
+    from bpmf_localization.offline.run import localize
+    from bpmf_localization.report.results import RESULT_FILES, write_results
 
     inputs = [arguments.input, parameters.anchors_file, options.mapping, arguments.config]
     with output_folder(arguments.out, inputs, owns=RESULT_FILES) as staging:

@@ -4,7 +4,7 @@ import argparse
 
 from bpmf_localization.cli.options import add_settings, read_settings
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.ros.node_settings import OFFLINE_ONLY, NodeSettings
+from bpmf_localization.ros.node.settings import OFFLINE_ONLY, NodeSettings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def run(arguments: argparse.Namespace) -> None:
     parameters = read_settings(arguments, Parameters())
     settings = read_settings(arguments, NodeSettings())
 
-    from bpmf_localization.ros.localizer_node import LocalizerNode
+    from bpmf_localization.ros.node.localizer_node import LocalizerNode
     from bpmf_localization.ros.runtime import ros_runtime
 
     with ros_runtime(arguments.ros_args) as runtime:

@@ -39,7 +39,7 @@ def read_settings(arguments: argparse.Namespace, defaults: S) -> S:
     """The defaults, overridden by the --config file, overridden by flags."""
     names = defaults.as_dict()
     if arguments.config:
-        from bpmf_localization.recordings.parameter_file import read_parameter_file
+        from bpmf_localization.files.parameter_file import read_parameter_file
 
         stored = read_parameter_file(arguments.config)
         try:

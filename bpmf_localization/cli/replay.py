@@ -28,8 +28,8 @@ def run(arguments: argparse.Namespace) -> None:
     options = read_settings(arguments, InputOptions())
 
     from bpmf_localization.cli.summary import print_summary
-    from bpmf_localization.evaluation.results import RESULT_FILES, write_results
-    from bpmf_localization.output import output_folder
+    from bpmf_localization.files.output import output_folder
+    from bpmf_localization.report.results import RESULT_FILES, write_results
     from bpmf_localization.ros.swarm.replay import replay
 
     inputs = [arguments.input, parameters.anchors_file, options.mapping, arguments.config]

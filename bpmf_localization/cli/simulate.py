@@ -23,7 +23,7 @@ def run(arguments: argparse.Namespace) -> None:
     duration = read_settings(arguments, RunLength()).duration
 
     from bpmf_localization.errors import InputError
-    from bpmf_localization.output import output_folder
+    from bpmf_localization.files.output import output_folder
     from bpmf_localization.recordings.plain import FILE_NAMES, write_recording
     from bpmf_localization.simulation.world import simulate
 

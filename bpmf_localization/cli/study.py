@@ -8,9 +8,9 @@ from pathlib import Path
 
 from bpmf_localization.cli.options import add_settings, read_settings
 from bpmf_localization.errors import InputError
-from bpmf_localization.output import output_folder
+from bpmf_localization.files.output import output_folder
 from bpmf_localization.parameters import PAPER, Parameters
-from bpmf_localization.simulation.study.settings import (
+from bpmf_localization.study.settings import (
     BOUND,
     ESTIMATORS,
     ITERATIONS,
@@ -71,9 +71,9 @@ def run(arguments: argparse.Namespace) -> None:
 
     import yaml
 
-    from bpmf_localization.simulation.study.figure import draw_outage
-    from bpmf_localization.simulation.study.results import write_outage, write_summary
-    from bpmf_localization.simulation.study.runner import run_study
+    from bpmf_localization.study.figure import draw_outage
+    from bpmf_localization.study.results import write_outage, write_summary
+    from bpmf_localization.study.runner import run_study
 
     start = time.monotonic()
     with output_folder(arguments.out, inputs=[arguments.config], owns=FILES) as folder:
@@ -92,7 +92,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _methods(arguments: argparse.Namespace, configured: Parameters) -> list[Method]:
     """Those of the flags, or else the one that the --config file names, or else the paper's."""
-    from bpmf_localization.recordings.parameter_file import read_parameter_file
+    from bpmf_localization.files.parameter_file import read_parameter_file
 
     stored = read_parameter_file(arguments.config) if arguments.config else {}
     flags = arguments.estimators, arguments.motion_models, arguments.iteration_counts

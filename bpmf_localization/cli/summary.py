@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from bpmf_localization.evaluation.review import Review
-from bpmf_localization.evaluation.wording import metres, percent, printable
+from bpmf_localization.report.review import Review
+from bpmf_localization.report.wording import metres, percent, printable
 
 
 def print_summary(review: Review, out: Path | None) -> None:

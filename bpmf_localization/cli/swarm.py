@@ -42,10 +42,10 @@ def run(arguments: argparse.Namespace) -> None:
     from matplotlib.figure import Figure
 
     from bpmf_localization.cli.summary import print_summary
-    from bpmf_localization.evaluation.results import RESULT_FILES, write_results
-    from bpmf_localization.evaluation.review import review
-    from bpmf_localization.output import output_folder
+    from bpmf_localization.files.output import output_folder
     from bpmf_localization.recordings.plain import FILE_NAMES, write_recording
+    from bpmf_localization.report.results import RESULT_FILES, write_results
+    from bpmf_localization.report.review import review
     from bpmf_localization.ros.swarm.live_run import run_swarm
     from bpmf_localization.simulation.scene_figure import FIGURE_SIZE, SceneFigure
 

@@ -23,15 +23,16 @@ class Anchor(NamedTuple):
 
 @dataclass(frozen=True)
 class Beliefs:
-    """What robots broadcast: an isotropic Gaussian each.
+    """What robots broadcast: an isotropic Gaussian for each antenna, robot after robot.
 
     `detail` is what only the offline baselines send on top (a covariance, particles). It is
     relative to the mean, and all zeros describes an anchor.
     """
 
-    mean: Floats  # (robots, 2), always finite
-    variance: Floats  # (robots,), c_p; infinite while a robot has no idea where it is
-    detail: Floats | None = None  # (robots, ...)
+    mean: Floats  # (antennas, 2), always finite
+    variance: Floats  # (antennas,), c_p; infinite while a robot has no idea where it is
+    detail: Floats | None = None  # (antennas, ...)
+    height: Floats | None = None  # (antennas,), where it is estimated; c_p then covers it
 
     @property
     def known(self) -> Mask:
@@ -49,6 +50,10 @@ class Estimates:
     range_offset: Floats | None = None  # measured = (1 + range_scale) * true + range_offset
     range_scale: Floats | None = None
     range_sigma: Floats | None = None
+    determined: Mask | None = None  # false while places far apart fit; the covariance covers them
+    height: Floats | None = None  # (robots,), in three dimensions
+    height_variance: Floats | None = None
+    height_covariance: Floats | None = None  # (robots, 2): of z with x and with y
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from bpmf_localization.parameters import Parameters
 def create_estimator(parameters: Parameters) -> Estimator:
     """The estimator that the parameters name. It alone is imported, which keeps a node small."""
     name = parameters.estimator
-    module = importlib.import_module(f"{__name__}.{name}")
+    package = __name__ if name == "robust" else f"{__name__}.paper"
+    module = importlib.import_module(f"{package}.{name}")
     estimator: Estimator = getattr(module, f"{name.capitalize()}Estimator")(parameters)
     return estimator

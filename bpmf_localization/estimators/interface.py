@@ -11,19 +11,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpmf_localization.core.beliefs import Beliefs, Estimates, Floats, Indices, Mask, Prior
+from bpmf_localization.core.health import Health
+from bpmf_localization.core.range_model import horizontal_distance
 from bpmf_localization.parameters import Parameters
 
 
 @dataclass(frozen=True)
 class Links:
-    """The ranges of one step: a row for each robot and neighbour, sorted by robot."""
+    """The ranges of one step: a row for each antenna and far radio, sorted by robot."""
 
     robot: Indices
     neighbour: Indices  # a non-negative key that stays the same from step to step
     distance: Floats  # positive slant range; the median, if the step brought several
     count: Indices  # how many it brought
     variance: Floats  # of one range, as its driver gave it; 0 if unknown
-    age: Floats  # seconds from the measurement to the step
+    age: Floats  # seconds from the measurement to the step; more than a step for a late range
+    antenna: Indices  # which of its own the robot ranged with, in the order given to `mount`
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,10 @@ class Neighbours:
 
     mean: Floats  # (links, 2), always finite
     variance: Floats  # c_p: 0 for an anchor, infinite if nothing was heard
-    height_difference: Floats
-    age: Floats  # seconds from hearing the belief to the step
+    height_difference: Floats  # far antenna less own, where heights are known
+    age: Floats  # seconds between the range and the nearest broadcast, where `mean` is extrapolated
+    height: Floats  # of the far antenna
+    anchor_variance: Floats  # of an anchor's x and y, by the anchors file; otherwise 0
     detail: Floats | None = None  # as in Beliefs
 
     @property
@@ -42,7 +47,7 @@ class Neighbours:
 
     def horizontal(self, slant_range: Floats) -> Floats:
         """Slant ranges reduced to the plane."""
-        return np.sqrt(np.maximum(slant_range**2 - self.height_difference**2, 0))
+        return horizontal_distance(slant_range, self.height_difference)
 
 
 @dataclass(frozen=True)
@@ -50,8 +55,10 @@ class Motion:
     """Odometry over one step, in each robot's body frame at the step's start."""
 
     measured: Mask  # (robots,), false for a robot without odometry
-    displacement: Floats  # (robots, 2), of the antenna: forward and left
+    displacement: Floats  # (robots, 2): forward and left
     turn: Floats  # (robots,)
+    climb: Floats  # (robots,), NaN where the odometry says nothing of the height
+    height: Floats  # (robots,), as measured in this step, or NaN; for three dimensions
 
 
 class Estimator(ABC):
@@ -61,12 +68,22 @@ class Estimator(ABC):
     # The step's first broadcast then says more than the prediction.
     anchors_first = False
 
+    # Whether it models the robot's body and the time of each range. If so, motion, priors and
+    # estimates are those of the robot's centre, its antennas are given to `mount`, and
+    # `Neighbours.mean` is where the far end was when the range was measured. Otherwise a robot is
+    # one point, and `Neighbours.mean` is the latest broadcast.
+    models_body = False
+
     def __init__(self, parameters: Parameters) -> None:
         self.parameters = parameters
 
     @abstractmethod
     def add(self, ids: Sequence[str]) -> None:
         """Append robots that know nothing yet. An id serves only to seed that robot's draws."""
+
+    def mount(self, robot: int, antennas: Floats) -> None:
+        """Give a new robot antennas (n, 3), forward, left and up, for the one at its centre."""
+        raise NotImplementedError
 
     @abstractmethod
     def keep(self, staying: Mask) -> None:
@@ -93,3 +110,7 @@ class Estimator(ABC):
         beliefs = self.beliefs()
         variance = np.where(beliefs.known, beliefs.variance, 1.0)
         return Estimates(beliefs.mean, variance[:, None, None] * np.eye(2))
+
+    def health(self, robot: int) -> Health:
+        """The faults and offsets that one robot has found so far."""
+        return Health()

@@ -1,14 +1,15 @@
 """estimates.csv, written and read."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bpmf_localization.evaluation.tracks import Tracks
-from bpmf_localization.recordings.headers import LENGTH
-from bpmf_localization.recordings.notes import Notes
-from bpmf_localization.recordings.table import read_table, write_table
-from bpmf_localization.recordings.text import read_text_file
+from bpmf_localization.files.headers import LENGTH
+from bpmf_localization.files.notes import Notes
+from bpmf_localization.files.table import read_table, write_table
+from bpmf_localization.files.text import read_text_file
 
 MAX_ESTIMATES_BYTES = 10_000_000_000  # above what the most estimates of one run take
 
@@ -41,10 +42,13 @@ def read_estimates(path: Path, notes: Notes | None = None) -> Tracks:
     var_x, cov_xy, var_y = (table.numbers(table.column(n)) for n in ("var_x", "cov_xy", "var_y"))
     further = {field: table.find(name) for name, field in _FURTHER_COLUMNS.items()}
     table.refuse_short_rows(optional=further.values())
+    given: dict[str, Any] = {
+        field: table.numbers(column) for field, column in further.items() if column is not None
+    }
     return Tracks(
         time=table.times(time),
         id=table.ids(id),
         position=np.column_stack([table.numbers(x, LENGTH), table.numbers(y, LENGTH)]),
         covariance=np.column_stack([var_x, cov_xy, cov_xy, var_y]).reshape(-1, 2, 2),
-        **{field: table.numbers(column) for field, column in further.items() if column is not None},
+        **given,
     )

@@ -160,7 +160,9 @@ class Team:
         values = np.array([row[1:] for rows in taken for row in rows]).reshape(-1, 4)
         distance, count, variance, age = values.T.copy()
         keys = [zlib.crc32(id.encode(errors="replace")) for id in self._link_ids]
-        self._links = Links(robot, np.array(keys, int), distance, count.astype(int), variance, age)
+        self._links = Links(
+            robot, np.array(keys, int), distance, count.astype(int), variance, age, 0 * robot
+        )
         self._link_rows = np.array([self._rows.get(id, -1) for id in self._link_ids], int)
         self._heights = np.array([member.height for member in members])
         self._foreign: Floats | None = None
@@ -168,7 +170,8 @@ class Team:
         antenna = complex(*self.parameters.antenna_offset)
         moves = np.array([m.odometer.take(now, antenna) for m in members]).reshape(-1, 4)
         if members:
-            motion = Motion(moves[:, 0] > 0, moves[:, 1:3], moves[:, 3])
+            unknown = np.full(len(members), np.nan)
+            motion = Motion(moves[:, 0] > 0, moves[:, 1:3], moves[:, 3], unknown, unknown)
             self._estimator.begin_step(duration, self._links, motion)
             if self._estimator.anchors_first:
                 heard = self._gather_neighbours()
@@ -292,7 +295,7 @@ class Team:
             detail[outside] = 0
         if self._nearest_image:
             mean = self._nearest_image(own.mean[robot], mean)
-        return Neighbours(mean, variance, z - self._heights[robot], age, detail)
+        return Neighbours(mean, variance, z - self._heights[robot], age, z, 0 * z, detail)
 
     def _review_links(self) -> None:
         """Close the books on the step that has ended."""

@@ -9,16 +9,16 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.headers import LENGTH, key_of
+from bpmf_localization.files.ids import id_key
+from bpmf_localization.files.layout import is_numeric, without_comment
+from bpmf_localization.files.notes import Notes, listed, quoted
+from bpmf_localization.files.rows import block_of
+from bpmf_localization.files.table import Table, read_table
+from bpmf_localization.files.text import TextFile, read_text_file
+from bpmf_localization.files.yaml_file import Scalar, parse_yaml
 from bpmf_localization.protocol.drops import MAX_COORDINATE
-from bpmf_localization.recordings.headers import LENGTH, key_of
-from bpmf_localization.recordings.ids import id_key
-from bpmf_localization.recordings.layout import is_numeric, without_comment
-from bpmf_localization.recordings.notes import Notes, listed, quoted
 from bpmf_localization.recordings.options import InputOptions
-from bpmf_localization.recordings.rows import block_of
-from bpmf_localization.recordings.table import Table, read_table
-from bpmf_localization.recordings.text import TextFile, read_text_file
-from bpmf_localization.recordings.yaml_file import Scalar, parse_yaml
 
 MAX_ANCHORS_BYTES = 20_000_000
 _MAX_KEYS = 100

@@ -6,12 +6,12 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.errors import InputError
-from bpmf_localization.recordings.ids import id_array
-from bpmf_localization.recordings.layout import lines_of, without_comment
-from bpmf_localization.recordings.notes import Notes, quoted
+from bpmf_localization.files.ids import id_array
+from bpmf_localization.files.layout import lines_of, without_comment
+from bpmf_localization.files.notes import Notes, quoted
+from bpmf_localization.files.text import TextFile
 from bpmf_localization.recordings.options import DEFAULT_TAG, InputOptions
 from bpmf_localization.recordings.recording import Ranges, Recording
-from bpmf_localization.recordings.text import TextFile
 
 DEFAULT_LINE_RATE = 10.0  # Hz, the module's default and fastest update rate
 

@@ -8,16 +8,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.ids import common_spellings, renamed
+from bpmf_localization.files.notes import Notes, listed
+from bpmf_localization.files.text import read_bytes, read_text_file
 from bpmf_localization.recordings.anchors import read_anchors
 from bpmf_localization.recordings.dwm1001 import is_dwm1001_log, read_dwm1001
-from bpmf_localization.recordings.ids import common_spellings, renamed
 from bpmf_localization.recordings.mrclam import is_mrclam, read_mrclam
-from bpmf_localization.recordings.notes import Notes, listed
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.plain import find_file, read_plain
 from bpmf_localization.recordings.range_table import read_range_table
 from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording, Truth
-from bpmf_localization.recordings.text import read_bytes, read_text_file
 
 Rows = TypeVar("Rows", Ranges, Odometry, Heights, Truth)
 

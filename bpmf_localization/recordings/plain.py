@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.headers import ANGLE, LENGTH, SPEED, TURN_RATE
+from bpmf_localization.files.ids import id_array
+from bpmf_localization.files.notes import Notes, listed
+from bpmf_localization.files.table import Table, read_table, write_table
+from bpmf_localization.files.text import read_text_file
 from bpmf_localization.recordings.anchors import read_any_anchors
-from bpmf_localization.recordings.headers import ANGLE, LENGTH, SPEED, TURN_RATE
-from bpmf_localization.recordings.ids import id_array
-from bpmf_localization.recordings.notes import Notes, listed
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.range_table import read_range_table
 from bpmf_localization.recordings.recording import Heights, Odometry, Recording, Truth
-from bpmf_localization.recordings.table import Table, read_table, write_table
-from bpmf_localization.recordings.text import read_text_file
 
 FILE_NAMES = ("anchors.csv", "ranges.csv", "odometry.csv", "heights.csv", "truth.csv")
 

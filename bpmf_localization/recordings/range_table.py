@@ -8,15 +8,15 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.headers import LENGTH, key_of, parse_heading
+from bpmf_localization.files.ids import id_array, id_key
+from bpmf_localization.files.notes import Notes, listed, quoted
+from bpmf_localization.files.table import Table, read_table
+from bpmf_localization.files.text import TextFile
+from bpmf_localization.files.times import epoch_unit, is_moment, usual_gap
 from bpmf_localization.protocol.drops import MAX_ID_LENGTH
-from bpmf_localization.recordings.headers import LENGTH, key_of, parse_heading
-from bpmf_localization.recordings.ids import id_array, id_key
-from bpmf_localization.recordings.notes import Notes, listed, quoted
 from bpmf_localization.recordings.options import DEFAULT_TAG, InputOptions
 from bpmf_localization.recordings.recording import Ids, Ranges, Recording
-from bpmf_localization.recordings.table import Table, read_table
-from bpmf_localization.recordings.text import TextFile
-from bpmf_localization.recordings.times import epoch_unit, is_moment, usual_gap
 
 _SKIP = "_"
 _RANGE_WORD = "(?:ranges?|distances?|dist|dis|values)"

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import yaml
 
-from bpmf_localization.recordings.text import read_text_file
-from bpmf_localization.recordings.yaml_file import parse_yaml
+from bpmf_localization.files.text import read_text_file
+from bpmf_localization.files.yaml_file import parse_yaml
 
 _INTEGER = re.compile(r"[-+]?\d+")
 _FLOAT = re.compile(r"[-+]?(\d+\.\d*|\.\d+|\d+(?=[eE]))([eE][-+]?\d+)?")

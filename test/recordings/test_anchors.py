@@ -5,8 +5,8 @@ import pytest
 
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.notes import Notes
 from bpmf_localization.recordings.anchors import read_anchors
-from bpmf_localization.recordings.notes import Notes
 
 EXPECTED = {"010": Anchor(1.5, 0.001, 2.0), "NO": Anchor(-3.0, 4.0, 0.0)}
 BLOCK = (
@@ -93,7 +93,7 @@ def test_a_doubtful_reading_is_reported(save, caplog, text, warning):
 def test_what_a_robot_imports_needs_no_offline_library():
     code = (
         "import sys, bpmf_localization.recordings.anchors, "
-        "bpmf_localization.recordings.drivers.translator; "
+        "bpmf_localization.drivers.translator; "
         "sys.exit(bool({'rosbags', 'matplotlib', 'rclpy'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

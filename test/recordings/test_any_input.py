@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bpmf_localization.drivers.mapping import read_mapping
 from bpmf_localization.errors import InputError
 from bpmf_localization.recordings.anchors import read_anchors
-from bpmf_localization.recordings.drivers.mapping import read_mapping
 from bpmf_localization.recordings.load import load
 
 FOLDERS = {

@@ -141,7 +141,7 @@ def test_anchors_read_as_from_a_clean_file(read, form):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_a_large_file_reads_like_a_small_one(read, rows, monkeypatch, form):
-    monkeypatch.setattr("bpmf_localization.recordings.rows.PIECE_LENGTH", 20)
+    monkeypatch.setattr("bpmf_localization.files.rows.PIECE_LENGTH", 20)
     assert rows(read(FORMS[form](RANGES), ANCHORS).ranges) == EXPECTED_RANGES
 
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.errors import InputError
-from bpmf_localization.recordings import table, text
-from bpmf_localization.recordings.ids import clean_id, id_array
+from bpmf_localization.files import table, text
+from bpmf_localization.files.ids import clean_id, id_array
 from bpmf_localization.recordings.load import load
 from bpmf_localization.recordings.plain import write_recording
 from bpmf_localization.recordings.recording import Ranges, Recording

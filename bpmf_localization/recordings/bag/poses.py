@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.drivers.fields import Mismatch
+from bpmf_localization.drivers.topics import TopicPattern
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.ids import id_array, id_key
+from bpmf_localization.files.notes import Notes, listed
 from bpmf_localization.recordings.bag.storage import Bag
-from bpmf_localization.recordings.drivers.fields import Mismatch
-from bpmf_localization.recordings.drivers.topics import TopicPattern
-from bpmf_localization.recordings.ids import id_array, id_key
-from bpmf_localization.recordings.notes import Notes, listed
 from bpmf_localization.recordings.recording import Ids, Odometry, Truth
 
 _ODOMETRY_TYPE = "nav_msgs/msg/Odometry"

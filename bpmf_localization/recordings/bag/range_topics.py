@@ -6,16 +6,16 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from bpmf_localization.errors import InputError
-from bpmf_localization.recordings.bag.storage import RANGE_TYPE, Bag
-from bpmf_localization.recordings.drivers.mapping import (
+from bpmf_localization.drivers.mapping import (
     DriverMapping,
     mapping_from,
     preset_names,
     read_mapping,
 )
-from bpmf_localization.recordings.ids import id_key
-from bpmf_localization.recordings.notes import Notes, listed
+from bpmf_localization.errors import InputError
+from bpmf_localization.files.ids import id_key
+from bpmf_localization.files.notes import Notes, listed
+from bpmf_localization.recordings.bag.storage import RANGE_TYPE, Bag
 
 _STANDARD_RANGE = "sensor_msgs/msg/Range"
 _OWN = {"type": RANGE_TYPE, "range": "range", "from": "from_id", "to": "to_id"}

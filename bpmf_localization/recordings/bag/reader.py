@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.drivers.fields import Mismatch
+from bpmf_localization.drivers.translator import Translator
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.ids import clean_id, id_array, id_key
+from bpmf_localization.files.notes import Notes, listed
 from bpmf_localization.protocol import drops
 from bpmf_localization.recordings.bag import poses
 from bpmf_localization.recordings.bag.range_topics import RangeTopics, find_range_topics
 from bpmf_localization.recordings.bag.storage import BELIEF_TYPE, MAX_MESSAGES, Bag, open_bag
-from bpmf_localization.recordings.drivers.fields import Mismatch
-from bpmf_localization.recordings.drivers.translator import Translator
-from bpmf_localization.recordings.ids import clean_id, id_array, id_key
-from bpmf_localization.recordings.notes import Notes, listed
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.recording import Heights, Ranges, Recording
 

@@ -13,7 +13,7 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from rosbags.typesys.store import Typestore
 
 from bpmf_localization.errors import InputError
-from bpmf_localization.recordings.text import read_bytes, read_text
+from bpmf_localization.files.text import read_bytes, read_text
 
 MAX_MESSAGES = 20_000_000  # on the topics that are read; the others cost nothing
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bpmf_localization.files.parameter_file import read_parameter_file
 from bpmf_localization.parameters import PAPER, Settings, refuse_unknown
-from bpmf_localization.recordings.parameter_file import read_parameter_file
 from bpmf_localization.ros.swarm.environment import swarm_environment
 from bpmf_localization.ros.swarm.layout import SwarmSettings, node_parameters, spread
 from bpmf_localization.simulation.settings import WORLD_PARAMETERS, WorldSettings

@@ -3,14 +3,14 @@
 import time
 from collections.abc import Callable
 
-from bpmf_localization.evaluation.offline import Run
+from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.ros.runtime import ros_runtime
-from bpmf_localization.ros.simulator_node import SimulatorNode
 from bpmf_localization.ros.swarm.drop_counter import count_dropped
 from bpmf_localization.ros.swarm.fleet import Fleet, spin_once
 from bpmf_localization.ros.swarm.observer import HeardPose, as_tracks
+from bpmf_localization.ros.swarm.simulator_node import SimulatorNode
 from bpmf_localization.simulation.scene import Scene
 from bpmf_localization.simulation.settings import WorldSettings
 from bpmf_localization.simulation.world import Tick, World

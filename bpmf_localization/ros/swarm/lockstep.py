@@ -9,8 +9,8 @@ from rosgraph_msgs.msg import Clock
 from bpmf_localization.msg import GaussianBelief
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.conversions import seconds_of, stamp_from_nanoseconds
+from bpmf_localization.ros.node.shared_topics import BELIEFS_TOPIC
 from bpmf_localization.ros.runtime import Runtime
-from bpmf_localization.ros.shared_topics import BELIEFS_TOPIC
 from bpmf_localization.ros.swarm.fleet import Fleet, spin_once
 from bpmf_localization.ros.swarm.observer import Observer
 from bpmf_localization.ros.ticker import Schedule

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bpmf_localization.evaluation.schedule import Schedule, batches
 from bpmf_localization.evaluation.tracks import grouped
+from bpmf_localization.offline.schedule import Schedule, batches
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.odometer import Odometer
 from bpmf_localization.recordings.recording import Recording

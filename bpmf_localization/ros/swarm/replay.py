@@ -6,13 +6,13 @@ import numpy as np
 from rclpy.node import Node
 from tqdm import tqdm
 
-from bpmf_localization.evaluation.offline import Run
-from bpmf_localization.evaluation.schedule import plan
 from bpmf_localization.evaluation.tracks import sorted_ids
+from bpmf_localization.files.ids import id_array
+from bpmf_localization.files.table import write_table
+from bpmf_localization.offline.run import Run
+from bpmf_localization.offline.schedule import plan
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.recordings.ids import id_array
 from bpmf_localization.recordings.recording import Recording
-from bpmf_localization.recordings.table import write_table
 from bpmf_localization.ros.runtime import ros_runtime
 from bpmf_localization.ros.swarm.drop_counter import count_dropped
 from bpmf_localization.ros.swarm.fleet import Fleet, spin_once

@@ -7,9 +7,9 @@ from rclpy.exceptions import InvalidNamespaceException
 from rclpy.node import Node
 
 from bpmf_localization.errors import InputError
-from bpmf_localization.ros.localizer_node import LocalizerNode
+from bpmf_localization.ros.node.localizer_node import LocalizerNode
+from bpmf_localization.ros.node.shared_topics import SharedTopics
 from bpmf_localization.ros.runtime import run_nodes
-from bpmf_localization.ros.shared_topics import SharedTopics
 
 
 def main() -> int:

@@ -12,7 +12,7 @@ from std_msgs.msg import Float64, Header
 from bpmf_localization.msg import RangeMeasurement
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.conversions import PlanarPose, transform_message
-from bpmf_localization.ros.shared_topics import RANGES_TOPIC
+from bpmf_localization.ros.node.shared_topics import RANGES_TOPIC
 from bpmf_localization.ros.transforms import TransformBroadcaster, quaternion_from_yaw
 
 

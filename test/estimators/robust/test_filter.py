@@ -12,9 +12,9 @@ from bpmf_localization.estimators.robust import planar
 from bpmf_localization.estimators.robust.hypotheses import POSITION
 from bpmf_localization.estimators.robust.prediction import uninformed
 from bpmf_localization.parameters import PAPER
-from bpmf_localization.simulation.study.run import run_trials
-from bpmf_localization.simulation.study.settings import Scenario
-from bpmf_localization.simulation.study.trial import draw_trial
+from bpmf_localization.study.run import run_trials
+from bpmf_localization.study.settings import Scenario
+from bpmf_localization.study.trial import draw_trial
 
 entries = st.floats(-10, 10).map(lambda value: round(value, 6))
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from bpmf_localization.diagnosis.advice import advise
 from bpmf_localization.protocol import drops
-from bpmf_localization.protocol.advice import advise
 
 
 @pytest.mark.parametrize(

@@ -14,15 +14,15 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.drivers.mapping import preset_names
 from bpmf_localization.errors import InputError
 from bpmf_localization.recordings.bag import storage
 from bpmf_localization.recordings.bag.storage import BELIEF_TYPE, OWN_DEFINITIONS, RANGE_TYPE
-from bpmf_localization.recordings.drivers.mapping import preset_names
 from bpmf_localization.recordings.load import load
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.share import share_path
 
-PRESETS = yaml.safe_load((Path(__file__).parents[1] / "drivers" / "presets.yaml").read_text())
+PRESETS = yaml.safe_load((Path(__file__).parents[2] / "drivers" / "presets.yaml").read_text())
 RANGE, ODOMETRY = "sensor_msgs/msg/Range", "nav_msgs/msg/Odometry"
 POSE = "geometry_msgs/msg/PoseStamped"
 KINDS = ["sqlite3", "mcap", "ros1"]

@@ -12,8 +12,8 @@ from nav_msgs.msg import Odometry
 from visualization_msgs.msg import MarkerArray
 
 from bpmf_localization.evaluation.estimates_file import read_estimates
-from bpmf_localization.evaluation.offline import localize
 from bpmf_localization.evaluation.scoring import score
+from bpmf_localization.offline.run import localize
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.load import load
 from bpmf_localization.recordings.plain import write_recording

@@ -1,0 +1,195 @@
+"""A driver mapping: which messages hold ranges, and where in them. Read from YAML."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any, TypeVar
+
+from bpmf_localization.drivers.fields import FieldPath, IdTemplate, Mismatch
+from bpmf_localization.drivers.topics import TopicPattern
+from bpmf_localization.errors import InputError
+from bpmf_localization.files.headers import LENGTH, Unit
+from bpmf_localization.files.ids import clean_id, id_key
+from bpmf_localization.files.notes import quoted
+from bpmf_localization.files.text import MAX_YAML_BYTES, read_text_file
+from bpmf_localization.files.yaml_file import parse_yaml
+from bpmf_localization.parameters import refuse_unknown
+from bpmf_localization.share import share_path
+
+T = TypeVar("T")
+
+_KEYS = (
+    *("preset", "type", "topic", "range", "unit", "variance", "from", "to"),
+    *("labels", "ids", "published_twice", "odometry_topic", "truth_topic"),
+)
+
+
+@dataclass(frozen=True)
+class DriverMapping:
+    name: str  # of the preset or the file
+    types: tuple[str, ...]
+    topics: tuple[TopicPattern, ...]
+    range: FieldPath
+    unit: Unit
+    variance: FieldPath | None
+    from_id: IdTemplate | None
+    to_id: IdTemplate | None
+    labels: dict[str, dict[str, str]]
+    ids: dict[str, str]  # by id_key
+    published_twice: bool
+    odometry_topic: str
+    truth_topic: str
+
+    def takes(self, message_type: str) -> bool:
+        return any(fnmatchcase(_full_name(message_type), pattern) for pattern in self.types)
+
+    def match(self, topic: str, message_type: str, namespace: str = "/") -> dict[str, str] | None:
+        """What the topic's name says of the ids, or None if the topic is not the driver's."""
+        matches = (pattern.match(topic, namespace) for pattern in self.topics)
+        return (
+            next((m for m in matches if m is not None), None) if self.takes(message_type) else None
+        )
+
+    def renamed(self, id: str) -> str:
+        return self.ids.get(id_key(id), id)
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in share_path("config", "drivers").glob("*.yaml"))
+
+
+def read_mapping(source: str | Path, topic: str = "") -> DriverMapping:
+    """Read a preset by its name, or a file. `topic` replaces the mapping's own."""
+    path = _locate(str(source))
+    values = _read_values(path)
+    try:
+        if "preset" in values:
+            preset = _text(values["preset"])
+            values = _read_values(_locate(preset, only_presets=True)) | values
+        return mapping_from(str(source), values | ({"topic": topic} if topic else {}))
+    except (InputError, Mismatch) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def mapping_from(name: str, values: dict[str, Any]) -> DriverMapping:
+    """A mapping from the keys of its YAML, whose values are all text."""
+    refuse_unknown(values, _KEYS)
+
+    def get(key: str, parse: Callable[[Any], T], default: T) -> T:
+        try:
+            return parse(values[key]) if values.get(key) else default
+        except Mismatch as error:
+            line = getattr(values[key], "line", 0)
+            raise Mismatch(f"{f'line {line}, ' if line else ''}{key}: {error}") from None
+
+    types, distance = get("type", _types, None), get("range", _path, None)
+    if not types or distance is None:
+        raise Mismatch(
+            "a mapping needs `type`, the message's, and `range`, the field that holds it"
+        )
+    mapping = DriverMapping(
+        name=name,
+        types=types,
+        topics=get("topic", _topics, _topics("**")),
+        range=distance,
+        unit=get("unit", lambda value: _choice(value, LENGTH, "m, cm or mm"), Unit()),
+        variance=get("variance", _path, None),
+        from_id=get("from", _template, None),
+        to_id=get("to", _template, None),
+        labels=get("labels", lambda value: {k: _names(v) for k, v in _pairs(value).items()}, {}),
+        ids=get("ids", _renamings, {}),
+        published_twice=get("published_twice", _flag, False),
+        odometry_topic=get("odometry_topic", _text, ""),
+        truth_topic=get("truth_topic", _text, ""),
+    )
+    if mapping.to_id is None and any("{to}" not in topic.text for topic in mapping.topics):
+        raise Mismatch(
+            "say to whom a range is: a field in `to`, `to: {fixed: ID}`, or {to} in `topic`"
+        )
+    for key, part in (
+        ("from", mapping.from_id),
+        ("to", mapping.to_id),
+        ("variance", mapping.variance),
+    ):
+        if part and part.depth > distance.depth:
+            raise Mismatch(f"`{key}` goes through an array, so `range` needs a [] too")
+    return mapping
+
+
+def _locate(source: str, *, only_presets: bool = False) -> Path:
+    if source in (presets := preset_names()):
+        return share_path("config", "drivers", f"{source}.yaml")
+    if only_presets or not (Path(source).suffix or "/" in source):
+        raise InputError(f"no preset {quoted(source)}; there are {', '.join(presets)}")
+    return Path(source)
+
+
+def _read_values(path: Path) -> dict[str, Any]:
+    values = parse_yaml(read_text_file(path, max_bytes=MAX_YAML_BYTES), as_text=True)
+    if not isinstance(values, dict):
+        raise InputError(f"{path}: expected a mapping, with lines like `range: nodes[].dis`")
+    return values
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise Mismatch("expected text; put it in quotes if it starts with { or [")
+    return str(value)
+
+
+def _texts(value: Any) -> list[str]:
+    return [_text(item) for item in (value if isinstance(value, list) else [value])]
+
+
+def _pairs(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise Mismatch("expected pairs like {10: r1, 11: r1}")
+    return {_text(key): item for key, item in value.items()}
+
+
+def _names(value: Any) -> dict[str, str]:
+    return {key: _text(item) for key, item in _pairs(value).items()}
+
+
+def _renamings(value: Any) -> dict[str, str]:
+    names = {id_key(clean_id(old)): clean_id(new) for old, new in _names(value).items()}
+    if not all(names.values()):
+        raise Mismatch("every id needs a new name")
+    return names
+
+
+def _choice(value: Any, choices: dict[str, T], usual: str) -> T:
+    if _text(value).lower() not in choices:
+        raise Mismatch(f"expected {usual}, not {quoted(value)}")
+    return choices[value.lower()]
+
+
+def _flag(value: Any) -> bool:
+    return _choice(value, {"true": True, "yes": True, "false": False, "no": False}, "true or false")
+
+
+def _path(value: Any) -> FieldPath:
+    return FieldPath.parse(_text(value))
+
+
+def _template(value: Any) -> IdTemplate:
+    if isinstance(value, dict) and list(value) == ["fixed"] and value["fixed"]:
+        return IdTemplate((_text(value["fixed"]),))
+    return IdTemplate.parse(_text(value))
+
+
+def _topics(value: Any) -> tuple[TopicPattern, ...]:
+    return tuple(TopicPattern.parse(text, ("from", "to")) for text in _texts(value))
+
+
+def _types(value: Any) -> tuple[str, ...]:
+    for name in _texts(value):
+        if name.count("/") not in (1, 2):
+            raise Mismatch(f"{quoted(name)} is not a message type like sensor_msgs/msg/Range")
+    return tuple(map(_full_name, _texts(value)))
+
+
+def _full_name(message_type: str) -> str:
+    """ROS 2's name, also for a type written as in ROS 1."""
+    return message_type.replace("/", "/msg/") if message_type.count("/") == 1 else message_type

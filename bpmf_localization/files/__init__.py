@@ -1,0 +1,1 @@
+"""Text, YAML, tables and safe output. Nothing here knows of robots."""

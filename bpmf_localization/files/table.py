@@ -1,0 +1,296 @@
+"""A table as people save it, read column by column; and the clean CSV that we write."""
+
+import re
+from array import array
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.errors import InputError
+from bpmf_localization.files import layout, times
+from bpmf_localization.files.headers import SPELLINGS, TIME, Unit, key_of, parse_heading
+from bpmf_localization.files.ids import clean_id, id_array
+from bpmf_localization.files.notes import Notes, listed, quoted
+from bpmf_localization.files.numbers import BadCell, marks_shown, parse_numbers
+from bpmf_localization.files.output import escape_cell, unescape_cell
+from bpmf_localization.files.rows import Block, read_blocks
+from bpmf_localization.files.text import UNREADABLE, TextFile, read_text_file
+from bpmf_localization.recordings.options import InputOptions
+from bpmf_localization.recordings.recording import Ids
+
+MAX_LINE_LENGTH = 100_000
+MAX_COLUMNS = 2000
+MAX_ROWS = 25_000_000
+MAX_CELLS = 100_000_000
+_BLOCK_ROWS = 8192
+_GLUE = "\0"  # decoding removes it from every text
+
+
+class Table:
+    """Cells by column. Every error names the file, the line and the column."""
+
+    def __init__(
+        self,
+        file: TextFile,
+        header: Sequence[str],
+        blocks: Iterable[Block],
+        options: InputOptions,
+        notes: Notes,
+        separator: str = "",
+    ) -> None:
+        self.path, self.options, self.notes = file.path, options, notes
+        self.headings = [parse_heading(name) for name in header]
+        self.lines = array("q")
+        self._guessed_code_page = file.guessed_code_page
+        self._short_rows: dict[int, int] = {}
+        # One string for many cells takes a tenth of the memory of a string for each.
+        self._blocks: list[list[str]] = [[] for _ in header]
+        for block in blocks:
+            if block.lines:
+                self._store(block)
+        self._usual_mark = self._find_usual_mark(separator)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+
+    def name(self, column: int) -> str:
+        text = self.headings[column].text
+        return quoted(text) if text else str(column + 1)
+
+    def find(
+        self, role: str, *, taken: Collection[int | None] = (), advice: str = ""
+    ) -> int | None:
+        """The column with one of the role's common spellings, or simply with that name."""
+        for keys in SPELLINGS.get(role, [{key_of(role)}]):
+            found = [
+                n for n, name in enumerate(self.headings) if name.key in keys and n not in taken
+            ]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.path}: the columns {listed(map(self.name, found))} could each be "
+                    f"{role!r}: {advice or 'rename all but one'}"
+                )
+            if found:
+                return found[0]
+        return None
+
+    def column(self, role: str, advice: str = "") -> int:
+        """Like `find`, for a column that has to be there."""
+        found = self.find(role, advice=advice)
+        if found is None:
+            raise self.missing(role, advice)
+        return found
+
+    def missing(self, role: str, advice: str = "") -> InputError:
+        names = listed((heading.text for heading in self.headings if heading.text), most=12)
+        seen = f"among {names}" if names else "since the table has no header"
+        return InputError(f"{self.path}: no column {role!r} {seen}{advice and ': ' + advice}")
+
+    def refuse_short_rows(self, optional: Collection[int | None] = ()) -> None:
+        """A row may leave out only optional cells; otherwise the others may have shifted."""
+        for count, line in sorted(self._short_rows.items(), key=lambda short: short[1]):
+            if any(column not in optional for column in range(count, len(self.headings))):
+                cause = f"{count} cells, where the table has {len(self.headings)}"
+                raise self.error(self.lines.index(line), cause)
+
+    def cells(self, column: int) -> list[str]:
+        return _GLUE.join(self._blocks[column]).split(_GLUE) if len(self) else []
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether the column's first cells are mostly numbers."""
+        filled = [cell for cell in self._first_cells(column, _BLOCK_ROWS) if cell]
+        numeric = sum(layout.is_numeric(cell) or cell.lower() == "nan" for cell in filled)
+        return numeric * 2 >= len(filled)
+
+    def ids(self, column: int, rows: Mask | None = None) -> Ids:
+        """The column's ids, in the chosen rows."""
+        cells = self.cells(column)
+        chosen = cells if rows is None else list(compress(cells, rows.tolist()))
+        with self._blaming(column):
+            ids = {cell: self._id(cell, cells) for cell in dict.fromkeys(chosen)}
+        return id_array(map(ids.__getitem__, chosen))
+
+    def numbers(
+        self,
+        column: int,
+        units: Mapping[str, Unit] | None = None,
+        *,
+        unit: str = "",
+        finite: bool = False,
+    ) -> Floats:
+        """The column in SI units, NaN where empty. `unit` holds if the heading names none."""
+        scale = self._unit(column, units, unit) if units else None
+        return self._numbers(column, self.cells(column), scale or Unit(), finite)
+
+    def times(self, column: int) -> Floats:
+        """The column in seconds."""
+        cells = self.cells(column)
+        with self._blaming(column):
+            if cells and ":" in cells[0]:
+                return times.parse_moments(self._with_dates(column, cells))
+            times.refuse_rounded(cells)
+        unit = self.time_unit(column)
+        values = self._numbers(column, cells, unit or Unit(), finite=True)
+        if unit is None and (evident := self._evident_time_unit(column, values)) != "s":
+            values = self._numbers(column, cells, TIME[evident], finite=True)
+        if (fraction := self.find("nanoseconds", taken=[column])) is not None:
+            values = values + self._numbers(fraction, self.cells(fraction), TIME["ns"], finite=True)
+        return values
+
+    def time_unit(self, column: int) -> Unit | None:
+        """The unit that the heading or the user states."""
+        heading = self.headings[column]
+        if heading.text == layout.ROSTOPIC_TIME and any("field" in h.text for h in self.headings):
+            return TIME["ns"]
+        if heading.unit in ("utc", "unix", "epoch", "iso", "posix"):
+            return TIME.get(self.options.time_unit)
+        return self._unit(column, TIME, self.options.time_unit) or TIME.get(heading.key)
+
+    def time_unit_doubt(self, column: int, gap: float) -> str:
+        return (
+            f"{self.path}: read as seconds, the rows are {gap:g} s apart; "
+            f"give the unit of column {self.name(column)} with --time-unit s, ms, us or ns"
+        )
+
+    def checked_id(self, text: str) -> str:
+        """An id from a cell or a heading. Raises ValueError with the cause."""
+        if layout.SPREADSHEET_ERROR.fullmatch(text):
+            raise ValueError(f"{quoted(text)} is a spreadsheet's error, not an id")
+        if UNREADABLE in text:
+            raise ValueError(
+                f"{quoted(text)} is in an unknown code page: "
+                "save the file as UTF-8, or name the page with --encoding"
+            )
+        if self._guessed_code_page and not text.isascii():
+            self.notes.warn(
+                f"{self.path} is not Unicode and was read as {self._guessed_code_page}; "
+                "if its ids look wrong, name the code page with --encoding"
+            )
+        return clean_id(unescape_cell(text))
+
+    def _id(self, cell: str, cells: list[str]) -> str:
+        try:
+            if not cell or "\n" in cell:
+                raise ValueError("the id runs over a line end" if cell else "the id is empty")
+            return self.checked_id(cell)
+        except ValueError as error:
+            raise BadCell(cells.index(cell), str(error)) from None
+
+    def _store(self, block: Block) -> None:
+        self.lines.extend(block.lines)
+        self._short_rows = block.short_rows | self._short_rows
+        for blocks, cells in zip(self._blocks, block.columns, strict=True):
+            blocks.append(_GLUE.join(map(str.strip, cells)))
+
+    def _first_cells(self, column: int, count: int) -> list[str]:
+        return self._blocks[column][0].split(_GLUE, count)[:count] if len(self) else []
+
+    def _find_usual_mark(self, separator: str) -> str:
+        columns = [n for n, h in enumerate(self.headings) if h.role not in ("id", "from", "to")]
+        cells = [cell for column in columns for cell in self._first_cells(column, 200)]
+        shown = marks_shown(cells)
+        if not shown and separator == ";" and any("," in cell for cell in cells):
+            return ","
+        return min(shown) if len(shown) == 1 else ""
+
+    def _evident_time_unit(self, column: int, counts: Floats) -> str:
+        if unit := times.epoch_unit(counts):
+            return unit
+        gap = times.usual_gap(counts)
+        if gap < times.LONGEST_GAP:
+            return "s"
+        if not 1e7 <= gap < 1e10:  # otherwise even microseconds would be ten seconds apart
+            raise InputError(self.time_unit_doubt(column, gap))
+        self.notes.warn(f"{self.path}: the times were taken as nanoseconds (--time-unit)")
+        return "ns"
+
+    def _with_dates(self, column: int, clocks: list[str]) -> list[str]:
+        """Join the date to the clock time, where it has a column of its own."""
+        dates = [n for n, name in enumerate(self.headings) if name.key == "date" and n != column]
+        if not dates or not times.is_moment(f"{self._first_cells(dates[0], 1)[0]} {clocks[0]}"):
+            return clocks
+        return [f"{day} {clock}" for day, clock in zip(self.cells(dates[0]), clocks, strict=True)]
+
+    def _unit(self, column: int, units: Mapping[str, Unit], chosen: str) -> Unit | None:
+        written = self.headings[column].unit
+        if written and written not in units and not chosen:
+            advice = f"write one such as ({next(iter(units))}) in its heading"
+            raise InputError(
+                f"{self.path}: column {self.name(column)} has an unknown unit: " + advice
+            )
+        if written in units and chosen and units[written] != units[chosen]:
+            raise InputError(f"{self.path}: column {self.name(column)} is not in {chosen}")
+        return units.get(chosen or written)
+
+    def _numbers(self, column: int, cells: list[str], unit: Unit, finite: bool) -> Floats:
+        with self._blaming(column):
+            values = parse_numbers(cells, unit, self.options.decimal_mark, self._usual_mark)
+            if finite and not np.isfinite(values).all():
+                row = int(np.argmin(np.isfinite(values)))
+                cell = cells[row]
+                raise BadCell(row, f"{quoted(cell)} is not a finite number" if cell else "no value")
+        return values
+
+    @contextmanager
+    def _blaming(self, column: int) -> Iterator[None]:
+        try:
+            yield
+        except BadCell as bad:
+            raise self.error(bad.row, f"in column {self.name(column)}, {bad}") from None
+
+
+def read_table(
+    source: Path | TextFile,
+    options: InputOptions | None = None,
+    notes: Notes | None = None,
+    *,
+    names: Sequence[str] = (),
+) -> Table:
+    """Read a table. `names` replace its header, or stand in for one."""
+    options, notes = options or InputOptions(), notes or Notes()
+    file = source if isinstance(source, TextFile) else read_text_file(source, options.encoding)
+    if re.search(f"(?m)^.{{{MAX_LINE_LENGTH + 1}}}", file.text):
+        raise InputError(f"{file.path}: a line has more than {MAX_LINE_LENGTH:,} characters")
+    found = layout.find_layout(file.text)
+    if found is None or not found.width:
+        raise InputError(f"{file.path}: the file is empty, or all comments")
+    if found.width > MAX_COLUMNS:
+        raise InputError(f"{file.path}: more than the limit of {MAX_COLUMNS} columns")
+    if file.text.count("\n") > min(MAX_ROWS, MAX_CELLS // found.width):
+        raise InputError(f"{file.path}: past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
+    if names and len(names) != found.width:
+        raise InputError(f"{file.path}: {found.width} columns, but --columns names {len(names)}")
+    header = names or found.header or [""] * found.width
+    return Table(file, header, read_blocks(file, found, notes), options, notes, found.separator)
+
+
+def write_table(path: Path, columns: Mapping[str, NDArray[Any]], missing: str = "") -> None:
+    """Write CSV that reads back exactly. Arrays of text hold ids; `missing` stands for NaN."""
+    arrays = list(columns.values())
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(columns) + "\n")
+        for start in range(0, len(arrays[0]), _BLOCK_ROWS):
+            cells = [_written(values[start : start + _BLOCK_ROWS], missing) for values in arrays]
+            file.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
+
+
+def _written(values: NDArray[Any], missing: str) -> list[str]:
+    if values.dtype.kind not in "OU":
+        return [missing if value != value else repr(value) for value in values.tolist()]
+    cells = {id: _id_cell(id) for id in set(values.tolist())}
+    return [cells[id] for id in values.tolist()]
+
+
+def _id_cell(id: str) -> str:
+    cell = escape_cell(id)
+    needs_quotes = re.search('[,;|"#%/`\t\r\n]', cell)  # lest it split, or pass for a comment
+    return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell

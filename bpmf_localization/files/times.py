@@ -1,0 +1,103 @@
+"""Times from cells: dates, clock times, and counts since 1970 in any unit."""
+
+import re
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.files.headers import TIME
+from bpmf_localization.files.notes import quoted
+from bpmf_localization.files.numbers import BadCell
+
+LONGEST_GAP = 10_000  # s; rows that are usually further apart are not in seconds
+
+_DAY = 86400
+_MOMENT = re.compile(
+    r"(?:(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[./]\d\d?[./]\d{4})(?:[T_]|,? +))?"
+    r"(?P<hour>\d\d?):(?P<minute>[0-5]\d):(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d{1,18}))?"
+    r" ?(?:Z|UTC|(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?",
+    re.ASCII | re.IGNORECASE,
+)
+_ROUNDED = re.compile(r"\d[.,]\d{1,7}[eE]\+?(09|9|1\d)")
+
+
+def is_moment(cell: str) -> bool:
+    return _MOMENT.fullmatch(cell) is not None
+
+
+def parse_moments(cells: list[str]) -> Floats:
+    """Seconds since 1970 for dates, UTC unless they name a zone; since midnight for clock times."""
+    times = np.empty(len(cells))
+    order = _date_order(cells)
+    dated = None
+    for row, cell in enumerate(cells):
+        found = _MOMENT.fullmatch(cell)
+        try:
+            if not found or dated not in (None, bool(found["date"])):
+                raise ValueError(cell)
+            dated = bool(found["date"])
+            whole = _days(found["date"], order) * _DAY if dated else 0
+        except ValueError:
+            cause = f"{quoted(cell)} is not a time like 2024-05-31 14:30:00.250"
+            raise BadCell(row, cause) from None
+        whole += int(found["hour"]) * 3600 + int(found["minute"]) * 60 + int(found["second"])
+        if found["sign"]:
+            zone = int(found["zone_hour"]) * 3600 + int(found["zone_minute"] or 0) * 60
+            whole -= zone if found["sign"] == "+" else -zone
+        scale = 10 ** len(found["fraction"] or "")
+        times[row] = (whole * scale + int(found["fraction"] or 0)) / scale
+    return times if dated else np.unwrap(times, period=_DAY)  # past midnight
+
+
+def _date_order(cells: list[str]) -> str:
+    """Whether dates like 01/02/2024 start with the "day" or the "month"."""
+    dates = {cell[:10]: row for row, cell in reversed(list(enumerate(cells))) if "/" in cell[:3]}
+    pairs = [found for text in dates if (found := re.match(r"(\d+)/(\d+)/", text))]
+    if any(int(found[2]) > 12 for found in pairs):
+        return "month"
+    if any(int(found[1]) > 12 for found in pairs) or all(f[1] == f[2] for f in pairs):
+        return "day"
+    row = min(dates.values())
+    cause = f"{quoted(cells[row])} may start with the day or the month: write it as 2024-05-31"
+    raise BadCell(row, cause)
+
+
+@lru_cache(maxsize=64)
+def _days(text: str, order: str) -> int:
+    parts = re.split("[-/.]", text)
+    first, second, third = map(int, parts)
+    if len(parts[0]) == 4:
+        day = date(first, second, third)
+    elif order == "month" and "/" in text:
+        day = date(third, first, second)
+    else:
+        day = date(third, second, first)
+    return (day - date(1970, 1, 1)).days
+
+
+def epoch_unit(counts: Floats) -> str | None:
+    """The unit in which these counts are a log from between 1985 and 2128, if there is one."""
+    middle = float(np.sort(counts)[len(counts) // 2]) if len(counts) else 0.0
+    for name in ("s", "ms", "us", "ns"):
+        scale = 10.0 ** TIME[name].exponent
+        if 5e8 < middle * scale < 5e9 and usual_gap(counts) * scale < LONGEST_GAP:
+            return name
+    return None
+
+
+def refuse_rounded(cells: list[str]) -> None:
+    """A spreadsheet saves 1732085150571773934 as 1.73209E+18, which no reader can undo."""
+    if len(cells) > 1 and all(_ROUNDED.fullmatch(cell) for cell in cells[:20]):
+        cause = (
+            f"{quoted(cells[0])} has lost its last digits, as in a spreadsheet: use the original"
+        )
+        raise BadCell(0, cause)
+
+
+def usual_gap(times: Floats) -> float:
+    """The median time between distinct rows; 0 if there are too few to tell."""
+    distinct = np.unique(times)
+    with np.errstate(over="ignore"):
+        return float(np.median(np.diff(distinct))) if len(distinct) > 3 else 0.0

@@ -1,0 +1,72 @@
+"""YAML as people save it, with errors in one line."""
+
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import yaml
+
+from bpmf_localization.errors import InputError
+from bpmf_localization.files.notes import quoted
+from bpmf_localization.files.text import MAX_YAML_BYTES, TextFile
+
+
+class Scalar(str):
+    """A value as it was written, which knows its line."""
+
+    line = 0
+
+
+class _TypedLoader(yaml.SafeLoader):
+    """Refuses a repeated key, where PyYAML would silently keep the last."""
+
+    _merged = 0
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        seen: set[Hashable] = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f"{quoted(key.value)} appears twice"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return node
+
+    def flatten_mapping(self, node: yaml.MappingNode) -> None:
+        super().flatten_mapping(node)
+        self._merged += len(node.value)
+        if self._merged > MAX_YAML_BYTES:  # merges of merges multiply
+            raise yaml.MarkedYAMLError(problem="too many merges", problem_mark=node.start_mark)
+
+
+class _TextLoader(_TypedLoader):
+    """Leaves every value as text, where YAML would make 8 of the id 010 and False of NO."""
+
+    def construct_text(self, node: yaml.ScalarNode) -> Scalar:
+        scalar = Scalar("" if node.tag.endswith(":null") else self.construct_scalar(node))
+        scalar.line = node.start_mark.line + 1
+        return scalar
+
+
+for _tag in ("str", "int", "float", "bool", "null", "timestamp", "value"):
+    _TextLoader.add_constructor(f"tag:yaml.org,2002:{_tag}", _TextLoader.construct_text)
+
+
+def parse_yaml(file: TextFile, *, as_text: bool = False) -> Any:
+    """The document; with `as_text`, every value in it is a Scalar."""
+    if len(file.text) > MAX_YAML_BYTES:
+        raise InputError(
+            f"{file.path}: larger than the limit of {MAX_YAML_BYTES / 1e6:g} MB for YAML"
+        )
+    text = re.sub("(?m)^```.*$", "", file.text).replace("\xa0", " ")  # as pasted from a web page
+    try:
+        return yaml.load(text, _TextLoader if as_text else _TypedLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        problem = str(error.problem)
+        cause = "a tab, where YAML needs spaces" if "'\\t'" in problem else problem
+        raise InputError(f"{file.path}{line}: not valid YAML: {cause}") from None
+    except (yaml.YAMLError, ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        # PyYAML lets these through from a tagged value that it cannot build.
+        raise InputError(f"{file.path}: not valid YAML") from None

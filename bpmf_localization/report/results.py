@@ -1,0 +1,62 @@
+"""The folder of a run's results."""
+
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from bpmf_localization.evaluation.estimates_file import write_estimates
+from bpmf_localization.evaluation.tum import TUM_FILES
+from bpmf_localization.files.table import write_table
+from bpmf_localization.offline.run import Run
+from bpmf_localization.parameters import Settings
+from bpmf_localization.recordings.recording import Recording
+from bpmf_localization.report.page import write_report
+from bpmf_localization.report.review import Review, review
+
+RESULT_FILES = (
+    "estimates.csv",
+    "parameters.yaml",
+    "links.csv",
+    "report.html",
+    "map.png",
+    *TUM_FILES,
+)
+
+
+def write_results(
+    folder: Path, recording: Recording, run: Run, title: str, *also_used: Settings
+) -> Review:
+    """Write all of RESULT_FILES but the TUM files. `also_used` joins the run's parameters."""
+    write_estimates(run.tracks, folder / "estimates.csv")
+    _write_parameters(run, also_used, folder / "parameters.yaml")
+    reviewed = review(recording, run)
+    _write_links(reviewed, folder / "links.csv")
+    write_report(reviewed, title, folder)
+    return reviewed
+
+
+def _write_parameters(run: Run, also_used: tuple[Settings, ...], path: Path) -> None:
+    values = run.parameters.as_dict()
+    if run.parameters.anchors_file:  # so that the file serves from any working directory
+        values["anchors_file"] = str(Path(run.parameters.anchors_file).absolute())
+    for settings in also_used:
+        defaults = type(settings)().as_dict()
+        values |= {name: v for name, v in settings.as_dict().items() if v != defaults[name]}
+    text = yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    path.write_text(f"# Give this file to --config to repeat the run.\n{text}", encoding="utf-8")
+
+
+def _write_links(reviewed: Review, path: Path) -> None:
+    robot, other = np.array(reviewed.fit.names, dtype=object)[reviewed.fit.ends].T
+    links = reviewed.links
+    columns = {
+        "robot": robot,
+        "other": other,
+        "ranges": links.ranges,
+        "median_residual": links.median.round(4),
+        "spread": links.spread.round(4),
+        "misfit_share": links.misfit_share.round(4),
+        "suspect": links.suspect.astype(int),
+    }
+    write_table(path, columns)

@@ -1,0 +1,86 @@
+"""A run, judged: everything that the report and the printed summary show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score, compare
+from bpmf_localization.offline.run import Run
+from bpmf_localization.protocol.poses import UNLOCATED_SIGMA
+from bpmf_localization.recordings.recording import Recording
+from bpmf_localization.report.findings import find_notes, find_warnings
+from bpmf_localization.report.links import (
+    Fit,
+    Verdicts,
+    fit_ranges,
+    judge,
+    suspect_anchors,
+    valid_ranges,
+)
+from bpmf_localization.report.wording import counted, span
+
+
+@dataclass(frozen=True)
+class Review:
+    recording: Recording
+    run: Run
+    reach: Floats  # for each row of the tracks, the long half-axis of its 95 % ellipse
+    informed: Mask  # rows that are more than the placeholder of a robot with no idea
+    located: Mask  # rows whose uncertainty is small against the ranges
+    fit: Fit
+    links: Verdicts
+    suspect_anchors: dict[str, float]
+    errors: Errors | None  # None without truth
+    score: Score | None
+    warnings: list[str]
+    notes: list[str]
+    start: float  # the time from which plots count
+    duration: float
+
+    @property
+    def outline(self) -> str:
+        """The run in one line."""
+        recording, parameters = self.recording, self.run.parameters
+        odometry = " with odometry" if len(recording.odometry.time) else ""
+        return (
+            f"{counted(self.fit.robots, 'robot')}{odometry}, "
+            f"{counted(len(recording.anchors), 'anchor')} and "
+            f"{counted(len(recording.ranges.time), 'range')} over {span(self.duration)}; "
+            f"estimator {parameters.estimator} at {parameters.rate:g} Hz"
+        )
+
+
+def review(recording: Recording, run: Run) -> Review:
+    tracks, parameters = run.tracks, run.parameters
+    var_x, cov_xy, _, var_y = tracks.covariance.reshape(-1, 4).T
+    sigma = np.sqrt((var_x + var_y) / 2 + np.hypot((var_x - var_y) / 2, cov_xy))
+    informed = sigma < UNLOCATED_SIGMA
+    if parameters.area:
+        centre = np.reshape(parameters.area, (2, 2)).mean(axis=0)
+        informed &= (np.abs(tracks.position - centre) > 1e-6).any(axis=1)
+    valid = valid_ranges(recording, parameters)
+    typical_range = np.median(recording.ranges.distance[valid]) if valid.any() else 0.0
+    located = informed & (sigma < max(typical_range / 3, 3 * parameters.range_sigma))
+
+    fit = fit_ranges(recording, valid, tracks, located, parameters)
+    links, blamed = judge(fit, fit.link, len(fit.ends)), suspect_anchors(fit)
+    times = np.concatenate([recording.ranges.time, tracks.time])
+    errors = compare(recording, tracks)
+    score = errors.score() if errors.warmed_up.any() else None
+    return Review(
+        recording,
+        run,
+        np.sqrt(CHI2_95) * sigma,
+        informed,
+        located,
+        fit,
+        links,
+        blamed,
+        errors if score else None,
+        score,
+        find_warnings(recording, run, located, fit, links, blamed, score),
+        find_notes(recording, run, fit, score),
+        start=float(times.min()) if len(times) else 0.0,
+        duration=float(np.ptp(times)) if len(times) else 0.0,
+    )

@@ -1,0 +1,1 @@
+"""range_adapter: a driver's messages as RangeMeasurement."""

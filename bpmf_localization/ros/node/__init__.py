@@ -1,0 +1,1 @@
+"""bpmf_node: one robot's topics, wired to the protocol."""

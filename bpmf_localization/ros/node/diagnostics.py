@@ -1,0 +1,160 @@
+"""A robot's health, on /diagnostics and in the log."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+
+from bpmf_localization.diagnosis.advice import Advice, advise, listed
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.protocol.status import Status
+from bpmf_localization.ros import inbox, qos
+from bpmf_localization.ros.node.settings import NodeSettings
+
+BELIEF_FRAME = "belief is in another frame"
+PRIOR_FRAME = "initial pose is in another frame"
+ESTIMATE_LOST = "estimate, after a numerical failure"
+
+_PERIOD = 1.0  # s of wall time, so that it speaks up even while simulated time stands still
+_MEMORY = 5  # reports for which a drop or an overrun counts as recent
+_PATIENCE = 3  # reports that a problem must last to be logged: neighbours take time to start
+_LOG_PERIOD = 30.0  # s between two log lines on one problem
+
+
+@dataclass(frozen=True)
+class Health:
+    status: Status | None  # None before the first step
+    dropped: Counter[str]  # since the start, like the overruns
+    overruns: int
+    oriented: bool
+    odometry_frame: str | None  # None while no odometry arrives
+    simulated: bool
+
+
+class Diagnostics:
+    def __init__(
+        self,
+        node: Node,
+        parameters: Parameters,
+        settings: NodeSettings,
+        examine: Callable[[], Health],
+    ) -> None:
+        self._node, self._parameters, self._settings = node, parameters, settings
+        self._examine = examine
+        self._history: deque[tuple[Counter[str], int]] = deque([(Counter(), 0)], maxlen=_MEMORY)
+        self._lasted: dict[str, int] = {}
+        self._logged: dict[str, float] = {}
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", qos.publishing())
+        node.create_timer(_PERIOD, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _report(self) -> None:
+        health = self._examine()
+        dropped_before, overruns_before = self._history[0]
+        dropped = health.dropped - dropped_before
+        problems = advise(health.status, self._parameters, dropped) if health.status else []
+        problems += self._ros_problems(health, dropped, health.overruns - overruns_before)
+        self._history.append((health.dropped, health.overruns))
+
+        located = health.status is not None and health.status.located
+        report = DiagnosticStatus(
+            level=DiagnosticStatus.OK if located and not problems else DiagnosticStatus.WARN,
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: localization",
+            message=" ".join(p.text for p in problems) or ("Located" if located else "Searching"),
+            hardware_id=self._settings.id,
+            values=[KeyValue(key=key, value=value) for key, value in _figures(health)],
+        )
+        message = DiagnosticArray(status=[report])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+        self._lasted = {kind: self._lasted.get(kind, 0) + 1 for kind, _ in problems}
+        for kind, text in problems:
+            if self._lasted[kind] >= _PATIENCE and self._is_due(kind):
+                self._node.get_logger().warning(text)
+        if dropped and self._is_due("dropped"):
+            counts = "; ".join(f"{reason}: {count}" for reason, count in health.dropped.items())
+            self._node.get_logger().info(f"Dropped so far: {counts}")
+        if located and len(self._history) == _MEMORY and self._is_due("summary", 10 * _LOG_PERIOD):
+            figures = [f"{k}: {v}" for k, v in _figures(health) if not k.startswith("dropped")]
+            self._node.get_logger().info("; ".join(figures))
+
+    def _is_due(self, kind: str, period: float = _LOG_PERIOD) -> bool:
+        now = time.monotonic()
+        if due := kind not in self._logged or now >= self._logged[kind] + period:
+            self._logged[kind] = now
+        return due
+
+    def _ros_problems(
+        self, health: Health, dropped: Counter[str], overruns: int
+    ) -> Iterator[Advice]:
+        settings = self._settings
+        if health.status is None and health.simulated and len(self._history) == _MEMORY:
+            yield Advice(
+                "no_clock",
+                "use_sim_time is set, but no time arrives on /clock. Start the simulator or "
+                "`ros2 bag play --clock`, or set use_sim_time to false.",
+            )
+        if dropped[ESTIMATE_LOST]:
+            yield Advice(
+                "estimate_lost",
+                "The estimator failed on its input and has started afresh. "
+                "This is a bug: please report it with the error in the log.",
+            )
+        if dropped[BELIEF_FRAME]:
+            yield Advice(
+                "belief_frame",
+                f"Beliefs in another frame than {settings.map_frame!r} arrive and are ignored. "
+                "Give all robots one map_frame, or give each site its own belief topic.",
+            )
+        if dropped[PRIOR_FRAME]:
+            yield Advice(
+                "prior_frame",
+                "An initial pose in another frame was ignored. "
+                f"Set RViz's fixed frame to {settings.map_frame!r}.",
+            )
+        frame = (health.odometry_frame or "").lstrip("/")
+        if frame and frame != settings.odom_frame and settings.publish_tf:
+            yield Advice(
+                "odom_frame",
+                f"The odometry is in the frame {listed([frame])}, but the transform goes to "
+                f"{settings.odom_frame!r}, which leaves the TF tree in two. Set odom_frame.",
+            )
+        if dropped[inbox.OVERFLOWED]:
+            yield Advice(
+                "overflow",
+                "More messages arrive than this node can read, and some are lost. "
+                "Remap /ranges to a topic for each robot, and split /beliefs.",
+            )
+        if overruns > 1:  # one is a hiccup
+            remedy = "Publish /clock more often" if health.simulated else "Free some CPU"
+            yield Advice(
+                "overrun",
+                f"{overruns} recent steps overran and missed iterations. "
+                f"{remedy}, or lower rate or iterations.",
+            )
+
+
+def _figures(health: Health) -> Iterator[tuple[str, str]]:
+    if status := health.status:
+        suspects = [f"{id} ({residual:+.2f} m)" for id, residual in status.suspects.items()]
+        yield "anchors heard", str(len(status.anchors))
+        yield "neighbours heard", str(len(status.neighbours))
+        yield "range rate (Hz)", f"{status.range_rate:.1f}"
+        yield "position uncertainty (m)", f"{status.position_sigma:.3f}"
+        yield "suspect links", ", ".join(suspects) or "none"
+        scale = None if status.range_scale is None else 100 * status.range_scale
+        for name, value in (
+            ("range offset (m)", status.range_offset),
+            ("range scale error (%)", scale),
+            ("range noise (m)", status.range_sigma),
+        ):
+            yield name, "not estimated" if value is None else f"{value:.3f}"
+    yield "odometry", "none" if health.odometry_frame is None else "arriving"
+    yield "heading", "known" if health.oriented else "unknown"
+    yield "steps that overran", str(health.overruns)
+    for reason, count in sorted(health.dropped.items()):
+        yield f"dropped: {reason}", str(count)

@@ -1,0 +1,147 @@
+"""`simulator_node`: the simulated world on the clock, as topics and markers."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseStamped
+from rclpy.node import Node
+from std_msgs.msg import Header
+
+from bpmf_localization.msg import GaussianBelief
+from bpmf_localization.parameters import PAPER, Parameters
+from bpmf_localization.ros import qos
+from bpmf_localization.ros.conversions import PlanarPose, stamp_from_nanoseconds
+from bpmf_localization.ros.node.shared_topics import BELIEFS_TOPIC
+from bpmf_localization.ros.parameters import declare_settings, refuse_undeclared
+from bpmf_localization.ros.runtime import run_nodes
+from bpmf_localization.ros.swarm.markers import MAP_FRAME
+from bpmf_localization.ros.swarm.observer import Observer
+from bpmf_localization.ros.swarm.sensors import Sensors, pose_of
+from bpmf_localization.ros.ticker import Schedule
+from bpmf_localization.simulation.scene import Scene
+from bpmf_localization.simulation.settings import WORLD_PARAMETERS, WorldSettings
+from bpmf_localization.simulation.wheels import Poses
+from bpmf_localization.simulation.world import TICKS_PER_STEP, Tick, World
+
+_SHOWN_STEPS = 4  # the estimate of a robot that has been silent for longer leaves the picture
+_SHOWN_AT_TICK = 3  # by then, the poses of the step before have arrived
+
+
+class SimulatorNode(Node):
+    """It stands still until `start`. ROS parameters override the arguments."""
+
+    def __init__(self, parameters: Parameters = PAPER, settings: WorldSettings | None = None):
+        super().__init__("simulator_node")
+        robots_only = parameters.as_dict().keys() - WORLD_PARAMETERS
+        self.world = World(
+            declare_settings(self, parameters, without=robots_only),
+            declare_settings(self, settings or WorldSettings()),
+        )
+        refuse_undeclared(self, also_known=robots_only)
+        self.on_tick: Callable[[Tick], None] = lambda tick: None
+        self.origin_ns = 0  # the clock at the world's time 0
+        # Ranges go out this long before the robots' steps, which then find them fresh.
+        self.lead = self.world.tick_period / 2
+
+        ids = self.world.robot_ids
+        namespaces = {id: id for id in ids}
+        self.observer = Observer(self, namespaces)
+        self.sensors = Sensors(self, namespaces, ids if self.world.settings.odometry else ())
+        anchors = qos.publishing(len(self.world.anchors))
+        self._beliefs = self.create_publisher(GaussianBelief, BELIEFS_TOPIC, anchors)
+        self._truth = [
+            self.create_publisher(PoseStamped, f"/{id}/ground_truth", qos.publishing())
+            for id in ids
+        ]
+
+        self._period_ns = Schedule(self.world.parameters.rate, 1).period_ns
+        self._ticks: Iterator[Tick] = iter(())
+        self._next: Tick | None = None
+        self._recent_steps: deque[Tick] = deque(maxlen=_SHOWN_STEPS)
+        self._dead_reckoning = Poses(np.zeros((len(ids), 2)), np.zeros(len(ids)))
+        self._published = 0
+
+    def start(self, duration: float = math.inf) -> None:
+        self._ticks = self.world.ticks_until(duration)
+        self._next = next(self._ticks)
+        self.create_timer(self.world.tick_period / 10, self._on_timer)
+
+    def stop(self) -> None:
+        self._next = None
+
+    @property
+    def finished(self) -> bool:
+        return self._next is None
+
+    def clock_at(self, tick: Tick) -> int:
+        return self.origin_ns + round(tick.time * self.world.parameters.rate * self._period_ns)
+
+    def _on_timer(self) -> None:
+        now = self.get_clock().now().nanoseconds
+        if not self.origin_ns:
+            lead = round(self.lead * 1e9)
+            self.origin_ns = ((now + lead) // self._period_ns + 1) * self._period_ns - lead
+        if self._next and self.clock_at(self._next) <= now:  # one at a time, if it fell behind
+            self._publish(self._next)
+            self._next = next(self._ticks, None)
+            self._published += 1
+            if self._published % TICKS_PER_STEP == _SHOWN_AT_TICK and self.observer.wants_scene:
+                self._show(now)
+
+    def _publish(self, tick: Tick) -> None:
+        stamp, ids = stamp_from_nanoseconds(self.clock_at(tick)), self.world.ids
+        header = Header(stamp=stamp, frame_id=MAP_FRAME)
+        if measured := tick.measurements:
+            for id, (x, y, z) in self.world.anchors.items():
+                self._beliefs.publish(GaussianBelief(header=header, id=id, x=x, y=y, c_p=0.0, z=z))
+            ends = ids[measured.sources], ids[measured.targets]
+            for from_id, to_id, distance in zip(*ends, measured.ranges.tolist(), strict=True):
+                self.sensors.publish_range(stamp, from_id, to_id, distance)
+            self._recent_steps.append(tick)
+        self._publish_odometry(stamp, tick)
+        for publisher, pose in zip(self._truth, _each(tick.truth), strict=True):
+            if publisher.get_subscription_count():
+                publisher.publish(PoseStamped(header=header, pose=pose_of(pose)))
+        self.on_tick(tick)
+
+    def _publish_odometry(self, stamp: Time, tick: Tick) -> None:
+        if tick.odometry:
+            v, omega = tick.odometry
+            columns = self.world.robot_ids, _each(self._dead_reckoning), v.tolist(), omega.tolist()
+            self.sensors.publish_odometry(stamp, zip(*columns, strict=True))
+            self._dead_reckoning = self._dead_reckoning.driven(v, omega, self.world.tick_period)
+
+    def _show(self, now: int) -> None:
+        """Draw each robot where it was at its latest pose's stamp, so that errors are true."""
+        steps, ids = list(self._recent_steps), self.world.ids
+        times, latest = [self.clock_at(tick) for tick in steps], self.observer.latest
+        stamps = [latest[id].stamp_ns if id in latest else 0 for id in self.world.robot_ids]
+        # A robot with no recent pose gets -1: where it is now.
+        shown = (np.searchsorted(times, stamps, "right") - 1).tolist()
+        places = [tick.truth_after(self.lead).position.tolist() for tick in steps]
+        truth = {ids[robot]: places[step][robot] for robot, step in enumerate(shown)}
+        measured = steps[statistics.mode(shown)].measurements
+        assert measured
+        pairs = np.column_stack([ids[measured.sources], ids[measured.targets]])
+        links, blocked = pairs.tolist(), pairs[measured.blocked].tolist()
+        anchors = {id: anchor[:2] for id, anchor in self.world.anchors.items()}
+        estimates = self.observer.ellipses(since_ns=times[0])
+        self.observer.show(Scene.compose(now / 1e9, anchors, truth, estimates, links, blocked))
+
+
+def _each(poses: Poses) -> list[PlanarPose]:
+    places = (poses.position @ (1, 1j)).tolist()
+    return list(map(PlanarPose, places, poses.heading.tolist()))
+
+
+def main() -> int:
+    def create() -> list[Node]:
+        simulator = SimulatorNode()
+        simulator.start()
+        return [simulator]
+
+    return run_nodes(create)

@@ -1,0 +1,141 @@
+import os
+import signal
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bpmf_localization.errors import InputError
+from bpmf_localization.files.output import escape_cell, output_folder, unescape_cell
+
+
+def content(folder):
+    return {
+        str(path.relative_to(folder)): path.read_text() if path.is_file() else None
+        for path in folder.rglob("*")
+    }
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    """A folder with the results of an earlier run and a file of the user's."""
+    folder = tmp_path / "out"
+    (folder / "tracks").mkdir(parents=True)
+    for name in ("a.csv", "b.csv", "tracks/old.txt", "notes.txt"):
+        (folder / name).write_text("old")
+    return folder
+
+
+def test_a_new_folder_appears_only_on_success(tmp_path):
+    with output_folder(tmp_path / "deep" / "out") as staging:
+        (staging / "a.csv").write_text("new")
+        assert not (tmp_path / "deep").exists()
+    assert content(tmp_path) == {"deep": None, "deep/out": None, "deep/out/a.csv": "new"}
+
+
+def test_results_of_two_runs_never_mix_and_other_files_stay(earlier):
+    with output_folder(earlier, owns=["a.csv", "b.csv", "tracks/*.txt"]) as staging:
+        (staging / "a.csv").write_text("new")
+        (staging / "tracks").mkdir()
+        (staging / "tracks" / "new.txt").write_text("new")
+    expected = {"a.csv": "new", "tracks": None, "tracks/new.txt": "new", "notes.txt": "old"}
+    assert content(earlier) == expected
+
+
+def test_a_folder_of_the_users_is_never_removed(earlier):
+    with pytest.raises(InputError, match="is a folder"):
+        output_folder(earlier, owns=["tracks"]).__enter__()
+
+
+@pytest.mark.parametrize("name", ["out", "fresh"])
+def test_an_interrupted_run_changes_nothing(earlier, tmp_path, name):
+    before = content(tmp_path)
+    with pytest.raises(KeyboardInterrupt), output_folder(tmp_path / name, owns=["b.csv"]) as new:
+        (new / "a.csv").write_text("half")
+        raise KeyboardInterrupt
+    assert content(tmp_path) == before
+
+
+def test_an_interrupt_while_moving_in_waits_for_the_last_file(earlier, monkeypatch):
+    rename = Path.rename
+
+    def rename_and_interrupt(source, target):
+        rename(source, target)
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(Path, "rename", rename_and_interrupt)
+    # A shell starts background jobs with SIGINT ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), output_folder(earlier) as staging:
+            (staging / "a.csv").write_text("new")
+            (staging / "b.csv").write_text("new")
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert content(earlier)["a.csv"] == content(earlier)["b.csv"] == "new"
+
+
+def test_a_failed_move_puts_the_earlier_results_back(earlier, monkeypatch):
+    before, rename = content(earlier), Path.rename
+
+    def fail_on_the_second_file(source, target):
+        if source.parts[-2:] == ("new", "b.csv"):
+            raise OSError(28, "No space left on device")
+        rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", fail_on_the_second_file)
+    with pytest.raises(InputError, match="No space"), output_folder(earlier) as staging:
+        (staging / "a.csv").write_text("new")
+        (staging / "b.csv").write_text("new")
+    assert content(earlier) == before
+
+
+def test_the_input_folder_is_refused_under_any_name(earlier, tmp_path):
+    os.symlink(earlier, tmp_path / "alias")
+    with pytest.raises(InputError, match="is the input itself"):
+        output_folder(tmp_path / "alias", inputs=[earlier]).__enter__()
+
+
+@pytest.mark.parametrize("source", ["a.csv", "tracks/old.txt"])
+def test_an_input_among_the_results_is_refused_before_the_work(earlier, source):
+    with pytest.raises(InputError, match="would be overwritten"):
+        output_folder(earlier, inputs=[earlier / source], owns=["a.csv", "*/*"]).__enter__()
+
+
+def test_an_input_reached_through_a_link_is_kept(earlier, tmp_path):
+    (tmp_path / "input").mkdir()
+    os.symlink(earlier / "a.csv", tmp_path / "input" / "ranges.csv")
+    with (
+        pytest.raises(InputError, match="would be overwritten"),
+        output_folder(earlier, inputs=[tmp_path / "input"]) as staging,
+    ):
+        (staging / "a.csv").write_text("new")
+    assert content(earlier)["a.csv"] == "old"
+
+
+def test_results_may_go_beside_an_input_file(earlier):
+    with output_folder(earlier, inputs=[earlier / "notes.txt", None]) as staging:
+        (staging / "a.csv").write_text("new")
+    assert (content(earlier)["a.csv"], content(earlier)["notes.txt"]) == ("new", "old")
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.csv/below"])
+def test_a_file_in_place_of_the_folder_is_refused(earlier, name):
+    with pytest.raises(InputError, match="is a file"):
+        output_folder(earlier / name).__enter__()
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+cmd", "-2+3", "@SUM(A1)", "\t=1", " =1"])
+def test_formulas_are_escaped(text):
+    assert escape_cell(text) == "'" + text
+
+
+@pytest.mark.parametrize("text", ["r1", "-1", "+2.5", "a=b", "'quoted'", "ロボ"])
+def test_harmless_ids_are_written_as_they_are(text):
+    assert escape_cell(text) == text
+
+
+@given(st.text(alphabet="'=+-@ 1.a\t"))
+def test_escaping_can_be_undone(text):
+    assert unescape_cell(escape_cell(text)) == text

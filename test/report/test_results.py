@@ -1,0 +1,163 @@
+"""The files of a run: the report, the tables and the TUM export."""
+
+import csv
+from collections import Counter
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bpmf_localization.evaluation.estimates_file import read_estimates, write_estimates
+from bpmf_localization.evaluation.scoring import compare
+from bpmf_localization.evaluation.tracks import Tracks
+from bpmf_localization.evaluation.tum import file_names, write_tum
+from bpmf_localization.offline.run import Run, localize
+from bpmf_localization.parameters import PAPER, Parameters
+from bpmf_localization.recordings.recording import Truth
+from bpmf_localization.report.results import write_results
+from bpmf_localization.simulation.settings import WorldSettings
+from bpmf_localization.simulation.world import simulate
+
+FAST = Parameters(estimator="bpmf", rate=2, velocity_sigma=0.6)
+ODD_IDS = ["<script>x</script>", "=1+1", r"$\frac{$", "../../up", "_ロボ", '"><img src=x>']
+
+
+class Page(HTMLParser):
+    def __init__(self, folder):
+        super().__init__()
+        self.tags, self.sources, self.pieces = Counter(), [], []
+        self.feed((folder / "report.html").read_text(encoding="utf-8"))
+        self.text = "\n".join(self.pieces)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags[tag] += 1
+        self.sources += [value for name, value in attributes if name.endswith(("src", "href"))]
+
+    def handle_data(self, data):
+        self.pieces.append(data.strip())
+
+
+def true_tracks(recording, **further):
+    truth = recording.truth
+    covariance = np.tile([[1.0, 0.2], [0.2, 0.5]], (len(truth.time), 1, 1))
+    position = np.column_stack([truth.x, truth.y])
+    return Tracks(time=truth.time, id=truth.id, position=position, covariance=covariance, **further)
+
+
+@pytest.fixture(scope="module")
+def odd(room, tmp_path_factory):
+    """Results of a run with odd ids and no truth, in which one link is blocked."""
+
+    def reading(time, from_id, to_id, distance):
+        blocked = (from_id, to_id) == (ODD_IDS[0], "a1")
+        return (
+            time,
+            from_id,
+            to_id,
+            np.nan if time == 2 and to_id == "a2" else distance + 3 * blocked,
+        )
+
+    recording = replace(room(8, ODD_IDS, reading=reading), truth=Truth(), warnings=("<b>cut",))
+    folder, run = tmp_path_factory.mktemp("odd"), localize(recording, FAST)
+    write_results(folder, recording, run, "<u>title")
+    write_tum(run.tracks, recording.truth, folder)
+    return folder
+
+
+def test_the_report_is_useful_without_truth(odd):
+    page = Page(odd)
+    assert {"Map", "Uncertainty", "Residual", "Links", "suspect"} <= set(page.pieces)
+    assert page.pieces[page.pieces.index("range is NaN or infinite") + 1] == "6"
+    assert "median error" not in page.pieces
+    assert (odd / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_report_loads_nothing_from_elsewhere(odd):
+    sources = Page(odd).sources
+    assert sources
+    assert all(source.startswith(("data:", "#")) for source in sources)
+
+
+def test_ids_stay_text_in_the_page_and_in_plot_labels(odd):
+    page = Page(odd)
+    assert not page.tags.keys() & {"script", "img", "u"}
+    assert {"<b>cut", "<u>title"} <= set(page.pieces)
+    labels = Page(odd).pieces[page.pieces.index("Tracks") : page.pieces.index("Robots")]
+    assert set(ODD_IDS) <= set(labels)
+
+
+@pytest.mark.parametrize("name", ["estimates.csv", "links.csv"])
+def test_ids_stay_text_in_a_spreadsheet(odd, name):
+    with (odd / name).open(encoding="utf-8", newline="") as file:
+        cells = {cell for row in csv.reader(file) for cell in row}
+    assert "'=1+1" in cells
+    assert "=1+1" not in cells
+
+
+def test_odd_ids_come_back_from_the_file_and_stay_inside_the_folder(odd):
+    assert set(read_estimates(odd / "estimates.csv").id) == set(ODD_IDS)
+    assert len(list((odd / "tum").iterdir())) == len(ODD_IDS)
+
+
+@given(st.sets(st.text("aAß𠮷%2E+-./\\:* \0") | st.sampled_from(["NUL", "𠮷" * 99, "𠮷" * 100])))
+def test_file_names_are_harmless_and_distinct(ids):
+    names = file_names(ids).values()
+    assert len({name.casefold() for name in names}) == len(ids)
+    for name in names:
+        assert 0 < len(name.encode()) < 240
+        assert not set(name) & set('/\\.:*?"<>|\0 ')
+        assert name[0] != "-"
+        assert name.upper() != "NUL"
+
+
+def test_a_large_swarm_gives_a_small_report_with_errors(tmp_path):
+    recording = simulate(PAPER, WorldSettings(robots=400), duration=3)
+    run = Run(PAPER, true_tracks(recording), Counter())
+    reviewed = write_results(tmp_path, recording, run, "swarm")
+    assert {"median error", "Error"} <= set(Page(tmp_path).pieces)
+    assert Page(tmp_path).tags["tr"] < 620 < len(reviewed.links.ranges)
+    assert (tmp_path / "report.html").stat().st_size < 2e6
+    assert len((tmp_path / "links.csv").read_text().splitlines()) == len(reviewed.links.ranges) + 1
+
+
+def test_a_run_with_no_estimate_at_all_still_gets_a_report(room, tmp_path):
+    recording = room(seconds=2)
+    write_results(tmp_path, recording, Run(FAST, true_tracks(recording).of(""), Counter()), "none")
+    assert "Never located: 'r1' and 'r2'" in Page(tmp_path).text
+
+
+def test_estimates_survive_the_file(room, tmp_path):
+    recording = room(seconds=1)
+    heading = np.array([np.nan, 1, 2, 3, -1, -2])
+    tracks = true_tracks(recording, heading=heading, heading_variance=heading**2)
+    tracks = replace(tracks, time=tracks.time + 1.7e9, position=tracks.position + 5e6)
+    write_estimates(tracks, tmp_path / "estimates.csv")
+    header = (tmp_path / "estimates.csv").read_text().partition("\n")[0]
+    assert header == "time,id,x,y,var_x,cov_xy,var_y,yaw,var_yaw"
+    read = read_estimates(tmp_path / "estimates.csv")
+    for name in ("time", "position", "covariance", "heading", "heading_variance"):
+        np.testing.assert_allclose(getattr(read, name), getattr(tracks, name), rtol=0, atol=1e-6)
+
+
+def test_evo_loads_the_tum_export_and_finds_the_same_errors(room, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))  # evo writes its settings there when imported
+    file_interface = pytest.importorskip("evo.tools.file_interface")
+    from evo.core import metrics, sync
+
+    recording = room(seconds=5)
+    tracks = localize(recording, FAST).tracks
+    write_tum(tracks, recording.truth, tmp_path)
+    truth, estimate = (
+        file_interface.read_tum_trajectory_file(tmp_path / "tum" / f"r2.{kind}.tum")
+        for kind in ("truth", "estimate")
+    )
+    assert truth.check()[0]
+    assert estimate.check()[0]
+    np.testing.assert_allclose(truth.get_orientations_euler()[:, 2], 0.5, atol=1e-5)
+    ape = metrics.APE(metrics.PoseRelation.translation_part)
+    ape.process_data(sync.associate_trajectories(truth, estimate))
+    errors = compare(recording, tracks)
+    np.testing.assert_allclose(ape.error, errors.error[errors.id == "r2"], atol=1e-5)

@@ -1,0 +1,154 @@
+import importlib
+import os
+from pathlib import Path
+
+import pytest
+import yaml
+
+pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import Range
+from std_msgs.msg import Float64
+
+from bpmf_localization.msg import RangeMeasurement
+from bpmf_localization.ros.adapter import range_adapter
+from bpmf_localization.ros.adapter.range_adapter import RangeAdapter
+from bpmf_localization.ros.parameters import as_overrides
+
+PRESETS = yaml.safe_load((Path(__file__).parents[2] / "drivers/presets.yaml").read_text())
+SHAPES = "driver_shapes"  # one package stands in for all the drivers', as each takes long to build
+
+
+def adapter(ros, namespace="", name="range_adapter", **parameters):
+    rename = ["--ros-args", "-r", f"__node:={name}"]
+    overrides = as_overrides(**parameters)
+    return ros.add(
+        RangeAdapter(namespace=namespace, parameter_overrides=overrides, cli_args=rename)
+    )
+
+
+def fields(message):
+    return message.from_id, message.to_id, message.range, message.variance
+
+
+def wait_for_warning(ros, words, meanwhile=None):
+    reports = ros.collect(DiagnosticArray, "/diagnostics")
+    found = ros.wait_for(
+        lambda: [s for report in reports for s in report.status if words in s.message],
+        meanwhile=meanwhile,
+    )
+    assert found[0].level == DiagnosticStatus.WARN
+    return found[0]
+
+
+@pytest.fixture
+def shapes(message_package):
+    definitions = {name.split("/")[-1]: text for name, text in PRESETS["definitions"].items()}
+    message_package(SHAPES, definitions)
+    return importlib.import_module(f"{SHAPES}.msg")
+
+
+def test_every_preset_translates_messages_of_its_drivers_shape(ros, shapes, tmp_path):
+    kinds = {"Range": Range, "Float64": Float64, **vars(shapes)}
+    senders = []
+    for case in PRESETS["cases"]:
+        values = dict(case["message"])
+        if "nodes" in values:
+            values["nodes"] = [shapes.LinktrackNode2(**node) for node in values["nodes"]]
+        kind = kinds[case["type"].split("/")[-1]]
+        senders.append(
+            (ros.publisher(kind, case["topic"], qos_profile_sensor_data), kind(**values))
+        )
+    for preset, kind in {case["preset"]: case["type"] for case in PRESETS["cases"]}.items():
+        mapping = preset
+        if preset in ("decar", "gtec", "crazyflie"):  # these name their package
+            mapping = tmp_path / f"{preset}.yaml"
+            mapping.write_text(f"preset: {preset}\ntype: {SHAPES}/msg/{kind.split('/')[-1]}\n")
+        adapter(ros, name=preset, mapping=str(mapping))
+
+    ranges = ros.collect(RangeMeasurement, "/ranges")
+    expected = {tuple(row) for case in PRESETS["cases"] for row in case["ranges"]}
+    ros.wait_for(
+        lambda: len(set(map(fields, ranges))) >= len(expected),
+        meanwhile=lambda: [publisher.publish(message) for publisher, message in senders],
+    )
+    assert set(map(fields, ranges)) == expected
+    assert all(message.header.stamp.sec > 0 for message in ranges)
+
+
+def test_as_a_process_it_finds_its_own_robots_topics_as_they_appear(ros):
+    process = ros.start("range_adapter", namespace="r1", mapping="range")
+    ranges = ros.collect(RangeMeasurement, "/ranges")
+    publishers = [ros.publisher(Range, "/r2/range/a9")]
+    for count, anchor in enumerate(["a1", "a2"], 1):
+        publishers.append(ros.publisher(Range, f"/r1/range/{anchor}"))
+        ros.wait_for(
+            lambda count=count: len(set(map(fields, ranges))) >= count,
+            meanwhile=lambda: [publisher.publish(Range(range=2.5)) for publisher in publishers],
+        )
+    assert set(map(fields, ranges)) == {("r1", "a1", 2.5, 0), ("r1", "a2", 2.5, 0)}
+    assert process.interrupt() == 0
+    assert "Traceback" not in process.output
+
+
+def test_a_range_on_both_directions_topics_is_published_once(ros):
+    adapter(ros, mapping="tiers")
+    ranges = ros.collect(RangeMeasurement, "/ranges")
+    both = [ros.publisher(Range, f"/uwb/tof/{pair}/distance") for pair in ("n_1/n_2", "n_2/n_1")]
+    for publisher in both:
+        ros.wait_for_subscribers(publisher)
+    ros.wait_for(lambda: ranges, meanwhile=lambda: both[0].publish(Range(range=1.0)))
+    for publisher in both:
+        publisher.publish(Range(range=2.0))
+    for publisher, marker in zip(both, (3.0, 4.0), strict=True):
+        publisher.publish(Range(range=marker))
+    ros.wait_for(lambda: {3.0, 4.0} <= {message.range for message in ranges})
+    assert [message.range for message in ranges].count(2.0) == 1
+
+
+def test_a_wrong_field_is_reported_and_the_node_lives(ros, tmp_path):
+    (tmp_path / "wrong.yaml").write_text("preset: float64\nrange: distance\n")
+    adapter(ros, mapping=str(tmp_path / "wrong.yaml"))
+    publisher = ros.publisher(Float64, "/distance/a1")
+    status = wait_for_warning(
+        ros, "no field 'distance', only data", meanwhile=lambda: publisher.publish(Float64())
+    )
+    assert int({v.key: v.value for v in status.values}[f"dropped: {range_adapter.MISMATCHED}"]) > 0
+
+
+def test_a_driver_on_another_topic_is_pointed_out(ros, monkeypatch):
+    monkeypatch.setattr(range_adapter, "_PATIENCE", 0.0)
+    adapter(ros, namespace="r1", mapping="range")
+    ros.publisher(Range, "/uwb")
+    wait_for_warning(ros, "That type is on /uwb: set the parameter topic")
+
+
+def test_a_silent_driver_is_pointed_out(ros, monkeypatch):
+    monkeypatch.setattr(range_adapter, "_PATIENCE", 0.0)
+    adapter(ros, mapping="range")
+    ros.publisher(Range, "/range/a1")
+    wait_for_warning(ros, "Nothing arrives on /range/a1")
+
+
+def test_a_drivers_workspace_that_is_not_sourced_is_pointed_out(ros, shapes, monkeypatch):
+    ros.publisher(shapes.BeaconDistance, "/beacon_raw_distance")
+    monkeypatch.setenv("PYTHONPATH", os.environ["PYTHONPATH"].partition(os.pathsep)[2])
+    process = ros.start("range_adapter", mapping="marvelmind")
+    wait_for_warning(ros, "Source the driver's workspace")
+    assert process.running
+
+
+def test_two_adapters_on_one_driver_are_pointed_out(ros):
+    ros.publisher(Range, "/n_1/n_2/distance")
+    for namespace in ("r1", "r2"):
+        adapter(ros, namespace=namespace, mapping="tiers")
+    wait_for_warning(ros, "count twice")
+
+
+def test_a_bad_mapping_ends_in_one_line(ros):
+    process = ros.start("range_adapter", mapping="nooplop")
+    assert process.wait() == 2
+    (line,) = process.output.splitlines()
+    assert "no preset 'nooplop'" in line

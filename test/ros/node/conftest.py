@@ -1,0 +1,152 @@
+"""A hall with four anchors, whose clock, ranges and odometry reach a real node over DDS."""
+
+import math
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+
+from bpmf_localization.msg import GaussianBelief, RangeMeasurement
+from bpmf_localization.ros import qos
+from bpmf_localization.ros.conversions import PlanarPose, seconds_of, stamp_from_nanoseconds
+from bpmf_localization.ros.node import diagnostics
+from bpmf_localization.ros.node.localizer_node import LocalizerNode
+from bpmf_localization.ros.parameters import as_overrides
+from bpmf_localization.ros.ticker import Schedule
+from bpmf_localization.ros.transforms import TFMessage, quaternion_from_yaw
+
+CORNERS = {"A": (0, 0, 0), "B": (10, 0, 0), "C": (10, 8, 0), "D": (0, 8, 0)}
+
+
+class Hall:
+    """The test moves simulated time on one slot at a time, so no result depends on the load."""
+
+    def __init__(self, ros, folder):
+        self.ros, self.folder = ros, folder
+        self.schedule = Schedule(rate=5, iterations=2)
+        self.step_number = 1000
+        self.truth = PlanarPose(3 + 4j, 0.7)
+        self.odometry = PlanarPose(0j, 0.0)
+        self.height = 0.0
+        self._noise = np.random.default_rng(1)
+
+    def write_anchors(self, anchors=CORNERS):
+        self.anchors = dict(anchors)
+        rows = [f"{id},{x},{y},{z}\n" for id, (x, y, z) in anchors.items()]
+        (self.folder / "anchors.csv").write_text("id,x,y,z\n" + "".join(rows))
+        return str(self.folder / "anchors.csv")
+
+    def start(self, anchors=CORNERS, namespace="r1", profile=1000, cli_args=None, **parameters):
+        """Start the node under test. `profile` is the QoS of all that publishes to it."""
+        ros = self.ros
+        values = {"anchors_file": self.write_anchors(anchors), "use_sim_time": True}
+        values |= {"iterations": self.schedule.iterations, **parameters}
+        overrides = as_overrides(**{name: v for name, v in values.items() if v is not None})
+        self.node = ros.add(
+            LocalizerNode(namespace=namespace, parameter_overrides=overrides, cli_args=cli_args)
+        )
+        self.id = self.node.get_parameter("id").value or namespace.replace("/", "")
+        self.namespace = namespace
+        self.poses = ros.collect(PoseWithCovarianceStamped, f"/{namespace}/pose")
+        self.beliefs = ros.collect(GaussianBelief, "/beliefs", qos.listening(100))
+        self.transforms = ros.collect(TFMessage, "/tf")
+        self.reports = ros.collect(DiagnosticArray, "/diagnostics")
+        self.clock_publisher = ros.publisher(Clock, "/clock")
+        self.range_publisher = ros.publisher(RangeMeasurement, "/ranges", profile)
+        self.belief_publisher = ros.publisher(GaussianBelief, "/beliefs", profile)
+        self.odometry_publisher = ros.publisher(Odometry, f"/{namespace}/odom", profile)
+        ros.wait_for_subscribers(self.clock_publisher)
+        ros.wait_for_subscribers(self.odometry_publisher)
+        return self
+
+    def send_range(self, to, distance, stamp=0, source=None):
+        message = RangeMeasurement(from_id=source or self.id, to_id=to, range=float(distance))
+        message.header.stamp = stamp_from_nanoseconds(stamp)
+        self.range_publisher.publish(message)
+
+    def distance_to(self, x, y, z=0.0):
+        flat = abs(self.truth.position - complex(x, y))
+        return math.hypot(flat, z - self.height) + self._noise.normal(0, 0.03)
+
+    def range_anchors(self, stamp=0):
+        for id, place in self.anchors.items():
+            self.send_range(id, self.distance_to(*place), stamp)
+
+    def send_belief(self, id, x, y, c_p, frame="map", stamp=0):
+        message = GaussianBelief(id=id, x=float(x), y=float(y), c_p=float(c_p))
+        message.header.frame_id, message.header.stamp = frame, stamp_from_nanoseconds(stamp)
+        self.belief_publisher.publish(message)
+
+    def drive(self, frame=None, speed=0.5, turn_rate=0.25):
+        """Move for one step, and tell the node through its odometry and ranges."""
+        move = PlanarPose(complex(speed / 5), turn_rate / 5)
+        self.truth, self.odometry = self.truth.then(move), self.odometry.then(move)
+        message = Odometry()
+        message.header.frame_id = frame or f"{self.namespace}/odom"
+        message.header.stamp = stamp_from_nanoseconds(self.schedule.time_of(self.step_number + 1))
+        pose, twist = message.pose.pose, message.twist.twist
+        pose.position.x, pose.position.y = self.odometry.position.real, self.odometry.position.imag
+        pose.orientation = quaternion_from_yaw(self.odometry.yaw)
+        twist.linear.x, twist.angular.z = speed, turn_rate
+        self.odometry_publisher.publish(message)
+        self.range_anchors()
+
+    def set_clock(self, nanoseconds):
+        self.clock_publisher.publish(Clock(clock=stamp_from_nanoseconds(nanoseconds)))
+        self.ros.wait_for(lambda: self.node.get_clock().now().nanoseconds == nanoseconds)
+
+    def run(self, steps, before_each=None):
+        """Let steps pass, by default with good ranges. Every pose must be fit for RViz."""
+        for _ in range(steps):
+            (before_each or self.range_anchors)()
+            self.step_number += 1
+            for iteration in range(self.schedule.iterations):
+                self.set_clock(self.schedule.time_of(self.step_number, iteration))
+            self.ros.wait_for(self._has_pose_of_this_step)
+            covariance = self.poses[-1].pose.covariance
+            assert math.isfinite(self.error)
+            assert np.abs(covariance).max() <= 1e8
+            assert np.linalg.eigvalsh(self.covariance).min() > 0
+            assert not covariance[[14, 21, 28]].any()
+
+    def run_silent(self, steps):
+        self.run(steps, before_each=lambda: None)
+
+    @property
+    def pose(self):
+        return PlanarPose.of(self.poses[-1].pose.pose)
+
+    @property
+    def covariance(self):
+        return self.poses[-1].pose.covariance.reshape(6, 6)[:2, :2]
+
+    @property
+    def error(self):
+        return abs(self.pose.position - self.truth.position)
+
+    def report(self):
+        """The next status on /diagnostics, and its values by key."""
+        written_after = self.node.get_clock().now().to_msg()
+        self.reports.clear()
+        self.ros.wait_for(lambda: self.reports and self.reports[-1].header.stamp == written_after)
+        status = self.reports[-1].status[0]
+        return status, {value.key: value.value for value in status.values}
+
+    def _has_pose_of_this_step(self):
+        expected = self.schedule.time_of(self.step_number) / 1e9
+        return self.poses and abs(seconds_of(self.poses[-1].header.stamp) - expected) < 1e-6
+
+
+@pytest.fixture
+def hall(ros, tmp_path, monkeypatch, capfd):
+    monkeypatch.setattr(diagnostics, "_PERIOD", 0.1)  # spares each test a second's wait
+    yield Hall(ros, tmp_path)
+    assert "Traceback" not in capfd.readouterr().err  # a node survives one, but should meet none
+
+
+@pytest.fixture(params=["robust", "bpmf"])
+def estimator(request):
+    return request.param

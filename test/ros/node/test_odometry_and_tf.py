@@ -1,0 +1,129 @@
+import math
+
+import pytest
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from scipy.spatial.transform import Rotation
+
+from bpmf_localization.protocol import drops
+from bpmf_localization.ros.conversions import PlanarPose, seconds_of
+from bpmf_localization.ros.node import odometry
+from bpmf_localization.ros.transforms import quaternion_from_yaw
+
+
+def heading_error(hall):
+    return abs(math.remainder(hall.pose.yaw - hall.truth.yaw, math.tau))
+
+
+def assert_tf_after_odometry_is_the_pose(hall):
+    stamp = seconds_of(hall.poses[-1].header.stamp)
+    hall.ros.wait_for(lambda: ahead_of(hall, stamp) == pytest.approx(0.4))
+    transform = hall.transforms[-1].transforms[0].transform
+    q, t, odom = transform.rotation, transform.translation, hall.odometry
+    rotation = Rotation.from_quat([q.x, q.y, q.z, q.w])
+    x, y, _ = rotation.apply([odom.position.real, odom.position.imag, 0])
+    assert complex(x + t.x, y + t.y) == pytest.approx(hall.pose.position, abs=1e-6)
+    yaw = (rotation * Rotation.from_euler("z", odom.yaw)).as_euler("zyx")[0]
+    assert yaw == pytest.approx(hall.pose.yaw, abs=1e-6)
+
+
+def ahead_of(hall, stamp):
+    return hall.transforms and seconds_of(hall.transforms[-1].transforms[0].header.stamp) - stamp
+
+
+def send_initial_pose(hall, x, y, yaw=0.0, frame="map"):
+    publisher = hall.ros.publisher(PoseWithCovarianceStamped, "/r1/initialpose")
+    hall.ros.wait_for_subscribers(publisher)
+    message = PoseWithCovarianceStamped()
+    message.header.frame_id = frame
+    message.pose.pose.position.x, message.pose.pose.position.y = float(x), float(y)
+    message.pose.pose.orientation = quaternion_from_yaw(yaw)
+    message.pose.covariance[[0, 7, 35]] = 0.25, 0.25, 0.0685  # as RViz sends it
+    publisher.publish(message)
+
+
+def test_the_heading_is_learnt_from_motion_and_no_tf_comes_before(hall):
+    hall.start().run(20, lambda: hall.drive(speed=0.0, turn_rate=0.0))
+    assert not hall.transforms
+    assert hall.pose.yaw == 0
+    assert hall.poses[-1].pose.covariance[35] == pytest.approx(math.pi**2 / 3)
+
+    hall.run(60, hall.drive)
+    assert heading_error(hall) < 0.15
+    assert 0 < hall.poses[-1].pose.covariance[35] < 0.1
+    assert_tf_after_odometry_is_the_pose(hall)
+
+
+@pytest.mark.parametrize("jump", [PlanarPose(0j, 0.0), PlanarPose(500 - 70j, -2.0)])
+def test_odometry_that_restarts_or_jumps_does_not_move_the_robot(hall, jump):
+    hall.start().run(60, hall.drive)
+    hall.odometry, hall.anchors = jump, {}  # no range can hide a wrong move
+    hall.run(10, hall.drive)
+    assert hall.error < 0.3
+    assert heading_error(hall) < 0.15
+    assert_tf_after_odometry_is_the_pose(hall)
+    assert hall.report()[1][f"dropped: {odometry.JUMPED}"] == "1"
+
+
+def test_tf_stops_with_the_odometry_and_resumes_with_it(hall):
+    hall.start().run(60, hall.drive)
+    hall.run(20)
+    assert ahead_of(hall, seconds_of(hall.poses[-1].header.stamp)) < -1
+    hall.odometry = PlanarPose(0j, 0.0)
+    hall.run(40, hall.drive)
+    assert hall.error < 0.2
+    assert_tf_after_odometry_is_the_pose(hall)
+
+
+def test_a_nan_in_the_odometry_never_sticks(hall, estimator):
+    hall.start(estimator=estimator).run(10, hall.drive)
+    broken = Odometry()
+    broken.pose.pose.position.x = math.nan
+    hall.odometry_publisher.publish(broken)
+    hall.run(10, hall.drive)
+    assert hall.error < 0.5
+    assert hall.report()[1][f"dropped: {drops.ODOMETRY_INVALID}"] == "1"
+
+
+def test_an_antenna_off_the_centre(hall):
+    distance_from_centre = hall.distance_to
+
+    def distance_from_antenna(x, y, z):
+        arm = hall.truth.then(PlanarPose(0.6 + 0.2j, 0)).position - hall.truth.position
+        return distance_from_centre(x - arm.real, y - arm.imag, z)
+
+    hall.distance_to = distance_from_antenna
+    hall.start(antenna_offset=[0.6, 0.2]).run(80, hall.drive)
+    assert hall.error < 0.15
+    assert_tf_after_odometry_is_the_pose(hall)
+
+
+def test_tf_can_be_left_to_another_node(hall):
+    hall.start(publish_tf=False).run(60, hall.drive)
+    assert hall.report()[1]["heading"] == "known"
+    assert not hall.transforms
+
+
+def test_an_initial_pose_reseeds_the_robot(hall, estimator):
+    hall.start(estimator=estimator).run(10)
+    send_initial_pose(hall, 7, 2)
+    hall.run_silent(1)
+    assert hall.pose.position == pytest.approx(7 + 2j, abs=0.05)
+    assert hall.covariance[0, 0] == pytest.approx(0.25, abs=0.05)
+
+
+def test_an_initial_pose_gives_the_heading_at_once(hall):
+    hall.start()
+    send_initial_pose(hall, 3, 4, hall.truth.yaw)
+    hall.run(3, lambda: hall.drive(speed=0.0, turn_rate=0.0))
+    assert heading_error(hall) < 0.05
+    assert_tf_after_odometry_is_the_pose(hall)
+
+
+@pytest.mark.parametrize("pose", [(math.nan, 2), (7, 2, 0.0, "r1/odom")], ids=["nan", "frame"])
+def test_a_bad_initial_pose_is_ignored_and_counted(hall, pose):
+    hall.start().run(10)
+    send_initial_pose(hall, *pose)
+    hall.run_silent(1)
+    assert hall.error < 0.2
+    assert any(key.startswith("dropped: initial pose") for key in hall.report()[1])
