@@ -1,7 +1,7 @@
 """One moment of a running swarm, as RViz and the live view show it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,14 @@ class Ellipse(NamedTuple):
     angle: float  # rad
 
 
+class Building(NamedTuple):
+    """What stands still in a simulated world, in metres."""
+
+    outline: Floats  # (corners, 2), in order round the floor
+    walls: Floats  # (walls, 2 ends, 2)
+    wall_height: float
+
+
 @dataclass(frozen=True)
 class Scene:
     """Lines are arrays of shape (lines, 2 ends, 2)."""
@@ -42,6 +50,8 @@ class Scene:
     errors: Floats  # lines from the truth to the estimate
     links: Floats
     blocked: Floats  # links whose latest range had no line of sight
+    heights: Mapping[str, float] = field(default_factory=dict)  # true z of anchors and robots
+    building: Building | None = None
 
     @classmethod
     def compose(
@@ -52,6 +62,8 @@ class Scene:
         estimates: Mapping[str, Ellipse],
         links: Iterable[tuple[str, str]],
         blocked: Iterable[tuple[str, str]] = (),
+        heights: Mapping[str, float] | None = None,
+        building: Building | None = None,
     ) -> "Scene":
         """Links join true positions, or estimates where there is no truth."""
         centres = {id: ellipse[:2] for id, ellipse in estimates.items()}
@@ -63,7 +75,8 @@ class Scene:
 
         errors = as_lines([(truth[id], centres[id]) for id in centres if id in truth])
         robots = np.reshape(list(truth.values()), (-1, 2))
-        return cls(time, anchors, robots, estimates, errors, between(links), between(blocked))
+        lines = errors, between(links), between(blocked)
+        return cls(time, anchors, robots, estimates, *lines, heights or {}, building)
 
     def error_quartiles(self) -> Floats:
         """Over the robots with a truth, of which those with no estimate have an infinite error."""
