@@ -125,10 +125,16 @@ class Parameters(Settings):
     iterations: int = declare(1, "message passing iterations a step", bounds=(1, 1000))
     range_sigma: float = declare(0.2, "noise of a range", unit="m", bounds=(0.001, 100))
     velocity_sigma: float = declare(
-        0.4, "driving noise of random_walk", unit="m/s", bounds=(0.0001, 100)
+        0.4,
+        "driving noise of random_walk: the spread along each axis after 1 s",
+        unit="m/sqrt(s)",
+        bounds=(0.0001, 100),
     )
     acceleration_sigma: float = declare(
-        0.5, "driving noise of constant_velocity", unit="m/s^2", bounds=(0.0001, 100)
+        0.5,
+        "driving noise of constant_velocity: an acceleration that lasts for one step",
+        unit="m/s^2",
+        bounds=(0.0001, 100),
     )
     area: tuple[float, ...] = declare(
         (),

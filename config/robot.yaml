@@ -9,7 +9,7 @@
     # The robot
     height: 0.0                 # m, of its antenna above the floor that the anchors' z counts from
     # antenna_offset: [0.2, 0]  # m, forward and left of the point that the odometry follows
-    velocity_sigma: 0.4         # m/s, how fast it may wander while no odometry arrives
+    velocity_sigma: 0.4         # m/sqrt(s), how far it may wander in 1 s while no odometry arrives
 
     # The radio
     range_sigma: 0.2            # m, noise of one range

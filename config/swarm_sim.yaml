@@ -17,7 +17,7 @@
     motion_model: random_walk                 # or constant_velocity
     rate: 1.0                                 # steps a second
     range_sigma: 1.0                          # m
-    velocity_sigma: 1.224744871391589         # m/s, the root of 1.5; drives random_walk
+    velocity_sigma: 1.224744871391589         # m/sqrt(s), the root of 1.5; drives random_walk
     acceleration_sigma: 0.17320508075688773   # m/s^2, the root of 0.03; drives constant_velocity
 
     # The robots

@@ -15,10 +15,10 @@ from bpmf_localization.core.beliefs import Floats, Indices, Mask
 
 @dataclass(frozen=True)
 class RandomWalk:
-    """MM1: the state is the position."""
+    """MM1: the state is the position. Its variance grows by `velocity_sigma`² each second."""
 
     rows: ClassVar[int] = 1
-    velocity_sigma: float
+    velocity_sigma: float  # m/√s
 
     def transition(self, duration: float) -> Floats:
         return np.ones((1, 1))
@@ -33,7 +33,7 @@ class ConstantVelocity:
     """MM2: the state is the position and the velocity."""
 
     rows: ClassVar[int] = 2
-    acceleration_sigma: float
+    acceleration_sigma: float  # m/s², of an acceleration that is constant over a step
 
     def transition(self, duration: float) -> Floats:
         return np.array([[1.0, duration], [0.0, 1.0]])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.core.range_model import expected_range
 from bpmf_localization.simulation.arena import Arena
 
 MEAN_DETOUR = 5.0  # m that a signal travels further when its line of sight is blocked
@@ -42,7 +43,7 @@ class Radio:
         detours = rng.exponential(MEAN_DETOUR, count)
         blocked = rng.random(count) < self.nlos_fraction
         heard = rng.random(count) >= self.loss_fraction
-        distances = np.linalg.norm(arena.offset(points[sources], points[targets]), axis=1)
+        distances = expected_range(arena.offset(points[sources], points[targets])).value
         ranges = distances + noise + blocked * detours
         return Measurements(sources[heard], targets[heard], ranges[heard], blocked[heard])
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.core.motion import RandomWalk
 from bpmf_localization.simulation.arena import Arena
 
 START_VELOCITY_VARIANCE = 0.6  # m²/s², the paper's
@@ -22,11 +23,12 @@ TURN_ZONE = TOP_SPEED**2 / (2 * TURN_ACCELERATION)  # m
 def random_walk(
     arena: Arena, robots: int, period: float, velocity_sigma: float, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """MM1: a new random velocity at every step."""
+    """MM1: steps of variance T σ_v² along each axis, as the filters assume."""
     positions = _scatter(arena, robots, rng)
+    (step_sigma,) = RandomWalk(velocity_sigma).noise_gain(period)
     while True:
         yield positions
-        positions = positions + period * rng.normal(0, velocity_sigma, positions.shape)
+        positions = positions + rng.normal(0, step_sigma, positions.shape)
         positions = arena.wrap(positions) if arena.torus else _reflect(arena, positions)
 
 

@@ -45,9 +45,11 @@ def test_recorded_ranges_fit_the_recorded_truth_and_anchors():
     assert np.std(ranges.distance - distances) == pytest.approx(0.1, rel=0.05)
 
 
-def test_wheeled_robots_keep_the_random_walks_step_size():
-    x = simulate(PAPER, WorldSettings(robots=400), 30).truth.x.reshape(-1, 400)
-    assert np.diff(x, axis=0).std() == pytest.approx(PAPER.velocity_sigma, rel=0.03)
+@pytest.mark.parametrize("rate", [0.5, 1, 5, 20])
+def test_wheeled_robots_keep_the_random_walks_step_size(rate):
+    x = simulate(PAPER.updated(rate=rate), WorldSettings(robots=400), 20 / rate).truth.x
+    steps = np.diff(x.reshape(-1, 400), axis=0)
+    assert steps.std() == pytest.approx(PAPER.velocity_sigma / rate**0.5, rel=0.03)
 
 
 @pytest.mark.parametrize("motion_model", MOTION_MODELS)
