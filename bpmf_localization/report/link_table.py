@@ -1,18 +1,38 @@
 """The report's table of links, each with a small plot of its residuals."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.report.markup import Html, folded_table, joined, tag
 from bpmf_localization.report.review import Review
-from bpmf_localization.report.wording import figure, label, percent
 
 MAX_LINKS = 400  # on the page; links.csv has them all
 _WIDTH, _HEIGHT = 240, 30  # of a small plot, in its own units
 _MAX_DOTS = 150
 
 
-def link_table(review: Review) -> Html:
+class LinkRow(NamedTuple):
+    robot: str
+    other: str
+    ranges: int
+    median: float  # of the residuals, in m
+    spread: float
+    misfit_share: float
+    suspect: bool
+    fit_dots: str  # SVG path data
+    misfit_dots: str
+
+
+class LinkTable(NamedTuple):
+    rows: list[LinkRow]
+    total: int  # links, with those that got no row
+    shown: int  # rows before the fold
+    limit: float  # m: the residual at the edge of a small plot
+    plot_size: tuple[int, int] = _WIDTH, _HEIGHT
+
+
+def link_table(review: Review) -> LinkTable:
     """Suspects first, then the links that fit worst."""
     fit, links = review.fit, review.links
     judged = np.isfinite(fit.residual)
@@ -34,30 +54,12 @@ def link_table(review: Review) -> Html:
         x = (fit.time[own] - review.start) / (review.duration or 1) * _WIDTH
         y = (1 - np.clip(fit.residual[own] / limit, -1, 1)) * _HEIGHT / 2
         bad = misfit[own]
-        robot, other = (tag("bdi", label(fit.names[end])) for end in fit.ends[link])
-        mark = tag("span", "suspect", class_="badge") if links.suspect[link] else ""
-        plot = tag(
-            "svg",
-            tag("path", d=f"M0 {_HEIGHT // 2}h{_WIDTH}", class_="zero"),
-            tag("path", d=_dots(x[~bad], y[~bad]), class_="fit"),
-            tag("path", d=_dots(x[bad], y[bad]), class_="misfit"),
-            viewBox=f"-2 -2 {_WIDTH + 4} {_HEIGHT + 4}",
-            preserveAspectRatio="none",
-            class_="dots",
-        )
-        numbers = figure(links.median[link], "+"), figure(links.spread[link])
-        name = joined([robot, " – ", other, mark])
-        rows.append(
-            [name, f"{links.ranges[link]:,}", *numbers, percent(links.misfit_share[link]), plot]
-        )
-
-    header = ["Link", "Ranges", "Median (m)", "Spread (m)", "Misfits", f"Over time, ±{limit:g} m"]
-    shown = int(np.clip(links.suspect.sum(), 10, 25))
-    left_out = (
-        f"These are the worst {MAX_LINKS} of {len(fit.ends):,} links; links.csv has them all."
-    )
-    footnote = tag("p", left_out, class_="hint") if len(fit.ends) > MAX_LINKS else ""
-    return joined([folded_table(header, rows, shown, "links"), footnote])
+        robot, other = (fit.names[end] for end in fit.ends[link])
+        figures = links.ranges[link], links.median[link], links.spread[link]
+        verdict = links.misfit_share[link], links.suspect[link]
+        dots = _dots(x[~bad], y[~bad]), _dots(x[bad], y[bad])
+        rows.append(LinkRow(robot, other, *figures, *verdict, *dots))
+    return LinkTable(rows, len(fit.ends), int(np.clip(links.suspect.sum(), 10, 25)), limit)
 
 
 def _dots(x: Floats, y: Floats) -> str:

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
-from matplotlib.artist import Artist
+from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
@@ -14,26 +14,24 @@ from matplotlib.patches import Patch, Rectangle
 from bpmf_localization.core.beliefs import Indices
 from bpmf_localization.evaluation.scoring import CHI2_95
 from bpmf_localization.evaluation.tracks import grouped
-from bpmf_localization.report import plots
-from bpmf_localization.report.plots import INK, MUTED
+from bpmf_localization.report.figures import Key, as_svg, legend_below, save_png, styled
+from bpmf_localization.report.palette import INK, MUTED, PALETTE, SUSPECT, TRUE_END, TRUTH, colours
 from bpmf_localization.report.review import Review
 from bpmf_localization.report.wording import label
 
-_TRUTH, _TRUE_END, _SUSPECT = "#b4bac4", "#7c8592", "#c62f24"
 _POINTS = 40_000  # for all tracks together, though each keeps its ends
 _POINTS_OF_A_TRACK = 6000
 _ELLIPSES = 10  # for all tracks together, though each keeps its last
 _MOST_LABELS = 30
 _CROWD = 300  # robots; the ellipses of more are too small to see
 
-_Key = tuple[Artist, str]  # an entry of the legend
-
 
 class Maps:
     """The map of a run, and one for each robot, all showing the same ground."""
 
     def __init__(self, review: Review) -> None:
-        self._review, self._colours = review, plots.colours(review)
+        self._review, self._colours = review, colours(review.fit.names[: review.fit.robots])
+        self._few = review.fit.robots <= len(PALETTE)  # so that each has a colour of its own
         tracks, truth = review.run.tracks, review.recording.truth
         self._rows = {
             id: rows[review.informed[rows]]
@@ -43,19 +41,18 @@ class Maps:
         self._true_rows = grouped(truth.id, truth.time)
         self._centre, self._half_size = _view(review)
 
-    def whole(self, png: Path) -> str:
+    def whole(self, png: Path) -> Markup:
         """Save the map of all robots as a PNG, and return it as SVG."""
         review, ids = self._review, list(self._rows)
-        with plots.styled():
+        with styled():
             figure = Figure(figsize=(7.2, min(self._height_for(6.5) + 1.1, 8)))
             axes = self._frame(figure.add_subplot(xlabel="x (m)", ylabel="y (m)"))
-            few = plots.has_few_robots(review)
             names = (
                 [(self._colours[id], label(id, 14)) for id in ids]
-                if few
-                else [(plots.PALETTE[0], "estimate")]
+                if self._few
+                else [(PALETTE[0], "estimate")]
             )
-            keys: list[_Key] = [(Line2D([], [], color=c, marker="o", ms=4), n) for c, n in names]
+            keys: list[Key] = [(Line2D([], [], color=c, marker="o", ms=4), n) for c, n in names]
             keys += self._draw_truth(axes, list(self._true_rows))
             keys += self._draw_estimates(axes, ids)
             if len(ids) > _CROWD:
@@ -71,33 +68,21 @@ class Maps:
             self._label(
                 axes, {id: complex(*review.recording.anchors[id][:2]) for id in anchors}, INK
             )
-            if not few:
+            if not self._few:
                 position = review.run.tracks.position
                 self._label(axes, {id: complex(*position[self._rows[id][-1]]) for id in ids}, MUTED)
-            figure.legend(
-                [artist for artist, _ in keys],
-                [f" {name}" for _, name in keys],  # Matplotlib hides a name that starts with _
-                loc="lower center",
-                ncol=5,
-                columnspacing=1.2,
-                handletextpad=0.3,
-                fontsize=9,
-            )
-            legend_height = 0.21 * math.ceil(len(keys) / 5) + 0.15  # inches
-            share = legend_height / figure.get_figheight()
-            figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
-            figure.savefig(png, dpi=170)
-            figure.set_layout_engine("none")  # it has done its work
-            return plots.as_svg(figure)
+            legend_below(figure, keys)
+            save_png(figure, png)
+            return as_svg(figure)
 
-    def each(self) -> str:
+    def each(self) -> Markup:
         """SVG of a small map for each robot, or nothing if they are too few or too many."""
         ids = list(self._rows)
-        if len(ids) < 2 or not plots.has_few_robots(self._review):
-            return ""
+        if len(ids) < 2 or not self._few:
+            return Markup()
         columns = max(len(ids), 3) if len(ids) <= 5 else (len(ids) + 1) // 2
         rows = math.ceil(len(ids) / columns)
-        with plots.styled():
+        with styled():
             height = rows * (min(self._height_for(12 / columns), 4.2) + 0.3)
             figure = Figure(figsize=(12.6, height))
             grid = figure.add_gridspec(
@@ -111,7 +96,7 @@ class Maps:
                 self._draw_truth(axes, [id] if id in self._true_rows else [])
                 self._draw_estimates(axes, [id])
                 self._draw_anchors(axes, 25)
-            return plots.as_svg(figure)
+            return as_svg(figure)
 
     def _height_for(self, width: float) -> float:
         return width * self._half_size.imag / self._half_size.real
@@ -122,18 +107,18 @@ class Maps:
         axes.locator_params(nbins=4 if abs(self._centre) > 1e5 else 8)
         return axes
 
-    def _draw_truth(self, axes: Axes, ids: list[str]) -> list[_Key]:
+    def _draw_truth(self, axes: Axes, ids: list[str]) -> list[Key]:
         if not ids:
             return []
         truth, weight = self._review.recording.truth, _weight(len(ids))
         rows = [_thinned(self._true_rows[id], len(ids)) for id in ids]
         lines = [np.column_stack([truth.x[own], truth.y[own]]) for own in rows]
-        axes.add_collection(LineCollection(lines, color=_TRUTH, lw=1.4 * weight, rasterized=True))
+        axes.add_collection(LineCollection(lines, color=TRUTH, lw=1.4 * weight, rasterized=True))
         x, y = np.array([line[-1] for line in lines]).T
-        axes.scatter(x, y, 30 * weight**2, _TRUE_END, marker="x", lw=weight, rasterized=True)
-        return [(Line2D([], [], color=_TRUTH, lw=1.4, marker="x", mec=_TRUE_END), "truth")]
+        axes.scatter(x, y, 30 * weight**2, TRUE_END, marker="x", lw=weight, rasterized=True)
+        return [(Line2D([], [], color=TRUTH, lw=1.4, marker="x", mec=TRUE_END), "truth")]
 
-    def _draw_estimates(self, axes: Axes, ids: list[str]) -> list[_Key]:
+    def _draw_estimates(self, axes: Axes, ids: list[str]) -> list[Key]:
         if not ids:
             return []
         tracks, located, weight = self._review.run.tracks, self._review.located, _weight(len(ids))
@@ -192,10 +177,10 @@ class Maps:
         dots.set_clim(low, high)
         figure.colorbar(dots, label="last uncertainty (m)", extend="both", shrink=0.6, aspect=30)
 
-    def _draw_anchors(self, axes: Axes, size: float) -> list[_Key]:
+    def _draw_anchors(self, axes: Axes, size: float) -> list[Key]:
         anchors, suspects = self._review.recording.anchors, self._review.suspect_anchors
-        keys: list[_Key] = []
-        for ids, shade, name in ((anchors, INK, "anchor"), (suspects, _SUSPECT, "suspect anchor")):
+        keys: list[Key] = []
+        for ids, shade, name in ((anchors, INK, "anchor"), (suspects, SUSPECT, "suspect anchor")):
             if ids:
                 x, y, _ = np.array([anchors[id] for id in ids]).T
                 axes.scatter(

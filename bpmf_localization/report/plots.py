@@ -1,85 +1,40 @@
-"""The look that the report's figures share, and its plots over time."""
+"""The report's plots over time."""
 
-import io
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
-
-import matplotlib.style
 import numpy as np
+from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.evaluation.tracks import grouped
 from bpmf_localization.recordings.recording import Ids
+from bpmf_localization.report.figures import as_svg, styled
 from bpmf_localization.report.links import group_quantiles
+from bpmf_localization.report.palette import MUTED, PALETTE, colours
 from bpmf_localization.report.review import Review
 
-PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7a52c7", "#8c6d31", "#99a800")
-INK, MUTED = "#1c2430", "#5d6877"
-
 _TIME_BINS = 200  # however long the run
-# For ids in scripts that Matplotlib's own font lacks. Without one, map.png shows boxes for them.
-_FONTS = (
-    "Noto Sans CJK JP",
-    "Noto Sans Devanagari",
-    "Noto Sans Thai",
-    "Microsoft YaHei",
-    "Arial Unicode MS",
-)
-_STYLE: dict[Any, Any] = {
-    "font.size": 10,
-    "text.color": INK,
-    "text.parse_math": False,  # an id may hold a dollar sign
-    "axes.edgecolor": "#c9ced6",
-    "axes.labelcolor": MUTED,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-5, 9),  # UTM coordinates in full
-    "grid.color": "#e6e9ee",
-    "xtick.color": MUTED,
-    "ytick.color": MUTED,
-    "legend.frameon": False,
-    "svg.fonttype": "none",  # the browser has fonts for every script
-    "svg.hashsalt": "bpmf",  # the same bytes from every run
-}
 
 
-def colours(review: Review) -> dict[str, str]:
-    """Each robot's colour, the same in every figure."""
-    robots = review.fit.names[: review.fit.robots]
-    return {id: PALETTE[number % len(PALETTE)] for number, id in enumerate(robots)}
+def draw_uncertainty(review: Review) -> Markup:
+    tracks, rows = review.run.tracks, review.informed
+    return _over_time(review, tracks.id[rows], tracks.time[rows], review.reach[rows], "uncertainty")
 
 
-def has_few_robots(review: Review) -> bool:
-    """Whether each robot has a colour of its own."""
-    return review.fit.robots <= len(PALETTE)
+def draw_error(review: Review) -> Markup:
+    """The distance from the truth or, with no truth, the size of the residuals."""
+    if errors := review.errors:
+        rows = np.isfinite(errors.error)
+        return _over_time(review, errors.id[rows], errors.time[rows], errors.error[rows], "error")
+    fit = review.fit
+    rows = np.isfinite(fit.residual)
+    robots = np.array(fit.names, dtype=object)[fit.ends[fit.link[rows], 0]]
+    return _over_time(review, robots, fit.time[rows], np.abs(fit.residual[rows]), "residual")
 
 
-@contextmanager
-def styled() -> Iterator[None]:
-    installed = {font.name for font in fontManager.ttflist}
-    fonts = {"font.family": ["DejaVu Sans", *(f for f in _FONTS if f in installed), "sans-serif"]}
-    with matplotlib.style.context(["default", _STYLE, fonts]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield
-
-
-def as_svg(figure: Figure) -> str:
-    """The figure as an element for a page."""
-    text = io.StringIO()
-    blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    figure.savefig(text, format="svg", dpi=130, metadata=blank)
-    return text.getvalue()[text.getvalue().index("<svg") :]
-
-
-def draw_over_time(review: Review, ids: Ids, time: Floats, values: Floats, name: str) -> str:
+def _over_time(review: Review, ids: Ids, time: Floats, values: Floats, name: str) -> Markup:
     """SVG of a length over time: a line for each robot, or for many the median and a band."""
     duration = max(review.duration, 1 / review.run.parameters.rate)
     moments = np.unique(time)
@@ -95,8 +50,8 @@ def draw_over_time(review: Review, ids: Ids, time: Floats, values: Floats, name:
         figure = Figure(figsize=(6.0, 3.4))
         axes = figure.add_axes((0.115, 0.14, 0.85, 0.84))
         axes.set(xlabel=f"time ({unit})", ylabel=f"{name} (m)", yscale="log")
-        if has_few_robots(review):
-            colour = colours(review)
+        if review.fit.robots <= len(PALETTE):
+            colour = colours(review.fit.names[: review.fit.robots])
             for id, rows in grouped(ids, time).items():
                 _line(
                     axes, x, group_quantiles(slot[rows], values[rows], bins), colour.get(id, MUTED)

@@ -1,5 +1,6 @@
 """The folder of a run's results."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Settings
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.page import write_report
+from bpmf_localization.report.pictures import Pictures
 from bpmf_localization.report.review import Review, review
 
 RESULT_FILES = (
@@ -32,8 +34,9 @@ def write_results(
     _write_parameters(run, also_used, folder / "parameters.yaml")
     reviewed = review(recording, run)
     _write_links(reviewed, folder / "links.csv")
-    write_report(reviewed, title, folder)
-    return reviewed
+    pictures = Pictures()
+    write_report(reviewed, title, folder, pictures)
+    return replace(reviewed, warnings=[*reviewed.warnings, *pictures.warnings])
 
 
 def _write_parameters(run: Run, also_used: tuple[Settings, ...], path: Path) -> None:

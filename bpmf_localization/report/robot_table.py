@@ -2,43 +2,54 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.evaluation.tracks import Timeline, numbered
-from bpmf_localization.report import plots
 from bpmf_localization.report.links import group_quantiles
-from bpmf_localization.report.markup import Html, folded_table, joined, tag
+from bpmf_localization.report.palette import PALETTE, colours
 from bpmf_localization.report.review import Review
-from bpmf_localization.report.wording import figure, label, percent
+from bpmf_localization.report.wording import figure, percent
 
 MAX_ROBOTS = 200  # on the page
 
 _Column = tuple[NDArray[Any], Callable[[Any], str]]  # a value for each robot, and how to write one
 
 
-def robot_table(review: Review) -> tuple[str, Html]:
-    """A line that explains the table, and the table."""
-    names, colours = review.fit.names, plots.colours(review)
+class RobotRow(NamedTuple):
+    id: str
+    colour: str
+    cells: list[str]
+
+
+class RobotTable(NamedTuple):
+    hint: str  # a line that explains the table
+    header: list[str]  # of the cells
+    rows: list[RobotRow]
+
+
+def robot_table(review: Review) -> RobotTable:
+    names = review.fit.names[: review.fit.robots]
     columns = _link_columns(review) | _estimate_columns(review)
     hint = "Uncertainty and error are medians." if review.errors else "Uncertainty is the median."
     if "Offset (m)" in columns:
         hint += " Offset and scale are what each robot has learnt about its ranges."
     order = np.arange(review.fit.robots)
-    if not plots.has_few_robots(review):
+    if len(names) > len(PALETTE):
         uncertainty = np.nan_to_num(columns["Uncertainty (m)"][0], nan=np.inf)
         order = np.argsort(-uncertainty, kind="stable")[:MAX_ROBOTS]
         hint += " The least certain come first"
         hint += f"; only {MAX_ROBOTS} are listed." if len(order) < review.fit.robots else "."
 
-    def name(id: str) -> Html:
-        return joined([tag("i", style=f"background:{colours[id]}"), tag("bdi", label(id))])
-
-    rows = [[name(names[n]), *(write(v[n]) for v, write in columns.values())] for n in order]
-    return hint, folded_table(["Robot", *columns], rows, 8, "robots")
+    colour = colours(names)
+    rows = [
+        RobotRow(names[n], colour[names[n]], [write(v[n]) for v, write in columns.values()])
+        for n in order
+    ]
+    return RobotTable(hint, list(columns), rows)
 
 
 def _link_columns(review: Review) -> dict[str, _Column]:

@@ -34,6 +34,12 @@ def percent(share: float) -> str:
     return "<1 %" if 0 < share < 0.01 else ">99 %" if 0.99 < share < 1 else f"{100 * share:.0f} %"
 
 
+def setting(value: object) -> str:
+    """A parameter's value as it would be typed after its flag."""
+    items = value if isinstance(value, tuple) else (value,)
+    return " ".join(f"{item:.10g}" if isinstance(item, float) else str(item) for item in items)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -1,0 +1,89 @@
+"""The look that the reports' figures share, the same on Matplotlib 3.5 and on the newest."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from markupsafe import Markup
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+from matplotlib.text import Text
+
+from bpmf_localization.report.palette import INK, MUTED
+
+Key = tuple[Artist, str]  # an entry of a legend
+
+# For ids in scripts that Matplotlib's own font lacks. Without one, a PNG shows boxes for them.
+_FONTS = (
+    "Noto Sans CJK JP",
+    "Noto Sans Devanagari",
+    "Noto Sans Thai",
+    "Microsoft YaHei",
+    "Arial Unicode MS",
+)
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "text.color": INK,
+    "axes.edgecolor": "#c9ced6",
+    "axes.labelcolor": MUTED,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),  # UTM coordinates in full
+    "grid.color": "#e6e9ee",
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "legend.frameon": False,
+    "svg.fonttype": "none",  # the browser has fonts for every script
+    "svg.hashsalt": "bpmf",  # the same bytes from every run
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Make and save a figure inside this."""
+    installed = {font.name for font in fontManager.ttflist}
+    fonts = {"font.family": ["DejaVu Sans", *(f for f in _FONTS if f in installed), "sans-serif"]}
+    with matplotlib.style.context(["default", _STYLE, fonts]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def legend_below(figure: Figure, keys: Sequence[Key], columns: int = 5) -> None:
+    """Put a legend under the axes, and fit them above it. Call it when all else is drawn."""
+    figure.legend(
+        [artist for artist, _ in keys],
+        [f" {name}" for _, name in keys],  # Matplotlib hides a name that starts with _
+        loc="lower center",
+        ncol=columns,
+        columnspacing=1.2,
+        handletextpad=0.3,
+        fontsize=9,
+    )
+    inches = 0.21 * math.ceil(len(keys) / columns) + 0.1
+    _without_math(figure).tight_layout(pad=0.6, rect=(0, inches / figure.get_figheight(), 1, 1))
+
+
+def save_png(figure: Figure, path: Path) -> None:
+    _without_math(figure).savefig(path, dpi=170)
+
+
+def as_svg(figure: Figure) -> Markup:
+    """The figure as an element for a page."""
+    text = io.StringIO()
+    blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    _without_math(figure).savefig(text, format="svg", dpi=130, metadata=blank)
+    return Markup(text.getvalue()[text.getvalue().index("<svg") :])
+
+
+def _without_math(figure: Figure) -> Figure:
+    """An id may hold dollar signs, and Matplotlib 3.5 has no style that makes them plain text."""
+    for text in figure.findobj(Text):
+        text.set_parse_math(False)
+    return figure
