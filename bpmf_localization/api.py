@@ -11,6 +11,7 @@ from bpmf_localization.evaluation import scoring
 from bpmf_localization.evaluation.estimates_file import read_estimates
 from bpmf_localization.evaluation.scoring import Score
 from bpmf_localization.files.output import output_folder
+from bpmf_localization.legacy_output import legacy_files
 from bpmf_localization.offline import run as offline
 from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Parameters
@@ -37,13 +38,18 @@ def evaluate(recording: Recording, estimates: Run | str | Path) -> Score:
     return scoring.score(recording, tracks)
 
 
-def save(recording: Recording, run: Run, folder: str | Path, *, tum: bool = False) -> Path:
-    """Write what `bpmf localize` writes, and return the report's path."""
+def save(
+    recording: Recording, run: Run, folder: str | Path, *, tum: bool = False, force: bool = False
+) -> Path:
+    """Write what `bpmf localize` writes, and return the report's path.
+
+    Files there that bpmf did not write, or that changed since, are replaced only with `force`.
+    """
     # Matplotlib takes longer to import than all the rest.
     from bpmf_localization.evaluation.tum import write_tum
     from bpmf_localization.report.results import RESULT_FILES, write_results
 
-    with output_folder(folder, owns=RESULT_FILES) as staging:
+    with output_folder(folder, owns=RESULT_FILES, force=force, recognize=legacy_files) as staging:
         write_results(staging, recording, run, Path(folder).absolute().name)
         if tum:
             write_tum(run.tracks, recording.truth, staging)

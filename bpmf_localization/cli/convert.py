@@ -2,15 +2,15 @@
 
 import argparse
 import sys
-from pathlib import Path
 
 from bpmf_localization.cli.inputs import add_input, load_input
 from bpmf_localization.cli.options import add_settings, read_settings
+from bpmf_localization.cli.outputs import add_output, open_output
 from bpmf_localization.parameters import Parameters
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder to write")
+    add_output(parser, "folder to write")
     add_settings(parser, Parameters(), "anchors", only=["anchors_file"])
     add_input(parser)
 
@@ -19,12 +19,11 @@ def run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
     from bpmf_localization.files.notes import listed
-    from bpmf_localization.files.output import output_folder
+    from bpmf_localization.legacy_output import maybe_converted
     from bpmf_localization.recordings.plain import FILE_NAMES, write_recording
 
     anchors_file = read_settings(arguments, Parameters()).anchors_file
-    inputs = [arguments.input, anchors_file, arguments.config]
-    with output_folder(arguments.out, inputs, owns=FILE_NAMES) as staging:
+    with open_output(arguments, FILE_NAMES, may_repeat=maybe_converted(arguments.out)) as staging:
         recording = load_input(arguments, anchors_file, require_anchors=False)
         write_recording(recording, staging)
 

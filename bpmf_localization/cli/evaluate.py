@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bpmf_localization.cli.inputs import add_input, load_input
 from bpmf_localization.cli.options import add_settings, read_settings
+from bpmf_localization.cli.outputs import add_force, open_output
 from bpmf_localization.errors import InputError
 from bpmf_localization.parameters import Parameters
 
@@ -24,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tum", type=Path, metavar="DIR", help="also write estimates and truth to DIR/tum, for evo"
     )
+    add_force(parser)
     add_settings(parser, Parameters(), "anchors", only=["anchors_file"])
 
 
@@ -32,7 +34,6 @@ def run(arguments: argparse.Namespace) -> None:
     from bpmf_localization.evaluation.scoring import score
     from bpmf_localization.evaluation.tum import TUM_FILES, write_tum
     from bpmf_localization.files.notes import Notes
-    from bpmf_localization.files.output import output_folder
 
     anchors_file, notes = read_settings(arguments, Parameters()).anchors_file, Notes()
     recording = load_input(arguments, anchors_file, require_anchors=False)
@@ -42,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     except InputError as error:
         raise InputError(f"{arguments.input}: {error}") from None
     if arguments.tum:
-        with output_folder(arguments.tum, [arguments.estimates], owns=TUM_FILES) as staging:
+        with open_output(arguments, TUM_FILES, arguments.tum) as staging:
             write_tum(tracks, recording.truth, staging)
 
     if result.missing == 1:

@@ -1,10 +1,10 @@
 """`bpmf localize`: a recording or log through the protocol, without ROS."""
 
 import argparse
-from pathlib import Path
 
 from bpmf_localization.cli.inputs import add_input, load_input
 from bpmf_localization.cli.options import add_settings, read_settings
+from bpmf_localization.cli.outputs import add_output, open_output
 from bpmf_localization.errors import InputError
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.options import InputOptions
@@ -13,9 +13,7 @@ from bpmf_localization.simulation.settings import RunLength, WorldSettings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="folder for estimates and report"
-    )
+    add_output(parser, "folder for estimates and report")
     parser.add_argument(
         "--tum", action="store_true", help="also write each robot's trajectory in TUM format"
     )
@@ -32,12 +30,10 @@ def run(arguments: argparse.Namespace) -> None:
 
     from bpmf_localization.cli.summary import print_summary
     from bpmf_localization.evaluation.tum import write_tum
-    from bpmf_localization.files.output import output_folder
     from bpmf_localization.offline.run import localize
     from bpmf_localization.report.results import RESULT_FILES, write_results
 
-    inputs = [arguments.input, parameters.anchors_file, options.mapping, arguments.config]
-    with output_folder(arguments.out, inputs, owns=RESULT_FILES) as staging:
+    with open_output(arguments, RESULT_FILES) as staging:
         recording = load_input(arguments, parameters.anchors_file)
         try:
             outcome = localize(recording, parameters, progress=True)

@@ -35,13 +35,19 @@ def add_settings(
             group.add_argument(flag, **_flag_options(declared, getattr(defaults, declared.name)))
 
 
+def stored_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """What the --config file holds, if one is given."""
+    if not arguments.config:
+        return {}
+    from bpmf_localization.files.parameter_file import read_parameter_file
+
+    return read_parameter_file(arguments.config)
+
+
 def read_settings(arguments: argparse.Namespace, defaults: S) -> S:
     """The defaults, overridden by the --config file, overridden by flags."""
     names = defaults.as_dict()
-    if arguments.config:
-        from bpmf_localization.files.parameter_file import read_parameter_file
-
-        stored = read_parameter_file(arguments.config)
+    if stored := stored_settings(arguments):
         try:
             refuse_unknown(stored, arguments.known_parameters)
             defaults = defaults.updated(**{n: v for n, v in stored.items() if n in names})

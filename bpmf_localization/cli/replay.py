@@ -2,10 +2,10 @@
 
 import argparse
 import time
-from pathlib import Path
 
 from bpmf_localization.cli.inputs import add_input, load_input
 from bpmf_localization.cli.options import add_settings, read_settings
+from bpmf_localization.cli.outputs import add_output, open_output
 from bpmf_localization.cli.window import add_headless, wants_window
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.options import InputOptions
@@ -13,9 +13,7 @@ from bpmf_localization.ros.swarm.layout import ReplaySettings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="folder for estimates and report"
-    )
+    add_output(parser, "folder for estimates and report")
     add_headless(parser)
     add_settings(parser, ReplaySettings(), "replay")
     add_settings(parser, Parameters())
@@ -28,12 +26,10 @@ def run(arguments: argparse.Namespace) -> None:
     options = read_settings(arguments, InputOptions())
 
     from bpmf_localization.cli.summary import print_summary
-    from bpmf_localization.files.output import output_folder
     from bpmf_localization.report.results import RESULT_FILES, write_results
     from bpmf_localization.ros.swarm.replay import replay
 
-    inputs = [arguments.input, parameters.anchors_file, options.mapping, arguments.config]
-    with output_folder(arguments.out, inputs, owns=RESULT_FILES) as staging:
+    with open_output(arguments, RESULT_FILES) as staging:
         recording = load_input(arguments, parameters.anchors_file)
         start = time.monotonic()
         outcome = replay(recording, parameters, settings, window=wants_window(arguments))

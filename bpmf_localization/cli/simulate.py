@@ -1,9 +1,9 @@
 """`bpmf simulate`: a simulated recording, without ROS."""
 
 import argparse
-from pathlib import Path
 
 from bpmf_localization.cli.options import add_settings, read_settings
+from bpmf_localization.cli.outputs import add_output, open_output
 from bpmf_localization.parameters import PAPER, Parameters
 from bpmf_localization.simulation.settings import WORLD_PARAMETERS, RunLength, WorldSettings
 
@@ -11,7 +11,7 @@ _PARAMETER_FILE = "parameters.yaml"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder to write")
+    add_output(parser, "folder to write")
     add_settings(parser, RunLength(), "run")
     add_settings(parser, WorldSettings(), "world")
     add_settings(parser, PAPER, "motion and noise", only=WORLD_PARAMETERS)
@@ -23,12 +23,10 @@ def run(arguments: argparse.Namespace) -> None:
     duration = read_settings(arguments, RunLength()).duration
 
     from bpmf_localization.errors import InputError
-    from bpmf_localization.files.output import output_folder
     from bpmf_localization.recordings.plain import FILE_NAMES, write_recording
     from bpmf_localization.simulation.world import simulate
 
-    owned = [*FILE_NAMES, _PARAMETER_FILE]
-    with output_folder(arguments.out, [arguments.config], owned) as staging:
+    with open_output(arguments, [*FILE_NAMES, _PARAMETER_FILE]) as staging:
         recording = simulate(parameters, settings, duration, progress=True)
         if not len(recording.ranges.time):
             raise InputError("no range was measured: raise radius, or lower loss_fraction")

@@ -6,9 +6,9 @@ import itertools
 import time
 from pathlib import Path
 
-from bpmf_localization.cli.options import add_settings, read_settings
+from bpmf_localization.cli.options import add_settings, read_settings, stored_settings
+from bpmf_localization.cli.outputs import add_output, open_output
 from bpmf_localization.errors import InputError
-from bpmf_localization.files.output import output_folder
 from bpmf_localization.parameters import PAPER, Parameters
 from bpmf_localization.study.settings import (
     BOUND,
@@ -24,13 +24,7 @@ FILES = ("outage.csv", "summary.csv", "outage.png", "outage.svg", "parameters.ya
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out",
-        type=Path,
-        required=True,
-        metavar="DIR",
-        help="folder for the tables and the figure",
-    )
+    add_output(parser, "folder for the tables and the figure")
     parser.add_argument(
         "--workers", type=int, metavar="N", help="processes to use (default: one for each core)"
     )
@@ -76,7 +70,7 @@ def run(arguments: argparse.Namespace) -> None:
     from bpmf_localization.study.runner import run_study
 
     start = time.monotonic()
-    with output_folder(arguments.out, inputs=[arguments.config], owns=FILES) as folder:
+    with open_output(arguments, FILES) as folder:
         outage, summary, png, svg, used = (folder / name for name in FILES)
         results = run_study(
             scenario, PAPER.updated(**shared), methods, workers=arguments.workers, progress=True
@@ -92,9 +86,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _methods(arguments: argparse.Namespace, configured: Parameters) -> list[Method]:
     """Those of the flags, or else the one that the --config file names, or else the paper's."""
-    from bpmf_localization.files.parameter_file import read_parameter_file
-
-    stored = read_parameter_file(arguments.config) if arguments.config else {}
+    stored = stored_settings(arguments)
     flags = arguments.estimators, arguments.motion_models, arguments.iteration_counts
     defaults = ESTIMATORS, MOTION_MODELS, ITERATIONS
     estimators, models, counts = (

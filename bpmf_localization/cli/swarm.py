@@ -2,11 +2,11 @@
 
 import argparse
 import math
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bpmf_localization.cli.options import add_settings, read_settings
+from bpmf_localization.cli.outputs import add_output, open_output
 from bpmf_localization.cli.window import add_headless, wants_window
 from bpmf_localization.parameters import PAPER
 from bpmf_localization.ros.swarm.layout import NOT_SIMULATED, SwarmSettings
@@ -19,11 +19,10 @@ _PICTURE = "swarm.png"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out",
-        type=Path,
-        metavar="DIR",
-        help=f"folder for the run as a recording, its estimates, a report and {_PICTURE}",
+    add_output(
+        parser,
+        f"folder for the run as a recording, its estimates, a report and {_PICTURE}",
+        required=False,
     )
     add_headless(parser)
     add_settings(parser, RunLength(), "run")
@@ -42,7 +41,6 @@ def run(arguments: argparse.Namespace) -> None:
     from matplotlib.figure import Figure
 
     from bpmf_localization.cli.summary import print_summary
-    from bpmf_localization.files.output import output_folder
     from bpmf_localization.recordings.plain import FILE_NAMES, write_recording
     from bpmf_localization.report.results import RESULT_FILES, write_results
     from bpmf_localization.report.review import review
@@ -56,19 +54,19 @@ def run(arguments: argparse.Namespace) -> None:
         picture.add(scene)
         progress.add(scene)
 
-    owned = [*FILE_NAMES, *RESULT_FILES, _PICTURE]
-    with output_folder(out, [arguments.config], owned) if out else nullcontext() as staging:
+    owned = [*FILE_NAMES, *RESULT_FILES, _PICTURE] if out else [_PICTURE]
+    with open_output(arguments, owned, out or Path()) as staging:
         recording, outcome = run_swarm(
             parameters, world, length.duration, layout.processes, window=window, on_scene=on_scene
         )
         picture.draw()
-        if staging:
+        if out:
             write_recording(recording, staging)
             title = "simulated swarm"
             reviewed = write_results(staging, recording, outcome, title, world, length, layout)
         else:
             reviewed = review(recording, outcome)
-        figure.savefig((staging or Path()) / _PICTURE, dpi=120)
+        figure.savefig(staging / _PICTURE, dpi=120)
     print_summary(reviewed, out)
     print(f"wrote {(out or Path()) / _PICTURE}")
 

@@ -1,4 +1,4 @@
-"""Writing results safely: whole or not at all, never over an input, and with ids kept as text."""
+"""Writing results safely: whole or not at all, never over a user's file, with ids kept as text."""
 
 import os
 import re
@@ -6,11 +6,13 @@ import shutil
 import signal
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.manifest import MANIFEST, checksum, read_manifest, write_manifest
+from bpmf_localization.files.notes import listed
 
 # What a spreadsheet takes for a formula, also behind quotes, so that escaping can be undone.
 _FORMULA = re.compile(r"'*(?![+-]\d+(\.\d+)?\Z)\s*[=+\-@]")
@@ -28,23 +30,38 @@ def unescape_cell(cell: str) -> str:
 
 @contextmanager
 def output_folder(
-    path: str | Path, inputs: Iterable[str | Path | None] = (), owns: Iterable[str] = ()
+    path: str | Path,
+    inputs: Iterable[str | Path | None] = (),
+    owns: Iterable[str] = (),
+    *,
+    force: bool = False,
+    recognize: Callable[[Path], Iterable[str]] = lambda folder: (),
+    may_repeat: Collection[str] = (),
 ) -> Iterator[Path]:
     """Yield an empty staging folder, whose content moves into `path` if the block succeeds.
 
     Enter it before the long work: a folder that cannot be used is refused at once.
-    `inputs` are the files and folders being read, none of which may be replaced.
-    `owns` has a name or a glob for every file the command can write. Those that this run does not
-    write are removed, so that two runs never mix. Other files in `path` are left alone.
+
+    inputs: the files and folders being read, which are never replaced, even by force.
+    owns: a name or a glob for every file the command can write. Those that this run does not write
+        are removed, so that two runs never mix. Other files in `path` are left alone.
+    force: also replace or remove files that bpmf did not write, or that have changed since.
+    recognize: names bpmf's own files in a folder that has no manifest.
+    may_repeat: files of unknown origin, accepted if this run writes the very same bytes.
     """
     folder, owned = Path(path), list(owns)
     sources = [Path(source) for source in inputs if source]
     try:
-        _check_targets(folder, _matching(folder, owned), sources)
+        present = _matching(folder, owned)
+        _check_targets(folder, present, sources)
         # On the folder's own file system, so that moving in is a rename.
         nearest = next(parent for parent in (folder, *folder.absolute().parents) if parent.exists())
         if not nearest.is_dir():
             raise InputError(f"{nearest}: is a file, but the output needs a folder")
+        unlisted = [] if read_manifest(folder) is not None else recognize(folder)
+        recognized = {name: checksum(folder / name) for name in unlisted}
+        if not force:
+            _refuse_foreign(folder, present - {*may_repeat}, read_manifest(folder) or recognized)
         workspace = Path(tempfile.mkdtemp(prefix=".bpmf-partial-", dir=nearest))
     except OSError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}") from error
@@ -53,20 +70,40 @@ def output_folder(
         staging = workspace / "new"
         staging.mkdir()
         yield staging
-        staged = {name for name in _matching(staging, ["**/*"]) if (staging / name).is_file()}
-        names = staged | _matching(folder, owned)
-        _check_targets(folder, names, sources)
+        files = (name for name in _matching(staging, ["**/*"]) if (staging / name).is_file())
+        staged = {name: checksum(staging / name) for name in files}
+        # Looked at again, because the folder may have changed during the work.
+        names, known = {*staged, *_matching(folder, owned)}, read_manifest(folder) or recognized
+        _check_targets(folder, {*names, MANIFEST}, sources)
+        if not force:
+            repeated = {name: staged.get(name) for name in may_repeat}
+            _refuse_foreign(folder, names, repeated | known)
+        write_manifest(staging, {name: known[name] for name in known.keys() - names} | staged)
         with _interrupts_deferred():
-            _move_in(staging, folder, sorted(names), discarded=workspace / "old")
+            _move_in(staging, folder, sorted({*names, MANIFEST}), discarded=workspace / "old")
     finally:
         shutil.rmtree(workspace, ignore_errors=True)
 
 
-def _matching(folder: Path, patterns: list[str]) -> set[Path]:
-    return {file.relative_to(folder) for pattern in patterns for file in folder.glob(pattern)}
+def _matching(folder: Path, patterns: list[str]) -> set[str]:
+    files = (file for pattern in patterns for file in folder.glob(pattern))
+    return {file.relative_to(folder).as_posix() for file in files}
 
 
-def _check_targets(folder: Path, names: set[Path], sources: list[Path]) -> None:
+def _refuse_foreign(folder: Path, names: set[str], known: Mapping[str, str | None]) -> None:
+    foreign = [
+        name
+        for name in sorted(names)
+        if os.path.lexists(folder / name) and (checksum(folder / name) or "") != known.get(name)
+    ]
+    if foreign:
+        raise InputError(
+            f"{folder}: this would replace or remove {listed(foreign)}, which bpmf did not write "
+            "or which changed since; choose another folder, or give --force"
+        )
+
+
+def _check_targets(folder: Path, names: set[str], sources: list[Path]) -> None:
     advice = "choose another folder for --out"
     for source in sources:
         if source.exists() and folder.exists() and folder.samefile(source):
@@ -86,7 +123,7 @@ def _place(file: Path) -> Path:
     return Path(os.path.realpath(file.parent), file.name)
 
 
-def _move_in(staging: Path, folder: Path, names: list[Path], discarded: Path) -> None:
+def _move_in(staging: Path, folder: Path, names: list[str], discarded: Path) -> None:
     """Swap the named files of `folder` for the staged ones, and swap back if that fails."""
     moves = [(folder / name, discarded / name) for name in names if os.path.lexists(folder / name)]
     moves += [(staging / name, folder / name) for name in names if (staging / name).exists()]

@@ -30,10 +30,8 @@ def convert(tmp_path):
 def test_a_table_becomes_a_plain_recording(tmp_path, convert, capsys):
     (tmp_path / "log.txt").write_text("Time (ms);A1;A2\n100;150;\n200;;275,5\n")
     (tmp_path / "anchors.yaml").write_text("a1: [0, 0]\na2: [4, 0]\n")
-    (tmp_path / "out").mkdir()
-    (tmp_path / "out" / "truth.csv").write_text("from an earlier run")
     convert(tmp_path / "log.txt", "--anchors-file", tmp_path / "anchors.yaml", "--range-unit", "cm")
-    assert {path.name: path.read_text() for path in (tmp_path / "out").iterdir()} == {
+    assert {path.name: path.read_text() for path in (tmp_path / "out").glob("*.csv")} == {
         "anchors.csv": "id,x,y,z\na1,0.0,0.0,0.0\na2,4.0,0.0,0.0\n",
         "ranges.csv": "time,from,to,range\n0.1,tag,a1,1.5\n0.2,tag,a2,2.755\n",
     }

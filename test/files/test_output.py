@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.manifest import MANIFEST
 from bpmf_localization.files.output import escape_cell, output_folder, unescape_cell
 
 
@@ -14,6 +15,7 @@ def content(folder):
     return {
         str(path.relative_to(folder)): path.read_text() if path.is_file() else None
         for path in folder.rglob("*")
+        if path.name != MANIFEST
     }
 
 
@@ -21,9 +23,11 @@ def content(folder):
 def earlier(tmp_path):
     """A folder with the results of an earlier run and a file of the user's."""
     folder = tmp_path / "out"
-    (folder / "tracks").mkdir(parents=True)
-    for name in ("a.csv", "b.csv", "tracks/old.txt", "notes.txt"):
-        (folder / name).write_text("old")
+    with output_folder(folder) as staging:
+        (staging / "tracks").mkdir()
+        for name in ("a.csv", "b.csv", "tracks/old.txt"):
+            (staging / name).write_text("old")
+    (folder / "notes.txt").write_text("old")
     return folder
 
 
@@ -139,3 +143,56 @@ def test_harmless_ids_are_written_as_they_are(text):
 @given(st.text(alphabet="'=+-@ 1.a\t"))
 def test_escaping_can_be_undone(text):
     assert unescape_cell(escape_cell(text)) == text
+
+
+def rerun(folder, **options):
+    with output_folder(folder, owns=["a.csv", "b.csv"], **options) as staging:
+        (staging / "a.csv").write_text("new")
+
+
+@pytest.mark.parametrize("name", ["a.csv", "b.csv"])
+def test_a_changed_result_is_named_before_the_work_and_goes_only_by_force(earlier, name):
+    (earlier / name).write_text("odd")  # of the same size
+    before = content(earlier)
+    with pytest.raises(InputError, match=f"remove {name}, .* --force"):
+        output_folder(earlier, owns=["a.csv", "b.csv"]).__enter__()
+    assert content(earlier) == before
+    rerun(earlier, force=True)
+    assert content(earlier)["a.csv"] == "new"
+    assert "b.csv" not in content(earlier)
+
+
+def test_a_file_that_appears_during_the_work_is_kept(tmp_path):
+    with pytest.raises(InputError, match=r"a\.csv"), output_folder(tmp_path) as staging:
+        (staging / "a.csv").write_text("new")
+        (tmp_path / "a.csv").write_text("mine")
+    assert content(tmp_path) == {"a.csv": "mine"}
+
+
+@pytest.mark.parametrize("target", ["b.csv", "nowhere"])
+def test_a_link_in_place_of_a_result_is_the_users(earlier, target):
+    (earlier / "a.csv").unlink()
+    os.symlink(earlier / target, earlier / "a.csv")
+    with pytest.raises(InputError, match=r"remove a\.csv,"):
+        rerun(earlier)
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"sha256": 3}', '{"sha256": {"a.csv": null}}'])
+def test_a_damaged_manifest_vouches_for_nothing(earlier, text):
+    (earlier / MANIFEST).write_text(text)
+    with pytest.raises(InputError, match=r"a\.csv, b\.csv"):
+        rerun(earlier)
+
+
+def test_two_commands_share_a_folder(earlier):
+    with output_folder(earlier, owns=["c.csv"]) as staging:
+        (staging / "c.csv").write_text("other")
+    rerun(earlier)
+    with output_folder(earlier, owns=["c.csv"]):
+        pass
+    assert "c.csv" not in content(earlier)
+
+
+def test_force_never_replaces_an_input(earlier):
+    with pytest.raises(InputError, match="would be overwritten"):
+        rerun(earlier, inputs=[earlier / "a.csv"], force=True)

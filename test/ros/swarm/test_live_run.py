@@ -37,7 +37,7 @@ def test_a_swarm_converges_and_is_saved_with_the_poses_it_published(ros, bpmf, t
 def test_ctrl_c_ends_every_node_and_leaves_earlier_results_whole(ros, bpmf, tmp_path):
     (tmp_path / "run").mkdir()
     (tmp_path / "run/estimates.csv").write_text("earlier")
-    swarm = bpmf("swarm", "--robots", 2, "--out", "run")
+    swarm = bpmf("swarm", "--robots", 2, "--out", "run", "--force")
     ros.wait_for(lambda: ros.node.count_publishers("/r2/pose"))
     assert swarm.interrupt() == 130
     ros.wait_for(lambda: not ros.node.count_publishers("/r2/pose"))
