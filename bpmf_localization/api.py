@@ -20,15 +20,22 @@ from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.recording import Recording
 
 
-def load(path: str | Path, anchors_file: str | Path | None = None, **options: Any) -> Recording:
+def load(
+    path: str | Path,
+    anchors_file: str | Path | None = None,
+    *,
+    tags_file: str | Path | None = None,
+    **options: Any,
+) -> Recording:
     """Read anything that `bpmf localize` reads. `options` are its flags, as in range_unit="mm"."""
-    return loading.load(path, anchors_file, InputOptions().updated(**options))
+    return loading.load(path, anchors_file, InputOptions().updated(**options), tags_file=tags_file)
 
 
 def localize(recording: Recording, *, progress: bool = False, **parameters: Any) -> Run:
     """Run the robots' protocol over a recording, with parameters such as rate=2."""
-    if "anchors_file" in parameters:
-        raise InputError("anchors_file belongs to load(), not to localize()")
+    for name in ("anchors_file", "tags_file"):
+        if name in parameters:
+            raise InputError(f"{name} belongs to load(), not to localize()")
     return offline.localize(recording, Parameters().updated(**parameters), progress=progress)
 
 

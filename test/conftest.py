@@ -82,5 +82,11 @@ def save(tmp_path):
 
 @pytest.fixture(scope="session")
 def rows():
-    """Columns, such as a recording's ranges, as a list of rows."""
-    return lambda columns: list(zip(*(c.tolist() for c in vars(columns).values()), strict=True))
+    """Columns, such as a recording's ranges, as a list of rows; without blank optional ones."""
+
+    def rows(columns):
+        is_blank = getattr(columns, "is_blank", lambda name: False)
+        filled = (column.tolist() for name, column in vars(columns).items() if not is_blank(name))
+        return list(zip(*filled, strict=True))
+
+    return rows

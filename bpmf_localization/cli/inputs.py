@@ -23,9 +23,21 @@ def add_input(parser: argparse.ArgumentParser, metavar: str = "INPUT") -> None:
 
 
 def load_input(
-    arguments: argparse.Namespace, anchors_file: str = "", *, require_anchors: bool = True
+    arguments: argparse.Namespace,
+    anchors_file: str = "",
+    tags_file: str = "",
+    *,
+    require_anchors: bool = True,
+    allow_unplaced: bool = False,
 ) -> "Recording":
     from bpmf_localization.recordings.load import load
 
     options = read_settings(arguments, InputOptions())
-    return load(arguments.input, anchors_file, options, require_anchors=require_anchors)
+    return load(
+        arguments.input,
+        anchors_file,
+        options,
+        tags_file=tags_file,
+        require_anchors=require_anchors,
+        allow_unplaced=allow_unplaced,
+    )

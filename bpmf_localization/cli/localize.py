@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
     from bpmf_localization.report.results import RESULT_FILES, write_results
 
     with open_output(arguments, RESULT_FILES) as staging:
-        recording = load_input(arguments, parameters.anchors_file)
+        recording = load_input(arguments, parameters.anchors_file, parameters.tags_file)
         try:
             outcome = localize(recording, parameters, progress=True)
         except InputError as error:

@@ -99,7 +99,7 @@ def plan(recording: Recording, parameters: Parameters) -> Schedule:
 
 def batches(table: Ranges | Odometry | Heights, times: Floats) -> Iterator[Iterator[Any]]:
     """For each time, the rows since the time before."""
-    columns, start = list(vars(table).values()), 0
+    columns, start = [c for name, c in vars(table).items() if name not in table.blanks], 0
     for stop in np.searchsorted(table.time, times, "right").tolist():
         yield zip(*(column[start:stop].tolist() for column in columns), strict=True)
         start = stop

@@ -11,13 +11,14 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.files.ids import common_spellings, renamed
 from bpmf_localization.files.notes import Notes, listed
 from bpmf_localization.files.text import read_bytes, read_text_file
-from bpmf_localization.recordings.anchors import read_anchors
+from bpmf_localization.recordings.anchors import AnchorsFile, read_anchors_file
 from bpmf_localization.recordings.dwm1001 import is_dwm1001_log, read_dwm1001
 from bpmf_localization.recordings.mrclam import is_mrclam, read_mrclam
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.plain import find_file, read_plain
 from bpmf_localization.recordings.range_table import read_range_table
 from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording, Truth
+from bpmf_localization.recordings.tags import read_tags
 
 Rows = TypeVar("Rows", Ranges, Odometry, Heights, Truth)
 
@@ -29,19 +30,30 @@ def load(
     anchors_file: Path | str | None = None,
     options: InputOptions | None = None,
     *,
+    tags_file: Path | str | None = None,
     require_anchors: bool = True,
+    allow_unplaced: bool = False,
 ) -> Recording:
-    """Read a recording, a bag, a log or a table. `anchors_file` replaces its own anchors."""
+    """Read a recording, a bag, a log or a table.
+
+    `anchors_file` and `tags_file` replace its own anchors and tags. With `allow_unplaced`, an
+    anchor may have NaN for x and y.
+    """
     path, options, notes = Path(path), options or InputOptions(), Notes()
-    given = read_anchors(anchors_file, options, notes) if anchors_file else {}
     try:
+        given, calibration = _anchors(path, anchors_file, options, notes, allow_unplaced)
+        tags_file = tags_file or _own_file(path, "tags")
+        tags = read_tags(tags_file, given, options, notes) if tags_file else {}
         read = _read_folder if path.is_dir() else _read_file
         recording = read(path, given, options, notes)
     except OSError as error:
         raise InputError(f"{error.filename or path}: {error.strerror}") from None
     if not len(recording.ranges.time):
         raise InputError(f"{path}: no ranges in this input")
-    recording = _tidied(dataclasses.replace(recording, anchors=given or recording.anchors), notes)
+    recording = dataclasses.replace(
+        recording, anchors=given or recording.anchors, tags=tags, calibration=calibration
+    )
+    recording = _tidied(recording, notes)
 
     ranged = {*recording.ranges.from_id, *recording.ranges.to_id}
     if not recording.anchors:
@@ -55,6 +67,22 @@ def load(
             f"and the ranges name {listed(sorted(ranged))}"
         )
     return dataclasses.replace(recording, dropped=notes.dropped, warnings=tuple(notes.warnings))
+
+
+def _own_file(path: Path, stem: str) -> Path | None:
+    """That file of a plain recording."""
+    return find_file(path, stem) if path.is_dir() and find_file(path, "ranges") else None
+
+
+def _anchors(
+    path: Path, given: Path | str | None, options: InputOptions, notes: Notes, allow_unplaced: bool
+) -> AnchorsFile:
+    file = Path(given) if given else _own_file(path, "anchors")
+    if file is None:
+        return AnchorsFile({}, {})
+    return read_anchors_file(
+        file, options, notes, allow_empty=not given, allow_unplaced=allow_unplaced
+    )
 
 
 def _read_file(
@@ -136,6 +164,7 @@ def _tidied(recording: Recording, notes: Notes) -> Recording:
     names = common_spellings(
         {*recording.anchors, *ranges.from_id, *ranges.to_id}
         | {*recording.odometry.id, *recording.heights.id, *truth.id}
+        | {*recording.tags, *(tag.robot for tag in recording.tags.values())}
     )
     if names:
         pairs = listed(f"{old} and {new}" for old, new in sorted(names.items()))
@@ -148,6 +177,11 @@ def _tidied(recording: Recording, notes: Notes) -> Recording:
         _sorted(recording.odometry, names),
         _sorted(recording.heights, names),
         _sorted(Truth(*(column[known] for column in vars(truth).values())), names),
+        tags={
+            names.get(id, id): tag._replace(robot=names.get(tag.robot, tag.robot))
+            for id, tag in recording.tags.items()
+        },
+        calibration={names.get(id, id): values for id, values in recording.calibration.items()},
     )
     _warn_of_other_clocks(tidy, notes)
     return tidy

@@ -1,22 +1,25 @@
 """The plain recording: a folder of CSV files in metres, seconds and radians."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.core.measurements import AnchorCalibration
 from bpmf_localization.errors import InputError
-from bpmf_localization.files.headers import ANGLE, LENGTH, SPEED, TURN_RATE
+from bpmf_localization.files.headers import ANGLE, LENGTH, SPEED, TURN_RATE, Unit
 from bpmf_localization.files.ids import id_array
 from bpmf_localization.files.notes import Notes, listed
 from bpmf_localization.files.table import Table, read_table, write_table
 from bpmf_localization.files.text import read_text_file
-from bpmf_localization.recordings.anchors import read_any_anchors
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.range_table import read_range_table
-from bpmf_localization.recordings.recording import Heights, Odometry, Recording, Truth
+from bpmf_localization.recordings.recording import Columns, Heights, Odometry, Recording, Truth
 
-FILE_NAMES = ("anchors.csv", "ranges.csv", "odometry.csv", "heights.csv", "truth.csv")
+FILE_NAMES = ("anchors.csv", "tags.csv", "ranges.csv", "odometry.csv", "heights.csv", "truth.csv")
+_HEADINGS = {"from_id": "from", "to_id": "to", "distance": "range"}
 
 
 def find_file(folder: Path, stem: str) -> Path | None:
@@ -32,20 +35,18 @@ def find_file(folder: Path, stem: str) -> Path | None:
 
 
 def read_plain(
-    folder: Path, given_anchors: Collection[str], options: InputOptions, notes: Notes
+    folder: Path, anchors: Collection[str], options: InputOptions, notes: Notes
 ) -> Recording:
-    """The folder's own anchors are read only if none are given."""
+    """The measurements and the truth. `load` reads the anchors and tags, as for any input."""
 
     def table(stem: str) -> Table | None:
         path = find_file(folder, stem)
         return read_table(path, options, notes) if path else None
 
-    anchors_file = None if given_anchors else find_file(folder, "anchors")
-    anchors = read_any_anchors(anchors_file, options, notes) if anchors_file else {}
     file = read_text_file(find_file(folder, "ranges") or folder / "ranges.csv", options.encoding)
-    measured = read_range_table(file, given_anchors or anchors, options, notes, in_recording=True)
+    measured = read_range_table(file, anchors, options, notes, in_recording=True)
     return Recording(
-        anchors or measured.anchors,
+        measured.anchors,
         measured.ranges,
         _odometry(rows) if (rows := table("odometry")) else Odometry(),
         _heights(rows) if (rows := table("heights")) else Heights(),
@@ -57,21 +58,43 @@ def write_recording(recording: Recording, folder: Path | str) -> None:
     """Write the files into a folder; an optional one only if it has rows."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    x, y, z = np.array(list(recording.anchors.values()), dtype=float).reshape(-1, 3).T
-    write_table(folder / "anchors.csv", {"id": id_array(recording.anchors), "x": x, "y": y, "z": z})
-    ranges = vars(recording.ranges).values()
-    names = ("time", "from", "to", "range")
-    write_table(folder / "ranges.csv", dict(zip(names, ranges, strict=True)), missing="nan")
+    anchors = {"id": id_array(recording.anchors)}
+    anchors |= _by_column("xyz", list(recording.anchors.values()))
+    if recording.calibration:
+        rows = [recording.calibration.get(id, AnchorCalibration()) for id in recording.anchors]
+        anchors |= _by_column(AnchorCalibration._fields, rows)
+    write_table(folder / "anchors.csv", anchors)
+    if tags := recording.tags.values():
+        ids = {"id": id_array(recording.tags), "robot": id_array(tag.robot for tag in tags)}
+        write_table(folder / "tags.csv", ids | _by_column("xyz", [tag[1:] for tag in tags]))
+    write_table(folder / "ranges.csv", _filled(recording.ranges), missing="nan")
     for stem, missing in (("odometry", "nan"), ("heights", "nan"), ("truth", "")):
-        if len((rows := getattr(recording, stem)).time):
-            write_table(folder / f"{stem}.csv", vars(rows), missing=missing)
+        if len((columns := getattr(recording, stem)).time):
+            write_table(folder / f"{stem}.csv", _filled(columns), missing=missing)
+
+
+def _by_column(names: Collection[str], rows: Collection[tuple[float, ...]]) -> dict[str, Any]:
+    return dict(zip(names, np.array(rows, dtype=float).reshape(-1, len(names)).T, strict=True))
+
+
+def _filled(columns: Columns) -> dict[str, Any]:
+    """The columns by heading, without the optional ones that say nothing."""
+    return {_HEADINGS.get(n, n): c for n, c in vars(columns).items() if not columns.is_blank(n)}
+
+
+def _optional(table: Table, column: int | None, units: Mapping[str, Unit]) -> Floats:
+    return np.full(len(table), np.nan) if column is None else table.numbers(column, units)
 
 
 def _odometry(table: Table) -> Odometry:
     time, id, v, omega = map(table.column, ("time", "id", "v", "omega"))
-    table.refuse_short_rows()
+    v_y, v_z = map(table.find, ("v_y", "v_z"))
+    table.refuse_short_rows(optional=[v_y, v_z])
     speeds = table.numbers(v, SPEED), table.numbers(omega, TURN_RATE)
-    return Odometry(table.times(time), table.ids(id), *speeds)
+    left, up = _optional(table, v_y, SPEED), _optional(table, v_z, SPEED)
+    return Odometry(
+        table.times(time), table.ids(id), *speeds, np.where(np.isnan(left), 0, left), up
+    )
 
 
 def _heights(table: Table) -> Heights:
@@ -82,8 +105,8 @@ def _heights(table: Table) -> Heights:
 
 def _truth(table: Table) -> Truth:
     time, id, x, y = map(table.column, ("time", "id", "x", "y"))
-    yaw = table.find("yaw")
-    table.refuse_short_rows(optional=[yaw])
-    yaws = np.full(len(table), np.nan) if yaw is None else table.numbers(yaw, ANGLE)
+    yaw, z = map(table.find, ("yaw", "z"))
+    table.refuse_short_rows(optional=[yaw, z])
     position = table.numbers(x, LENGTH), table.numbers(y, LENGTH)
-    return Truth(table.times(time), table.ids(id), *position, yaws)
+    optional = _optional(table, yaw, ANGLE), _optional(table, z, LENGTH)
+    return Truth(table.times(time), table.ids(id), *position, *optional)

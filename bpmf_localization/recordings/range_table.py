@@ -1,14 +1,15 @@
 """Ranges from one table: a row a range, a column per anchor, or a `rostopic echo -p` dump."""
 
+import dataclasses
 import re
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.errors import InputError
-from bpmf_localization.files.headers import LENGTH, key_of, parse_heading
+from bpmf_localization.files.headers import LENGTH, TIME, key_of, parse_heading
 from bpmf_localization.files.ids import id_array, id_key
 from bpmf_localization.files.notes import Notes, listed, quoted
 from bpmf_localization.files.table import Table, read_table
@@ -83,8 +84,23 @@ def read_range_table(
     times = _times(table, time, in_recording)
     parts = [_ranges(table, times, column, sparse=distance is None) for column in columns]
     ranges = Ranges(*map(np.concatenate, zip(*parts, strict=True)))
+    if in_recording and distance is not None:
+        ranges = _with_driver_columns(table, ranges, taken=[time, distance])
     carried = {} if anchors or distance is None else _carried_anchors(table, ranges)
     return Recording(carried, ranges)
+
+
+def _with_driver_columns(table: Table, ranges: Ranges, taken: Collection[int | None]) -> Ranges:
+    """Add a recording's optional `variance` in m² and `stamp` in seconds."""
+    found: dict[str, Any] = {}
+    try:
+        if (column := table.find("variance", taken=taken)) is not None:
+            found["variance"] = np.nan_to_num(table.numbers(column), posinf=0.0, neginf=0.0)
+        if (column := table.find("stamp", taken=taken)) is not None:
+            found["stamp"] = table.numbers(column, TIME, unit=table.options.time_unit)
+    except InputError as error:
+        table.notes.warn(f"{error}; that column was not read")
+    return dataclasses.replace(ranges, **found)
 
 
 def _chosen(table: Table, role: str, name: str, taken: Collection[int | None] = ()) -> int | None:

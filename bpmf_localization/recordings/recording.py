@@ -2,11 +2,13 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bpmf_localization.core.beliefs import Anchor, Floats
+from bpmf_localization.core.measurements import AnchorCalibration, Tag
 
 Ids = NDArray[np.object_]  # of str
 
@@ -20,27 +22,55 @@ def _no_ids() -> Ids:
 
 
 @dataclass(frozen=True)
-class Ranges:
-    """As measured: invalid values are left for the protocol to drop and count."""
+class Columns:
+    """Arrays of one length. An optional one that is left out is filled with its blank value."""
 
-    time: Floats
-    from_id: Ids  # who measured it
-    to_id: Ids
-    distance: Floats
+    blanks: ClassVar[dict[str, float]] = {}
+
+    def __post_init__(self) -> None:
+        rows = len(vars(self)["time"])
+        for name, blank in self.blanks.items():
+            if len(getattr(self, name)) != rows and self.is_blank(name):
+                object.__setattr__(self, name, np.full(rows, blank))
+
+    def is_blank(self, name: str) -> bool:
+        """Whether this is an optional column that says nothing."""
+        if name not in self.blanks:
+            return False
+        column, blank = getattr(self, name), self.blanks[name]
+        return bool(np.all(np.isnan(column) if np.isnan(blank) else column == blank))
 
 
 @dataclass(frozen=True)
-class Odometry:
+class Ranges(Columns):
+    """As measured: invalid values are left for the protocol to drop and count."""
+
+    blanks: ClassVar[dict[str, float]] = {"variance": 0.0, "stamp": np.nan}
+
+    time: Floats  # when it arrived
+    from_id: Ids  # who measured it
+    to_id: Ids
+    distance: Floats
+    variance: Floats = field(default_factory=_no_numbers)  # m², by its driver; 0 if unknown
+    stamp: Floats = field(default_factory=_no_numbers)  # when it was measured; NaN if unknown
+
+
+@dataclass(frozen=True)
+class Odometry(Columns):
     """Body-frame speeds, held until that robot's next row."""
+
+    blanks: ClassVar[dict[str, float]] = {"v_y": 0.0, "v_z": np.nan}
 
     time: Floats = field(default_factory=_no_numbers)
     id: Ids = field(default_factory=_no_ids)
     v: Floats = field(default_factory=_no_numbers)
     omega: Floats = field(default_factory=_no_numbers)
+    v_y: Floats = field(default_factory=_no_numbers)  # to the left
+    v_z: Floats = field(default_factory=_no_numbers)  # up; NaN where unknown
 
 
 @dataclass(frozen=True)
-class Heights:
+class Heights(Columns):
     """Known antenna heights, held until that robot's next row."""
 
     time: Floats = field(default_factory=_no_numbers)
@@ -49,19 +79,22 @@ class Heights:
 
 
 @dataclass(frozen=True)
-class Truth:
+class Truth(Columns):
     """Where the robots really were. No estimator sees it."""
+
+    blanks: ClassVar[dict[str, float]] = {"z": np.nan}
 
     time: Floats = field(default_factory=_no_numbers)
     id: Ids = field(default_factory=_no_ids)
     x: Floats = field(default_factory=_no_numbers)
     y: Floats = field(default_factory=_no_numbers)
     yaw: Floats = field(default_factory=_no_numbers)  # NaN where unknown
+    z: Floats = field(default_factory=_no_numbers)  # NaN where unknown
 
 
 @dataclass(frozen=True)
 class Recording:
-    """One run of a team. An id in `anchors` is an anchor and any other is a robot."""
+    """One run of a team. An id is an anchor's, a tag's, or else a robot's."""
 
     anchors: dict[str, Anchor]
     ranges: Ranges
@@ -70,3 +103,9 @@ class Recording:
     truth: Truth = field(default_factory=Truth)
     dropped: Counter[str] = field(default_factory=Counter)  # rows the reader left out, by reason
     warnings: tuple[str, ...] = ()
+    tags: dict[str, Tag] = field(default_factory=dict)
+    calibration: dict[str, AnchorCalibration] = field(default_factory=dict)  # of some anchors
+
+    def robot_of(self, id: str) -> str:
+        """The robot that carries a tag; any other id as it is."""
+        return self.tags[id].robot if id in self.tags else id

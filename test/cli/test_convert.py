@@ -79,7 +79,7 @@ def test_mrclam_gives_the_ranges_of_its_plain_recording(samples, shared_data, co
     ranges = convert(samples / "mrclam6_first_120s").ranges
     plain = load(shared_data / "recordings" / "mrclam6").ranges
     for column, expected in zip(vars(ranges).values(), vars(plain).values(), strict=True):
-        assert column.tolist() == expected[plain.time <= 120].tolist()
+        np.testing.assert_array_equal(column, expected[plain.time <= 120])
 
 
 def test_the_sample_bag_needs_only_its_anchors(samples, convert, tmp_path):

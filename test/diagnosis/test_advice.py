@@ -28,7 +28,7 @@ def advice_after(
             team.hear_belief(now, *belief)
         for id, place in real.items():
             if row := reading(now, "r1", id, math.dist((3, 3, 0), place) + rng.normal(0, 0.1)):
-                team.hear_range(*row)
+                team.hear_range(*row[:4])
         team.step(now)
     return dict(advise(team.status("r1"), team.parameters, team.dropped))
 
@@ -55,7 +55,7 @@ def test_a_swarm_with_one_or_two_anchors_in_each_robots_reach_is_not_blamed_for_
         team.join(id)
     for now in range(6):
         for row in zip(*(c[ranges.time == now] for c in vars(ranges).values()), strict=True):
-            team.hear_range(*row)
+            team.hear_range(*row[:4])
         team.step(now)
     connected = [status for status in map(team.status, team.ids) if status.neighbours]
     assert len(connected) > 35

@@ -91,7 +91,7 @@ def test_invalid_ranges_are_counted_and_change_nothing(room, table):
     recording = room(seconds=3)
     junk = [(1, "r1", "a1", value) for value in (np.nan, np.inf, 0.0, -4500.0, 167e3)]
     junk += [(1, "a1", "a2", 10.0), (1, "", "a2", 3.0), (1, "r1", "r1", 3.0)]
-    good = zip(*vars(recording.ranges).values(), strict=True)
+    good = zip(*list(vars(recording.ranges).values())[:4], strict=True)
     clean, run = (
         localize(r, FAST)
         for r in (recording, replace(recording, ranges=table(Ranges, *good, *junk)))

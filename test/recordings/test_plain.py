@@ -40,6 +40,47 @@ def test_a_recording_is_written_back_byte_for_byte(folder, tmp_path):
     assert {path.name: path.read_text() for path in (tmp_path / "copy").iterdir()} == FILES
 
 
+def test_optional_columns_and_tags_are_written_back_too(save, tmp_path):
+    files = {
+        "anchors.csv": "id,x,y,z,range_offset,sigma\na1,0.0,-1.5,2.0,-0.2,0.05\n",
+        "tags.csv": "id,robot,x,y,z\nt1,007,0.2,-0.1,0.5\n",
+        "ranges.csv": "time,from,to,range,variance,stamp\n1.5,t1,a1,2.0,0.01,1.0\n"
+        "2.0,t1,a1,2.5,0.0,nan\n",
+        "odometry.csv": "time,id,v,omega,v_y,v_z\n1.0,007,0.5,-0.1,0.3,0.1\n",
+        "truth.csv": "time,id,x,y,yaw,z\n1.0,007,1.0,2.0,,1.5\n",
+    }
+    for name, content in files.items():
+        save(content, f"run/{name}")
+    recording = load(tmp_path / "run")
+    assert recording.tags == {"t1": ("007", 0.2, -0.1, 0.5)}
+    assert recording.calibration == {"a1": (-0.2, 0.05)}
+    assert not recording.warnings
+    write_recording(recording, tmp_path / "copy")
+    assert {path.name: path.read_text() for path in (tmp_path / "copy").iterdir()} == files
+
+
+def test_only_a_survey_takes_anchors_with_no_position(folder, save):
+    save("id,x,y,z\na1,,,2\n", "run/anchors.csv")
+    anchor = load(folder, allow_unplaced=True).anchors["a1"]
+    np.testing.assert_array_equal(anchor, [np.nan, np.nan, 2])
+    with pytest.raises(InputError, match=r"line 2.*no value"):
+        load(folder)
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        ("a1,007,0,0", "id of an anchor"),
+        ("t1,007,0,0\nt1,008,0,0", "already in another place"),
+        ("t1,007,0,0\n007,008,0,0", "id of another robot"),
+        ("t1,007,250,0", "is it in m"),
+    ],
+)
+def test_tags_that_cannot_be_are_refused(folder, save, lines, cause):
+    with pytest.raises(InputError, match=cause):
+        load(folder, tags_file=save(f"id,robot,x,y\n{lines}\n"))
+
+
 def test_an_anchors_file_replaces_the_folders_own(folder, save):
     save("broken", "run/anchors.csv")
     assert load(folder, save("id,x,y\na1,5,6\n")).anchors == {"a1": Anchor(5, 6)}

@@ -89,7 +89,7 @@ def test_heights_odd_ids_and_epoch_times_survive_and_a_frozen_node_loses_nothing
     flat = simulate(PARAMETERS, WorldSettings(robots=2, radius=30), 12)
     # With no ranges between robots, the order of their beliefs cannot matter: only lost data can.
     to_anchor = np.isin(flat.ranges.to_id, list(flat.anchors))
-    *columns, distance = (rows[to_anchor] for rows in vars(flat.ranges).values())
+    *columns, distance, _, _ = (rows[to_anchor] for rows in vars(flat.ranges).values())
     drones = Heights(np.zeros(2), np.array(["r1", "r2"], object), np.full(2, 8.0))
     ranges = Ranges(*columns, np.hypot(distance, 8.0))
     rename = np.vectorize(lambda id: {"r1": "007", "r2": 'дрон "2"'}.get(id, id), otypes=[object])
