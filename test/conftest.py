@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.evaluation.tracks import Tracks
 from bpmf_localization.recordings.recording import Ranges, Recording, Truth
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
@@ -65,6 +67,35 @@ def room():
         return Recording(dict(anchors), Ranges(*columns(ranges)), truth=Truth(*columns(truth)))
 
     return record
+
+
+@pytest.fixture(scope="session")
+def true_tracks():
+    """true_tracks(recording, **further): estimates that are the truth, with one fixed ellipse."""
+
+    def tracks(recording, **further):
+        truth = recording.truth
+        covariance = np.tile([[1.0, 0.2], [0.2, 0.5]], (len(truth.time), 1, 1))
+        position = np.column_stack([truth.x, truth.y])
+        return Tracks(position, covariance, time=truth.time, id=truth.id, **further)
+
+    return tracks
+
+
+@pytest.fixture(scope="session")
+def flight(room, true_tracks):
+    """A recording of two robots that climb, and tracks in three dimensions 0.1 m above them."""
+    recording = room(seconds=4)
+    z = 1 + recording.truth.time / 4
+    recording = replace(recording, truth=replace(recording.truth, z=z))
+    return recording, true_tracks(
+        recording,
+        heading=np.where(recording.truth.time < 1, np.nan, 0.5),
+        heading_variance=np.full(len(z), 0.01),
+        height=z + 0.1,
+        height_variance=np.full(len(z), 0.04),
+        height_covariance=np.tile([0.03, -0.02], (len(z), 1)),
+    )
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import sys
 from pathlib import Path
 
@@ -14,19 +15,25 @@ from bpmf_localization.parameters import Parameters
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "Prints one line of JSON: the median, RMSE and 95th percentile of the error in metres, the "
-        "share of the truth inside the 95 % ellipse, the share with no estimate, and the median "
-        "radius of that ellipse."
+        "Prints one line of JSON: the median, RMSE and 95th percentile of the horizontal error in "
+        "metres, the share of the truth inside the 95 % ellipse, the share with no estimate, the "
+        "median radius of that ellipse and the share of misleading estimates; where both files "
+        "have them, also the errors of height and heading. An infinite figure is null."
     )
     add_input(parser, metavar="RECORDING")
     parser.add_argument(
         "estimates", type=Path, metavar="ESTIMATES_CSV", help="as localize writes it"
     )
     parser.add_argument(
+        "--interpolate",
+        action="store_true",
+        help="take positions between two estimates instead of the latest: for smoothed tracks",
+    )
+    parser.add_argument(
         "--tum", type=Path, metavar="DIR", help="also write estimates and truth to DIR/tum, for evo"
     )
     add_force(parser)
-    add_settings(parser, Parameters(), "anchors", only=["anchors_file"])
+    add_settings(parser, Parameters(), "radios", only=["anchors_file", "tags_file"])
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -35,11 +42,13 @@ def run(arguments: argparse.Namespace) -> None:
     from bpmf_localization.evaluation.tum import TUM_FILES, write_tum
     from bpmf_localization.files.notes import Notes
 
-    anchors_file, notes = read_settings(arguments, Parameters()).anchors_file, Notes()
-    recording = load_input(arguments, anchors_file, require_anchors=False)
+    parameters, notes = read_settings(arguments, Parameters()), Notes()
+    recording = load_input(
+        arguments, parameters.anchors_file, parameters.tags_file, require_anchors=False
+    )
     tracks = read_estimates(arguments.estimates, notes)
     try:
-        result = score(recording, tracks)
+        result = score(recording, tracks, interpolate=arguments.interpolate)
     except InputError as error:
         raise InputError(f"{arguments.input}: {error}") from None
     if arguments.tum:
@@ -50,4 +59,5 @@ def run(arguments: argparse.Namespace) -> None:
         notes.warn(f"{arguments.estimates}: no estimate has the id and the time of any truth")
     for warning in (*recording.warnings, *notes.warnings):
         print(f"warning: {warning}", file=sys.stderr)
-    print(json.dumps({name: round(value, 3) for name, value in result._asdict().items()}))
+    figures = result.figures().items()
+    print(json.dumps({name: round(v, 3) if math.isfinite(v) else None for name, v in figures}))

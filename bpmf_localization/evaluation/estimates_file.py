@@ -21,6 +21,7 @@ _FURTHER_COLUMNS = {
     "range_scale": "range_scale",
     "range_sigma": "range_sigma",
 }
+_HEIGHT_COLUMNS = "z", "var_z", "cov_xz", "cov_yz"  # after those, in three dimensions
 
 
 def write_estimates(tracks: Tracks, path: Path) -> None:
@@ -32,6 +33,12 @@ def write_estimates(tracks: Tracks, path: Path) -> None:
     for name, field in _FURTHER_COLUMNS.items():
         if (values := getattr(tracks, field)) is not None:
             columns[name] = values.round(8)
+    if tracks.height is not None:
+        columns["z"] = tracks.height.round(6)
+    if tracks.height_variance is not None:
+        columns["var_z"] = tracks.height_variance
+    if tracks.height_covariance is not None:
+        columns["cov_xz"], columns["cov_yz"] = tracks.height_covariance.T
     write_table(path, columns)
 
 
@@ -40,15 +47,22 @@ def read_estimates(path: Path, notes: Notes | None = None) -> Tracks:
     table = read_table(read_text_file(path, max_bytes=MAX_ESTIMATES_BYTES), notes=notes)
     time, id, x, y = map(table.column, ("time", "id", "x", "y"))
     var_x, cov_xy, var_y = (table.numbers(table.column(n)) for n in ("var_x", "cov_xy", "var_y"))
-    further = {field: table.find(name) for name, field in _FURTHER_COLUMNS.items()}
-    table.refuse_short_rows(optional=further.values())
-    given: dict[str, Any] = {
-        field: table.numbers(column) for field, column in further.items() if column is not None
+    found = {name: table.find(name) for name in (*_FURTHER_COLUMNS, *_HEIGHT_COLUMNS)}
+    table.refuse_short_rows(optional=found.values())
+    given = {
+        name: table.numbers(column, LENGTH if name == "z" else None)
+        for name, column in found.items()
+        if column is not None
     }
+    further: dict[str, Any] = {field: given.get(name) for name, field in _FURTHER_COLUMNS.items()}
+    if "z" in given:
+        further |= {"height": given["z"], "height_variance": given.get("var_z")}
+        if "cov_xz" in given and "cov_yz" in given:
+            further["height_covariance"] = np.column_stack([given["cov_xz"], given["cov_yz"]])
     return Tracks(
         time=table.times(time),
         id=table.ids(id),
         position=np.column_stack([table.numbers(x, LENGTH), table.numbers(y, LENGTH)]),
         covariance=np.column_stack([var_x, cov_xy, cov_xy, var_y]).reshape(-1, 2, 2),
-        **given,
+        **further,
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation.tracks import Timeline, Tracks, numbered, sorted_ids
 from bpmf_localization.recordings.recording import Ids, Recording
@@ -14,12 +14,13 @@ from bpmf_localization.recordings.recording import Ids, Recording
 WARM_UP = 30.0  # s after a robot's first range, or half its time if that is less
 MAX_AGE = 2.0  # s; an older estimate is missing
 CHI2_95 = 5.991  # squared Mahalanobis radius of the 95 % ellipse
+CHI2_95_1D = 3.841  # the same for a 95 % interval
+# An estimate misleads if it is this many metres off, and this many times its ellipse.
+_MISLEADING_ERROR, _MISLEADING_ELLIPSES = 1.0, 3.0
 _TIME_TOLERANCE = 1e-6  # s, for times rounded in a file
 
 
-class Score(NamedTuple):
-    """Position errors in metres. A missing estimate is an infinite error, except in `rmse`."""
-
+class _SixFigures(NamedTuple):
     median: float
     rmse: float
     p95: float
@@ -28,67 +29,128 @@ class Score(NamedTuple):
     radius95: float  # median radius of a circle with the area of that ellipse
 
 
+class Score(_SixFigures):
+    """Horizontal errors in metres. A missing estimate is an infinite error, except in `rmse`.
+
+    Callers unpack the tuple, so it keeps its six fields. Further figures are attributes only,
+    and None where the estimates or the truth lack what they need.
+    """
+
+    misleading: float | None = None  # share of estimates that are sure and wrong
+    vertical: float | None = None  # median error of z, in m
+    vertical_coverage95: float | None = None
+    heading: float | None = None  # median error of yaw, in degrees
+
+    def figures(self) -> dict[str, float]:
+        """Every figure that there is, by name."""
+        return self._asdict() | vars(self)
+
+
 @dataclass(frozen=True)
 class Errors:
-    """A row for each true position, against that robot's latest estimate."""
+    """A row for each true position, against that robot's estimate at that time."""
 
     time: Floats
     id: Ids
-    error: Floats  # infinite where the estimate is missing
-    inside: Mask
-    radius: Floats
     warmed_up: Mask  # only these rows are scored
+    error: Floats  # m, horizontal; infinite where the estimate is missing
+    distance: Floats  # squared Mahalanobis distance; NaN where the estimate is missing
+    radius: Floats  # m, of a circle with the area of the 95 % ellipse; NaN likewise
+    vertical: Floats  # m, the size of the error of z; NaN where either side has no z
+    vertical_inside: Mask
+    heading: Floats  # rad, the size of the error of yaw; NaN where either side has none
 
     def score(self, rows: Mask | None = None) -> Score:
         """The score of all rows or of the chosen ones, of which one must be warmed up."""
         scored = self.warmed_up if rows is None else self.warmed_up & rows
-        errors = np.sort(self.error[scored])
+        errors, distance = np.sort(self.error[scored]), self.distance[scored]
         found = errors[np.isfinite(errors)]
-        return Score(
+        radii = self.radius[scored & ~np.isnan(self.radius)]
+        result = Score(
             median=float(errors[len(errors) // 2]),
             rmse=float(np.hypot.reduce(found)) / math.sqrt(len(found)) if len(found) else math.inf,
             p95=float(errors[int(0.95 * len(errors))]),
-            coverage95=float(self.inside[scored].mean()),
+            coverage95=float(np.mean(distance <= CHI2_95)),
             missing=1 - len(found) / len(errors),
-            radius95=float(np.median(self.radius[scored])),
+            radius95=float(np.median(radii)) if len(radii) else math.inf,
         )
+        far_outside = distance > _MISLEADING_ELLIPSES**2 * CHI2_95
+        result.misleading = float(np.mean(far_outside & (self.error[scored] > _MISLEADING_ERROR)))
+        if (with_z := scored & np.isfinite(self.vertical)).any():
+            result.vertical = float(np.median(self.vertical[with_z]))
+            result.vertical_coverage95 = float(self.vertical_inside[with_z].mean())
+        if (with_yaw := scored & np.isfinite(self.heading)).any():
+            result.heading = math.degrees(np.median(self.heading[with_yaw]))
+        return result
 
 
-def score(recording: Recording, tracks: Tracks) -> Score:
+def score(recording: Recording, tracks: Tracks, *, interpolate: bool = False) -> Score:
     """How far the tracks lie from the recording's truth, after each robot's warm-up."""
     if not len(recording.truth.time):
         raise InputError("the recording has no truth to compare with")
-    errors = compare(recording, tracks)
+    errors = compare(recording, tracks, interpolate=interpolate)
     if not errors.warmed_up.any():
         raise InputError("the truth shares no robot, or no time after the warm-up, with the ranges")
     return errors.score()
 
 
-def compare(recording: Recording, tracks: Tracks) -> Errors:
-    """The error at every true position from a robot's first range to the recording's last."""
-    ranges, truth = recording.ranges, recording.truth
-    names = sorted_ids(truth.id)
+def compare(recording: Recording, tracks: Tracks, *, interpolate: bool = False) -> Errors:
+    """The error at every true position from a robot's first range to the recording's last.
+
+    The estimate is the robot's latest, which is all that it had. With `interpolate`, for tracks
+    made in hindsight, its position is taken between that estimate and the next.
+    """
+    truth, names = recording.truth, sorted_ids(recording.truth.id)
+    robot = numbered(truth.id, names)
+    first, end = _first_ranges(recording, names)[robot], recording.ranges.time.max(initial=-np.inf)
+    rows = np.flatnonzero((first <= truth.time) & (truth.time <= end))
+    robot, first, time = robot[rows], first[rows], truth.time[rows]
+
+    steps = Timeline(numbered(tracks.id, names), tracks.time)
+    latest = steps.latest(robot, time + _TIME_TOLERANCE)
+    latest[time - _at(latest, tracks.time) > MAX_AGE] = -1
+    following = steps.earliest(robot, np.nextafter(time + _TIME_TOLERANCE, np.inf))
+
+    def estimated(column: Floats | None) -> Floats:
+        now = _at(latest, column)
+        if not interpolate:
+            return now
+        then, later = _at(latest, tracks.time), _at(following, tracks.time)
+        change = (_at(following, column) - now) * (time - then) / (later - then)
+        return np.where(following >= 0, now + change, now)
+
+    with np.errstate(all="ignore"):  # another program's estimates may hold anything
+        x, y, z = map(estimated, (*tracks.position.T, tracks.height))
+        dx, dy, dz = x - truth.x[rows], y - truth.y[rows], z - truth.z[rows]
+        var_x, cov_xy, _, var_y = (_at(latest, c) for c in tracks.covariance.reshape(-1, 4).T)
+        determinant = var_x * var_y - cov_xy**2
+        distance = (var_y * dx**2 - 2 * cov_xy * dx * dy + var_x * dy**2) / determinant
+        turn = _at(latest, tracks.heading) - truth.yaw[rows]
+        return Errors(
+            time,
+            truth.id[rows],
+            warmed_up=time >= first + np.minimum(WARM_UP, (end - first) / 2),
+            error=np.fmin(np.hypot(dx, dy), np.inf),
+            distance=np.where((determinant > 0) | np.isnan(dx + dy), distance, np.inf),
+            radius=math.sqrt(CHI2_95) * np.maximum(determinant, 0) ** 0.25,
+            vertical=np.abs(dz),
+            vertical_inside=dz**2 <= CHI2_95_1D * _at(latest, tracks.height_variance),
+            heading=np.abs(np.angle(np.exp(1j * turn))),
+        )
+
+
+def _first_ranges(recording: Recording, names: list[str]) -> Floats:
+    """When each robot, or a tag on it, first took part in a range; infinite for never."""
+    ranges = recording.ranges
+    radios = names + list(recording.tags)
+    carriers = np.array([recording.robot_of(id) for id in radios], dtype=object)
+    robot = np.append(numbered(carriers, names), -1)
     first = np.full(len(names) + 1, np.inf)  # the spare place takes the ids with no truth
     for ids in (ranges.from_id, ranges.to_id):
-        np.minimum.at(first, numbered(ids, names), ranges.time)
-    end = ranges.time.max(initial=-np.inf)
-    robot = numbered(truth.id, names)
-    rows = np.flatnonzero((first[robot] <= truth.time) & (truth.time <= end))
-    robot, time = robot[rows], truth.time[rows]
+        np.minimum.at(first, robot[numbered(ids, radios)], ranges.time)
+    return first[:-1]
 
-    latest = Timeline(numbered(tracks.id, names), tracks.time).latest(robot, time + _TIME_TOLERANCE)
-    found = np.flatnonzero(latest >= 0)
-    found = found[time[found] - tracks.time[latest[found]] <= MAX_AGE]
-    dx, dy = tracks.position[latest[found]].T - (truth.x[rows[found]], truth.y[rows[found]])
-    var_x, cov_xy, _, var_y = tracks.covariance[latest[found]].reshape(-1, 4).T
 
-    error, radius = np.full((2, len(rows)), np.inf)
-    inside = np.zeros(len(rows), bool)
-    with np.errstate(all="ignore"):  # another program's estimates may hold anything
-        determinant = var_x * var_y - cov_xy**2
-        mahalanobis = (var_y * dx**2 - 2 * cov_xy * dx * dy + var_x * dy**2) / determinant
-        inside[found] = (determinant > 0) & (mahalanobis <= CHI2_95)
-        error[found] = np.fmin(np.hypot(dx, dy), np.inf)
-        radius[found] = np.fmin(math.sqrt(CHI2_95) * determinant**0.25, np.inf)
-    warmed_up = time >= first[robot] + np.minimum(WARM_UP, (end - first[robot]) / 2)
-    return Errors(time, truth.id[rows], error, inside, radius, warmed_up)
+def _at(rows: Indices, column: Floats | None) -> Floats:
+    """A column's values: NaN for the row -1, and for a column that the tracks lack."""
+    return np.full(len(rows), np.nan) if column is None else np.append(column, np.nan)[rows]

@@ -28,6 +28,7 @@ class Run:
     parameters: Parameters
     tracks: Tracks
     dropped: Counter[str]  # input left out by the reader or by the robots, by reason
+    smoothed: bool = False  # made in hindsight, so its report scores between the steps
 
 
 def localize(recording: Recording, parameters: Parameters, *, progress: bool = False) -> Run:

@@ -66,7 +66,7 @@ def review(recording: Recording, run: Run) -> Review:
     fit = fit_ranges(recording, valid, tracks, located, parameters)
     links, blamed = judge(fit, fit.link, len(fit.ends)), suspect_anchors(fit)
     times = np.concatenate([recording.ranges.time, tracks.time])
-    errors = compare(recording, tracks)
+    errors = compare(recording, tracks, interpolate=run.smoothed)
     score = errors.score() if errors.warmed_up.any() else None
     return Review(
         recording,
