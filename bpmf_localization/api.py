@@ -18,6 +18,7 @@ from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings import load as loading
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.recording import Recording
+from bpmf_localization.report.results import RESULT_FILES, write_results
 
 
 def load(
@@ -39,25 +40,30 @@ def localize(recording: Recording, *, progress: bool = False, **parameters: Any)
     return offline.localize(recording, Parameters().updated(**parameters), progress=progress)
 
 
-def evaluate(recording: Recording, estimates: Run | str | Path) -> Score:
-    """Score a run, or an estimates.csv, against the recording's truth."""
+def evaluate(
+    recording: Recording, estimates: Run | str | Path, *, interpolate: bool = False
+) -> Score:
+    """Score a run, or an estimates.csv, against the recording's truth.
+
+    With `interpolate`, for smoothed tracks, positions are taken between two estimates.
+    """
     tracks = estimates.tracks if isinstance(estimates, Run) else read_estimates(Path(estimates))
-    return scoring.score(recording, tracks)
+    return scoring.score(recording, tracks, interpolate=interpolate)
 
 
 def save(
-    recording: Recording, run: Run, folder: str | Path, *, tum: bool = False, force: bool = False
+    recording: Recording,
+    run: Run,
+    folder: str | Path,
+    *,
+    tum: bool = False,
+    bag: bool = False,
+    force: bool = False,
 ) -> Path:
     """Write what `bpmf localize` writes, and return the report's path.
 
     Files there that bpmf did not write, or that changed since, are replaced only with `force`.
     """
-    # Matplotlib takes longer to import than all the rest.
-    from bpmf_localization.evaluation.tum import write_tum
-    from bpmf_localization.report.results import RESULT_FILES, write_results
-
     with output_folder(folder, owns=RESULT_FILES, force=force, recognize=legacy_files) as staging:
-        write_results(staging, recording, run, Path(folder).absolute().name)
-        if tum:
-            write_tum(run.tracks, recording.truth, staging)
+        write_results(staging, recording, run, Path(folder).absolute().name, tum=tum, bag=bag)
     return Path(folder) / "report.html"

@@ -17,6 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tum", action="store_true", help="also write each robot's trajectory in TUM format"
     )
+    parser.add_argument(
+        "--bag", action="store_true", help="also write poses, TF and markers as an MCAP bag"
+    )
     add_settings(parser, Parameters())
     add_input(parser)
     # Known, though of no use here, so that --config takes the parameters.yaml of a swarm.
@@ -29,10 +32,11 @@ def run(arguments: argparse.Namespace) -> None:
     options = read_settings(arguments, InputOptions())
 
     from bpmf_localization.cli.summary import print_summary
-    from bpmf_localization.evaluation.tum import write_tum
     from bpmf_localization.offline.run import localize
-    from bpmf_localization.report.results import RESULT_FILES, write_results
+    from bpmf_localization.report.results import RESULT_FILES, bag_writer, write_results
 
+    if arguments.bag:
+        bag_writer()
     with open_output(arguments, RESULT_FILES) as staging:
         recording = load_input(arguments, parameters.anchors_file, parameters.tags_file)
         try:
@@ -40,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
         except InputError as error:
             raise InputError(f"{arguments.input}: {error}") from None
         title = arguments.input.absolute().name
-        review = write_results(staging, recording, outcome, title, options)
-        if arguments.tum:
-            write_tum(outcome.tracks, recording.truth, staging)
+        review = write_results(
+            staging, recording, outcome, title, options, tum=arguments.tum, bag=arguments.bag
+        )
     print_summary(review, arguments.out)

@@ -1,7 +1,7 @@
 """Estimates over time, and ways to find one's way among their rows."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +30,13 @@ def sorted_ids(ids: Iterable[str]) -> list[str]:
         return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(24), id), id
 
     return sorted(set(ids), key=key)
+
+
+def namespaces_for(ids: Sequence[str]) -> dict[str, str]:
+    """Each robot's namespace: its id where ROS allows that, and otherwise robot_<number>."""
+    names = {id: id for id in ids if re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,63}", id)}
+    spare = (name for n in range(1, 2 * len(ids) + 1) if (name := f"robot_{n}") not in ids)
+    return {id: names.get(id) or next(spare) for id in ids}
 
 
 def numbered(ids: Ids, names: list[str]) -> Indices:

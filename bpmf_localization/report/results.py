@@ -1,13 +1,17 @@
 """The folder of a run's results."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import yaml
 
+from bpmf_localization.core.beliefs import Mask
+from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation.estimates_file import write_estimates
-from bpmf_localization.evaluation.tum import TUM_FILES
+from bpmf_localization.evaluation.tracks import Tracks
+from bpmf_localization.evaluation.tum import TUM_FILES, write_tum
 from bpmf_localization.files.table import write_table
 from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Settings
@@ -23,20 +27,41 @@ RESULT_FILES = (
     "report.html",
     "map.png",
     *TUM_FILES,
+    "bag/metadata.yaml",
+    "bag/bag.mcap",
 )
 
 
 def write_results(
-    folder: Path, recording: Recording, run: Run, title: str, *also_used: Settings
+    folder: Path,
+    recording: Recording,
+    run: Run,
+    title: str,
+    *also_used: Settings,
+    tum: bool = False,
+    bag: bool = False,
 ) -> Review:
-    """Write all of RESULT_FILES but the TUM files. `also_used` joins the run's parameters."""
+    """Write RESULT_FILES, the exports only if asked. `also_used` joins the run's parameters."""
     write_estimates(run.tracks, folder / "estimates.csv")
     _write_parameters(run, also_used, folder / "parameters.yaml")
     reviewed = review(recording, run)
     _write_links(reviewed, folder / "links.csv")
+    if tum:
+        write_tum(run.tracks, recording.truth, folder)
+    if bag:
+        bag_writer()(recording, run.tracks, reviewed.informed, folder / "bag")
     pictures = Pictures()
     write_report(reviewed, title, folder, pictures)
     return replace(reviewed, warnings=[*reviewed.warnings, *pictures.warnings])
+
+
+def bag_writer() -> Callable[[Recording, Tracks, Mask, Path], None]:
+    """The function that writes a bag. Ask for it before long work: its library may be missing."""
+    try:
+        from bpmf_localization.evaluation.bag.writer import write_bag
+    except ImportError as error:
+        raise InputError(f"writing a bag needs `pip install -U rosbags` ({error})") from None
+    return write_bag
 
 
 def _write_parameters(run: Run, also_used: tuple[Settings, ...], path: Path) -> None:

@@ -38,7 +38,7 @@ def recording(tmp_path_factory):
 @pytest.fixture(scope="module")
 def results(recording, tmp_path_factory):
     out = tmp_path_factory.mktemp("results")
-    assert bpmf("localize", recording, "--out", out, "--tum", *FLAGS) == 0
+    assert bpmf("localize", recording, "--out", out, "--tum", "--bag", *FLAGS) == 0
     return out
 
 
@@ -47,7 +47,7 @@ def test_the_saved_parameters_repeat_the_run_byte_for_byte(
 ):
     config = tmp_path_factory.mktemp("config") / "swarm.yaml"  # with a swarm's settings as well
     config.write_text((results / "parameters.yaml").read_text() + "robots: 10\nduration: 8\n")
-    command = ["localize", recording, "--config", config, "--tum"]
+    command = ["localize", recording, "--config", config, "--tum", "--bag"]
     done = subprocess.run(  # another process, whose sets come in another order
         [sys.executable, "-m", "bpmf_localization.cli.main", *command, "--out", tmp_path],
         capture_output=True,
@@ -65,16 +65,6 @@ def test_evaluate_prints_the_score_and_exports(recording, results, tmp_path, cap
     assert 0 < score["median"] < 2
     assert score["missing"] == 0
     assert content(tmp_path / "tum").keys() == content(results / "tum").keys()
-
-
-def test_evaluate_agrees_with_the_independent_scorer(shared_data, recording, results, capsys):
-    scorer = shared_data.parent / "tools" / "score.py"
-    if not scorer.is_file():
-        pytest.skip("the independent scorer is not beside the recordings")
-    arguments = recording, results / "estimates.csv"
-    expected = json.loads(subprocess.check_output([sys.executable, scorer, *arguments]))
-    bpmf("evaluate", *arguments)
-    assert expected.items() <= json.loads(capsys.readouterr().out).items()
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,8 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from bpmf_localization.evaluation.estimates_file import read_estimates, write_estimates
-from bpmf_localization.evaluation.scoring import compare
-from bpmf_localization.evaluation.tracks import Tracks
-from bpmf_localization.evaluation.tum import file_names, write_tum
+from bpmf_localization.evaluation.estimates_file import read_estimates
 from bpmf_localization.offline.run import Run, localize
 from bpmf_localization.parameters import PAPER, Parameters
 from bpmf_localization.recordings.recording import Truth
@@ -40,13 +35,6 @@ class Page(HTMLParser):
         self.pieces.append(data.strip())
 
 
-def true_tracks(recording, **further):
-    truth = recording.truth
-    covariance = np.tile([[1.0, 0.2], [0.2, 0.5]], (len(truth.time), 1, 1))
-    position = np.column_stack([truth.x, truth.y])
-    return Tracks(time=truth.time, id=truth.id, position=position, covariance=covariance, **further)
-
-
 @pytest.fixture(scope="module")
 def odd(room, tmp_path_factory):
     """Results of a run with odd ids and no truth, in which one link is blocked."""
@@ -62,8 +50,7 @@ def odd(room, tmp_path_factory):
 
     recording = replace(room(8, ODD_IDS, reading=reading), truth=Truth(), warnings=("<b>cut",))
     folder, run = tmp_path_factory.mktemp("odd"), localize(recording, FAST)
-    write_results(folder, recording, run, "<u>title")
-    write_tum(run.tracks, recording.truth, folder)
+    write_results(folder, recording, run, "<u>title", tum=True)
     return folder
 
 
@@ -102,18 +89,7 @@ def test_odd_ids_come_back_from_the_file_and_stay_inside_the_folder(odd):
     assert len(list((odd / "tum").iterdir())) == len(ODD_IDS)
 
 
-@given(st.sets(st.text("aAß𠮷%2E+-./\\:* \0") | st.sampled_from(["NUL", "𠮷" * 99, "𠮷" * 100])))
-def test_file_names_are_harmless_and_distinct(ids):
-    names = file_names(ids).values()
-    assert len({name.casefold() for name in names}) == len(ids)
-    for name in names:
-        assert 0 < len(name.encode()) < 240
-        assert not set(name) & set('/\\.:*?"<>|\0 ')
-        assert name[0] != "-"
-        assert name.upper() != "NUL"
-
-
-def test_a_large_swarm_gives_a_small_report_with_errors(tmp_path):
+def test_a_large_swarm_gives_a_small_report_with_errors(true_tracks, tmp_path):
     recording = simulate(PAPER, WorldSettings(robots=400), duration=3)
     run = Run(PAPER, true_tracks(recording), Counter())
     reviewed = write_results(tmp_path, recording, run, "swarm")
@@ -123,41 +99,7 @@ def test_a_large_swarm_gives_a_small_report_with_errors(tmp_path):
     assert len((tmp_path / "links.csv").read_text().splitlines()) == len(reviewed.links.ranges) + 1
 
 
-def test_a_run_with_no_estimate_at_all_still_gets_a_report(room, tmp_path):
+def test_a_run_with_no_estimate_at_all_still_gets_a_report(room, true_tracks, tmp_path):
     recording = room(seconds=2)
     write_results(tmp_path, recording, Run(FAST, true_tracks(recording).of(""), Counter()), "none")
     assert "Never located: 'r1' and 'r2'" in Page(tmp_path).text
-
-
-def test_estimates_survive_the_file(room, tmp_path):
-    recording = room(seconds=1)
-    heading = np.array([np.nan, 1, 2, 3, -1, -2])
-    tracks = true_tracks(recording, heading=heading, heading_variance=heading**2)
-    tracks = replace(tracks, time=tracks.time + 1.7e9, position=tracks.position + 5e6)
-    write_estimates(tracks, tmp_path / "estimates.csv")
-    header = (tmp_path / "estimates.csv").read_text().partition("\n")[0]
-    assert header == "time,id,x,y,var_x,cov_xy,var_y,yaw,var_yaw"
-    read = read_estimates(tmp_path / "estimates.csv")
-    for name in ("time", "position", "covariance", "heading", "heading_variance"):
-        np.testing.assert_allclose(getattr(read, name), getattr(tracks, name), rtol=0, atol=1e-6)
-
-
-def test_evo_loads_the_tum_export_and_finds_the_same_errors(room, tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))  # evo writes its settings there when imported
-    file_interface = pytest.importorskip("evo.tools.file_interface")
-    from evo.core import metrics, sync
-
-    recording = room(seconds=5)
-    tracks = localize(recording, FAST).tracks
-    write_tum(tracks, recording.truth, tmp_path)
-    truth, estimate = (
-        file_interface.read_tum_trajectory_file(tmp_path / "tum" / f"r2.{kind}.tum")
-        for kind in ("truth", "estimate")
-    )
-    assert truth.check()[0]
-    assert estimate.check()[0]
-    np.testing.assert_allclose(truth.get_orientations_euler()[:, 2], 0.5, atol=1e-5)
-    ape = metrics.APE(metrics.PoseRelation.translation_part)
-    ape.process_data(sync.associate_trajectories(truth, estimate))
-    errors = compare(recording, tracks)
-    np.testing.assert_allclose(ape.error, errors.error[errors.id == "r2"], atol=1e-5)

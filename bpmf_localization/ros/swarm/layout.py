@@ -1,6 +1,5 @@
 """Which robots run in which process. `bpmf swarm`, `bpmf replay` and the launch file share it."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -59,10 +58,3 @@ def node_parameters(parameters: Parameters) -> dict[str, Any]:
     """The robots' ROS parameters. ROS cannot say "an empty list", so those are left out."""
     refuse_offline_estimator(parameters)
     return {name: value for name, value in parameters.as_dict().items() if value not in ([], "")}
-
-
-def namespaces_for(ids: Sequence[str]) -> dict[str, str]:
-    """Each robot's namespace: its id where ROS allows that, and otherwise robot_<number>."""
-    names = {id: id for id in ids if re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,63}", id)}
-    spare = (name for n in range(1, 2 * len(ids) + 1) if (name := f"robot_{n}") not in ids)
-    return {id: names.get(id) or next(spare) for id in ids}

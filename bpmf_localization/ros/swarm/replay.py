@@ -6,7 +6,7 @@ import numpy as np
 from rclpy.node import Node
 from tqdm import tqdm
 
-from bpmf_localization.evaluation.tracks import sorted_ids
+from bpmf_localization.evaluation.tracks import namespaces_for, sorted_ids
 from bpmf_localization.files.ids import id_array
 from bpmf_localization.files.table import write_table
 from bpmf_localization.offline.run import Run
@@ -16,7 +16,7 @@ from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.ros.runtime import ros_runtime
 from bpmf_localization.ros.swarm.drop_counter import count_dropped
 from bpmf_localization.ros.swarm.fleet import Fleet, spin_once
-from bpmf_localization.ros.swarm.layout import ReplaySettings, namespaces_for
+from bpmf_localization.ros.swarm.layout import ReplaySettings
 from bpmf_localization.ros.swarm.lockstep import Lockstep
 from bpmf_localization.ros.swarm.observer import Observer, as_tracks
 from bpmf_localization.ros.swarm.player import Player

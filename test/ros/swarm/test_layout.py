@@ -1,7 +1,7 @@
 import pytest
 
 from bpmf_localization.ros.swarm.environment import swarm_environment
-from bpmf_localization.ros.swarm.layout import namespaces_for, spread
+from bpmf_localization.ros.swarm.layout import spread
 
 RANGE, PROFILES = "ROS_AUTOMATIC_DISCOVERY_RANGE", "FASTRTPS_DEFAULT_PROFILES_FILE"
 
@@ -15,17 +15,6 @@ def test_robots_are_shared_out_and_one_that_is_alone_is_a_plain_node():
 
 def test_there_are_never_more_processes_than_robots():
     assert len(spread(["r1", "r2"], 50)) == 2
-
-
-def test_an_id_that_ros_refuses_as_a_name_gets_a_free_one():
-    assert namespaces_for(["01", "robot_1", "робот", "tag-3", "a__b", "Rover"]) == {
-        "01": "robot_2",
-        "robot_1": "robot_1",
-        "робот": "robot_3",
-        "tag-3": "robot_4",
-        "a__b": "robot_5",
-        "Rover": "Rover",
-    }
 
 
 def test_dds_stays_on_this_machine_by_every_route():

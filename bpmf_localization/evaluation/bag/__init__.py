@@ -1,0 +1,1 @@
+"""A run as a ROS 2 bag, written without ROS."""
