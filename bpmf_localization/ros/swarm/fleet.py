@@ -19,8 +19,8 @@ from bpmf_localization.ros.swarm.environment import swarm_environment
 from bpmf_localization.ros.swarm.layout import node_parameters, spread
 
 _MODULES = {
-    "simulator_node": "simulator_node",
-    "bpmf_node": "localizer_node",
+    "simulator_node": "swarm.simulator_node",
+    "bpmf_node": "node.localizer_node",
     "bpmf_group": "swarm.robot_group",
     "live_view": "swarm.live_view",
 }

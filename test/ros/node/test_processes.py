@@ -46,7 +46,7 @@ def figure(reports, id, key):
 def test_a_robot_joins_late_another_leaves_and_ctrl_c_is_clean(ros, hall):
     measure, anchors = radio(ros), hall.write_anchors()
     reports = ros.collect(DiagnosticArray, "/diagnostics")
-    first = ros.start("localizer_node", namespace="r1", anchors_file=anchors)
+    first = ros.start("node.localizer_node", namespace="r1", anchors_file=anchors)
     ros.wait_for(watch(ros, "r1"), meanwhile=measure)
 
     command = [sys.executable, "-m", "bpmf_localization.cli.main", "node"]
@@ -63,7 +63,7 @@ def test_a_robot_joins_late_another_leaves_and_ctrl_c_is_clean(ros, hall):
 
 
 def test_the_executable_refuses_bad_input_in_one_line(ros):
-    process = ros.start("localizer_node", iterations=0)
+    process = ros.start("node.localizer_node", iterations=0)
     assert process.wait() == 2
     assert len(process.output.splitlines()) == 1
 

@@ -25,7 +25,7 @@ def test_use_sim_time_must_be_true_or_false():
 
 
 def start_as_planned(ros, arguments):
-    modules = {"bpmf_node": "localizer_node", "range_adapter": "range_adapter"}
+    modules = {"bpmf_node": "node.localizer_node", "range_adapter": "adapter.range_adapter"}
     for executable, parameters, remappings in plan_robot(DEFAULTS | arguments):
         remaps = [word for pair in remappings for word in ("-r", ":=".join(pair))]
         ros.start(modules[executable], *remaps, namespace=arguments["namespace"], **parameters)

@@ -45,7 +45,7 @@ def test_robots_in_processes_of_their_own_carry_on_as_one_joins_late_and_one_lea
     simulator.observer.on_scene = scenes.append
 
     def start(id):
-        return ros.start("localizer_node", namespace=id, **node_parameters(BRISK))
+        return ros.start("node.localizer_node", namespace=id, **node_parameters(BRISK))
 
     def settle(ids):
         """Wait for four scenes in a row that show just these robots, and give the worst error."""
@@ -66,6 +66,6 @@ def test_robots_in_processes_of_their_own_carry_on_as_one_joins_late_and_one_lea
 
 
 def test_a_misspelt_parameter_ends_the_executable_with_one_line(ros):
-    process = ros.start("simulator_node", robotz=3)
+    process = ros.start("swarm.simulator_node", robotz=3)
     assert process.wait() == 2
     assert process.output.endswith("unknown parameter 'robotz'; did you mean 'robots'?\n")
