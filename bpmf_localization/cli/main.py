@@ -13,6 +13,7 @@ from bpmf_localization.errors import InputError
 COMMANDS = {
     "swarm": "run a simulated swarm over DDS and watch it localize itself",
     "node": "run one robot's bpmf_node",
+    "adapter": "turn a ranging driver's messages into ranges for bpmf_node",
     "simulate": "write a simulated recording",
     "localize": "localize the robots of a recording or log, without ROS",
     "evaluate": "score estimates against a recording's truth",
@@ -20,6 +21,7 @@ COMMANDS = {
     "replay": "play a recording to real bpmf_node processes over DDS",
     "convert": "rewrite any supported log as a plain recording",
 }
+_TAKE_ROS_ARGS = ("node", "adapter")
 _ROS_MODULES = r"rclpy|\w+_(msgs|interfaces)|bpmf_localization\.msg"
 
 
@@ -61,7 +63,7 @@ def _run(words: list[str]) -> None:
     parser = _OneLineParser(prog=f"bpmf {name}", description=f"{summary[0].upper()}{summary[1:]}.")
     command.add_arguments(parser)
     # What follows --ros-args is for rclpy, whose syntax argparse does not know.
-    split = rest.index("--ros-args") if name == "node" and "--ros-args" in rest else len(rest)
+    split = [*rest, "--ros-args"].index("--ros-args") if name in _TAKE_ROS_ARGS else len(rest)
     command.run(parser.parse_args(rest[:split], argparse.Namespace(ros_args=rest[split:])))
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from bpmf_localization.files.headers import key_of
 from bpmf_localization.files.ids import clean_id
 from bpmf_localization.files.notes import listed, quoted
@@ -62,9 +64,13 @@ class FieldPath:
         return value
 
     def number(self, value: Any) -> float:
-        if not isinstance(value, numbers.Real):
+        if not isinstance(value := _plain(value), numbers.Real):
             raise Mismatch(f"{self.text} is not a number; for an array, write {self.text}[]")
         return float(value)
+
+    def is_set(self, message: Any, at: Indices) -> bool:
+        """Whether the flag or number that belongs with the range at these indices is not 0."""
+        return bool(self.number(self.get(message, at)))
 
     def _array(self, value: Any) -> Any:
         if isinstance(value, str) or not hasattr(value, "__len__"):
@@ -101,16 +107,17 @@ class IdTemplate:
         paths = [part[0] for part in self.parts if not isinstance(part, str)]
         return max((path.depth if path else 1 for path in paths), default=0)
 
-    def render(self, message: Any, at: Indices, labels: Mapping[str, Mapping[str, str]]) -> str:
-        """`labels` has, by a field's name, the words that stand for its values."""
+    def render(
+        self, message: Any, at: Indices, labels: Mapping[str, Mapping[str, str]], offset: int = 0
+    ) -> str:
+        """`labels` has, by a field's name, words for its values. `offset` is added to {index}."""
         words = []
         for part in self.parts:
             if isinstance(part, str):
                 words.append(part)
                 continue
             path, form = part
-            value = path.get(message, at) if path else at[-1]
-            value = ord(value) if isinstance(value, bytes) and len(value) == 1 else value
+            value = _plain(path.get(message, at)) if path else at[-1] + offset
             if isinstance(value, numbers.Real) and float(value).is_integer():
                 word = format(int(value), form)  # type: ignore[call-overload]
             elif isinstance(value, str):
@@ -119,6 +126,13 @@ class IdTemplate:
                 raise Mismatch(f"{path and path.text} is neither text nor a whole number")
             words.append(labels.get(path.steps[-1][0], {}).get(word, word) if path else word)
         return clean_id("".join(words))
+
+
+def _plain(value: Any) -> Any:
+    """An int for rclpy's octet and for a boolean in an array of rosbags, which are no numbers."""
+    if isinstance(value, bytes) and len(value) == 1:
+        return ord(value)
+    return int(value) if isinstance(value, np.bool_) else value
 
 
 def _field(message: Any, name: str) -> Any:

@@ -1,8 +1,10 @@
 """A driver mapping: which messages hold ranges, and where in them. Read from YAML."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from itertools import starmap
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,9 +21,10 @@ from bpmf_localization.share import share_path
 
 T = TypeVar("T")
 
+_FIELD_KEYS = ("range", "unit", "variance", "valid", "from", "to", "labels")
 _KEYS = (
-    *("preset", "type", "topic", "range", "unit", "variance", "from", "to"),
-    *("labels", "ids", "published_twice", "odometry_topic", "truth_topic"),
+    *("preset", "type", "topic", *_FIELD_KEYS, "for_type", "index_offset", "ids"),
+    *("published_twice", "holds_last_value", "odometry_topic", "truth_topic"),
 )
 
 
@@ -33,11 +36,15 @@ class DriverMapping:
     range: FieldPath
     unit: Unit
     variance: FieldPath | None
+    valid: FieldPath | None
     from_id: IdTemplate | None
     to_id: IdTemplate | None
     labels: dict[str, dict[str, str]]
+    variants: tuple["DriverMapping", ...]  # for those of the types whose fields differ
+    index_offsets: dict[TopicPattern, int]
     ids: dict[str, str]  # by id_key
     published_twice: bool
+    holds_last_value: bool
     odometry_topic: str
     truth_topic: str
 
@@ -50,6 +57,14 @@ class DriverMapping:
         return (
             next((m for m in matches if m is not None), None) if self.takes(message_type) else None
         )
+
+    def for_type(self, message_type: str) -> "DriverMapping":
+        return next((variant for variant in self.variants if variant.takes(message_type)), self)
+
+    def index_offset(self, topic: str) -> int:
+        """The {index} of the first element in this topic's arrays."""
+        offsets = self.index_offsets.items()
+        return next((offset for pattern, offset in offsets if pattern.match(topic) is not None), 0)
 
     def renamed(self, id: str) -> str:
         return self.ids.get(id_key(id), id)
@@ -83,6 +98,10 @@ def mapping_from(name: str, values: dict[str, Any]) -> DriverMapping:
             line = getattr(values[key], "line", 0)
             raise Mismatch(f"{f'line {line}, ' if line else ''}{key}: {error}") from None
 
+    def variant(message_type: str, changes: Any) -> DriverMapping:
+        refuse_unknown(_pairs(changes), _FIELD_KEYS)
+        return mapping_from(name, values | changes | {"type": message_type, "for_type": None})
+
     types, distance = get("type", _types, None), get("range", _path, None)
     if not types or distance is None:
         raise Mismatch(
@@ -95,11 +114,15 @@ def mapping_from(name: str, values: dict[str, Any]) -> DriverMapping:
         range=distance,
         unit=get("unit", lambda value: _choice(value, LENGTH, "m, cm or mm"), Unit()),
         variance=get("variance", _path, None),
+        valid=get("valid", _path, None),
         from_id=get("from", _template, None),
         to_id=get("to", _template, None),
         labels=get("labels", lambda value: {k: _names(v) for k, v in _pairs(value).items()}, {}),
+        variants=get("for_type", lambda value: tuple(starmap(variant, _pairs(value).items())), ()),
+        index_offsets=get("index_offset", _offsets, {}),
         ids=get("ids", _renamings, {}),
         published_twice=get("published_twice", _flag, False),
+        holds_last_value=get("holds_last_value", _flag, False),
         odometry_topic=get("odometry_topic", _text, ""),
         truth_topic=get("truth_topic", _text, ""),
     )
@@ -111,6 +134,7 @@ def mapping_from(name: str, values: dict[str, Any]) -> DriverMapping:
         ("from", mapping.from_id),
         ("to", mapping.to_id),
         ("variance", mapping.variance),
+        ("valid", mapping.valid),
     ):
         if part and part.depth > distance.depth:
             raise Mismatch(f"`{key}` goes through an array, so `range` needs a [] too")
@@ -157,6 +181,14 @@ def _renamings(value: Any) -> dict[str, str]:
     if not all(names.values()):
         raise Mismatch("every id needs a new name")
     return names
+
+
+def _offsets(value: Any) -> dict[TopicPattern, int]:
+    if not isinstance(value, dict) or not all(
+        re.fullmatch(r"[0-9]{1,9}", offset) for offset in _names(value).values()
+    ):
+        raise Mismatch("expected a whole number for each topic, like {ranging_6: 6}")
+    return {_topics(topic)[0]: int(offset) for topic, offset in value.items()}
 
 
 def _choice(value: Any, choices: dict[str, T], usual: str) -> T:

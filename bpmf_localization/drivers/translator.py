@@ -5,16 +5,18 @@ from collections import Counter, OrderedDict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from bpmf_localization.drivers.fields import IdTemplate, Indices
+from bpmf_localization.drivers.fields import FieldPath, IdTemplate, Indices
 from bpmf_localization.drivers.mapping import DriverMapping
 from bpmf_localization.recordings.options import DEFAULT_TAG
 
 SECOND_COPY = "second copy of a range"
 SAME_ROBOT = "range between two tags of one robot"
+MARKED_INVALID = "range that the driver marks as invalid"
+HELD = "old range that the driver repeats"
 NO_ID = "range with an empty id"
 
 _COPY_WINDOW = 0.1  # s; the copies come from one process, well under a millisecond apart
-_MAX_AWAITED = 10_000
+_MAX_REMEMBERED = 10_000
 
 
 class Reading(NamedTuple):
@@ -33,24 +35,32 @@ class Translator:
         self._own_id = own_id
         # (ends, distance) -> (time, topic) of first copies, oldest first
         self._awaited: OrderedDict[tuple[frozenset[str], float], tuple[float, str]] = OrderedDict()
+        self._last_values: OrderedDict[tuple[str, ...], float] = OrderedDict()
 
     def translate(
-        self, now: float, topic: str, named: Mapping[str, str], message: Any
+        self, now: float, topic: str, message_type: str, named: Mapping[str, str], message: Any
     ) -> list[Reading]:
         """The message's ranges. `named` is the mapping's match of the topic. Raises Mismatch."""
-        mapping, readings = self.mapping, []
+        mapping, readings = self.mapping.for_type(message_type), []
         own = self._own_id or named.get("namespace", "").replace("/", "") or DEFAULT_TAG
+        offset = mapping.index_offset(topic)
 
         def end(name: str, template: IdTemplate | None, at: Indices) -> str:
             if name in named:
                 return named[name]
-            return template.render(message, at, mapping.labels) if template else own
+            return template.render(message, at, mapping.labels, offset) if template else own
 
         for at, value in mapping.range.each(message):
+            if mapping.valid and not mapping.valid.is_set(message, at):
+                self.dropped[MARKED_INVALID] += 1
+                continue
             distance = (
                 mapping.range.number(value) * mapping.unit.factor / 10**-mapping.unit.exponent
             )
             ends = [end("from", mapping.from_id, at), end("to", mapping.to_id, at)]
+            if mapping.holds_last_value and self._is_held((topic, *ends), distance):
+                self.dropped[HELD] += 1
+                continue
             if mapping.published_twice and self._is_copy(now, topic, frozenset(ends), distance):
                 self.dropped[SECOND_COPY] += 1
                 continue
@@ -58,15 +68,19 @@ class Translator:
                 ends.sort()  # which direction's topic came first is chance
             from_id, to_id = map(mapping.renamed, ends)
             if from_id and to_id and from_id != to_id:
-                readings.append(Reading(from_id, to_id, distance, self._variance(message, at)))
+                variance = _variance(mapping.variance, message, at)
+                readings.append(Reading(from_id, to_id, distance, variance))
             else:
                 self.dropped[SAME_ROBOT if from_id and to_id else NO_ID] += 1
         return readings
 
-    def _variance(self, message: Any, at: Indices) -> float:
-        path = self.mapping.variance
-        variance = path.number(path.get(message, at)) if path else 0.0
-        return variance if 0 < variance < math.inf else 0.0
+    def _is_held(self, link: tuple[str, ...], distance: float) -> bool:
+        """Whether this is the very value that the link had before."""
+        before = self._last_values.pop(link, None)
+        self._last_values[link] = distance
+        if len(self._last_values) > _MAX_REMEMBERED:
+            self._last_values.popitem(last=False)
+        return distance == before
 
     def _is_copy(self, now: float, topic: str, ends: frozenset[str], distance: float) -> bool:
         """Whether another topic has just carried this same range."""
@@ -74,6 +88,11 @@ class Translator:
         if first and first[1] != topic and abs(now - first[0]) <= _COPY_WINDOW:
             return True
         self._awaited[ends, distance] = now, topic
-        if len(self._awaited) > _MAX_AWAITED:
+        if len(self._awaited) > _MAX_REMEMBERED:
             self._awaited.popitem(last=False)
         return False
+
+
+def _variance(path: FieldPath | None, message: Any, at: Indices) -> float:
+    variance = path.number(path.get(message, at)) if path else 0.0
+    return variance if 0 < variance < math.inf else 0.0

@@ -3,6 +3,9 @@ definitions:
   nlink_parser/msg/LinktrackNode2: "uint8 role\nuint8 id\nfloat32 dis\nfloat32 rx_rssi"
   nlink_parser/msg/LinktrackNodeframe2: "uint8 role\nuint8 id\nfloat32[3] pos_3d\nLinktrackNode2[] nodes"
   nlink_parser/msg/LinktrackNodeframe3: "uint8 role\nuint8 id\nuint32 local_time\nLinktrackNode2[] nodes"
+  nlink_parser/msg/LinktrackTagframe0: "uint8 role\nuint8 id\nfloat32[8] dis_arr"
+  isas_msgs/msg/RTLSRange: "uint16 id\nfloat32 range\nuint8 ra"
+  isas_msgs/msg/RTLSStick: "uint16 id\nRTLSRange[] ranges"
   uwb_msgs/msg/RangeStamped: "std_msgs/Header header\nfloat32 range\nuint64 from_id\nuint64 to_id\nfloat32 covariance"
   pozyx_ros_examples/msg/DeviceRange: "uint32 timestamp\nuint32 distance"
   gtec_msgs/msg/Ranging: "int16 anchor_id\nint16 tag_id\nint32 range\nfloat64 rss"
@@ -39,6 +42,16 @@ cases:
     topic: /nlink_linktrack_nodeframe3
     message: {role: 0, id: 1, nodes: [{role: 0, id: 2, dis: 6.5}]}
     ranges: [[N1, N2, 6.5, 0]]
+  - preset: nooploop
+    type: nlink_parser/msg/LinktrackTagframe0
+    topic: /nlink_linktrack_tagframe0
+    message: {role: 2, id: 4, dis_arr: [1.5, 0.0, 2.5, 0.0, 0.0, 0.0, 0.0, 3.5]}
+    ranges: [[T4, A0, 1.5, 0], [T4, A2, 2.5, 0], [T4, A7, 3.5, 0]]
+  - preset: fraunhofer
+    type: isas_msgs/msg/RTLSStick
+    topic: /rtls_flares
+    message: {id: 9, ranges: [{id: 51, range: 8.5, ra: 0}, {id: 52, range: 4.25, ra: 1}]}
+    ranges: [["9", "52", 4.25, 0]]
   - preset: decar
     type: uwb_msgs/msg/RangeStamped
     topic: /ifo001/uwb/range
@@ -59,6 +72,11 @@ cases:
     topic: /gtec/toa/ranging
     message: {anchor_id: 3, tag_id: 0, range: 5678}
     ranges: [["0", "3", 5.678, 0]]
+  - preset: gtec
+    type: gtec_msgs/msg/Ranging
+    topic: /gtec/uwb/ranging/pozyx
+    message: {anchor_id: 4, tag_id: 1, range: 2345}
+    ranges: [["1", "4", 2.345, 0]]
   - preset: marvelmind
     type: marvelmind_ros2_msgs/msg/BeaconDistance
     topic: /beacon_raw_distance
@@ -69,3 +87,8 @@ cases:
     topic: /cf231/ranging
     message: {values: [1.25, 0.0, 3.75]}
     ranges: [[cf231, "0", 1.25, 0], [cf231, "1", 0.0, 0], [cf231, "2", 3.75, 0]]
+  - preset: crazyflie
+    type: crazyflie_interfaces/msg/LogDataGeneric
+    topic: /cf231/ranging_6
+    message: {values: [2.25, 4.75]}
+    ranges: [[cf231, "6", 2.25, 0], [cf231, "7", 4.75, 0]]

@@ -1,13 +1,21 @@
 from dataclasses import dataclass, field
 
+import numpy as np
 import pytest
 
 from bpmf_localization.drivers.fields import Mismatch
 from bpmf_localization.drivers.mapping import read_mapping
 from bpmf_localization.drivers.topics import TopicPattern
-from bpmf_localization.drivers.translator import SAME_ROBOT, SECOND_COPY, Translator
+from bpmf_localization.drivers.translator import (
+    HELD,
+    MARKED_INVALID,
+    SAME_ROBOT,
+    SECOND_COPY,
+    Translator,
+)
 from bpmf_localization.errors import InputError
 
+KIND = "kit/msg/Frame"
 BASE = "type: kit/Frame\nrange: far\nto: anchorId\n"
 
 
@@ -27,8 +35,8 @@ def translator(save):
 
 
 def translate(translator, message, topic="/frames", now=0.0):
-    named = translator.mapping.match(topic, "kit/msg/Frame")
-    return [reading[:3] for reading in translator.translate(now, topic, named, message)]
+    named = translator.mapping.match(topic, KIND)
+    return [reading[:3] for reading in translator.translate(now, topic, KIND, named, message)]
 
 
 @pytest.mark.parametrize(
@@ -66,6 +74,20 @@ def test_only_a_prompt_copy_on_another_topic_is_dropped(translator):
     assert twice.dropped == {SECOND_COPY: 1}
 
 
+@pytest.mark.parametrize("flags", [[0, 3], [False, True], [b"\0", b"\1"], np.array([False, True])])
+def test_a_range_counts_only_where_its_flag_is_set(translator, flags):
+    flagged = translator("type: kit/Frame\nrange: distances[]\nto: names[]\nvalid: parts[]")
+    assert translate(flagged, Frame(parts=flags)) == [("me", "b", 250)]
+    assert flagged.dropped == {MARKED_INVALID: 1}
+
+
+def test_a_held_value_counts_once(translator):
+    held = translator("type: kit/Frame\nrange: distances[]\nto: names[]\nholds_last_value: yes")
+    results = [translate(held, Frame(distances=values)) for values in ([1, 1], [2, 1], [1, 1])]
+    assert results == [[("me", "a", 1), ("me", "b", 1)], [("me", "a", 2)], [("me", "a", 1)]]
+    assert held.dropped == {HELD: 2}
+
+
 def test_a_file_builds_on_a_preset(save):
     mapping = read_mapping(save("preset: gtec\ntopic: /mine\nids: {0: r1}\n", "mine.yaml"))
     assert mapping.match("/mine", "gtec_msgs/Ranging") == {}
@@ -97,6 +119,10 @@ def test_topic_patterns(pattern, topic, namespace, expected):
         (BASE + "from: parts[].tag", r"`range` needs a \[\]"),
         (BASE + "topic: /uwb/{anchor}", "may hold {from} and {to}"),
         (BASE + "preset: nooplop", "no preset 'nooplop'; there are .*nooploop"),
+        (BASE + "valid: parts[].tag", r"`range` needs a \[\]"),
+        (BASE + "index_offset: 6", "line 4, index_offset: expected a whole number for each topic"),
+        (BASE + "index_offset: {more: six}", "expected a whole number"),
+        (BASE + "for_type: {kit/Other: {topic: /other}}", "'topic'"),
         ("type: Frame\nrange: far", "not a message type"),
         ("type: kit/Frame\nrange: far", "say to whom"),
         ("- a list", "expected a mapping"),

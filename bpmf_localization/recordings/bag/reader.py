@@ -48,7 +48,8 @@ def _read_ranges(bag: Bag, found: RangeTopics, tag_id: str, notes: Notes) -> Ran
     times, distances, from_ids, to_ids = array("d"), array("d"), [], []
     for time, topic, message in bag.messages(found.named):
         try:
-            readings = translator.translate(time, topic, found.named[topic], message)
+            named = found.named[topic]
+            readings = translator.translate(time, topic, bag.types[topic], named, message)
         except Mismatch as error:
             raise InputError(
                 f"{bag.path}: {found.mapping.name} does not fit {topic}: {error}"

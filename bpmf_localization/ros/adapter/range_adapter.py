@@ -4,7 +4,6 @@ import importlib
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -19,8 +18,8 @@ from bpmf_localization.drivers.translator import Translator
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.notes import listed
 from bpmf_localization.msg import RangeMeasurement
-from bpmf_localization.parameters import Settings, declare
 from bpmf_localization.ros import qos
+from bpmf_localization.ros.adapter.settings import AdapterSettings
 from bpmf_localization.ros.node.shared_topics import RANGES_TOPIC
 from bpmf_localization.ros.parameters import declare_settings, refuse_undeclared
 from bpmf_localization.ros.runtime import run_nodes
@@ -34,19 +33,12 @@ _LOG_PERIOD = 30.0
 _DEPTH = 256
 
 
-@dataclass(frozen=True)
-class AdapterSettings(Settings):
-    mapping: str = declare("", "a driver preset's name, or the path of a mapping in YAML")
-    topic: str = declare("", "replaces the mapping's topic")
-    id: str = declare("", "who measured, if the driver does not say; defaults to the namespace")
-
-
 class RangeAdapter(Node):
     """Subscribes to every topic that fits the mapping, also those that appear later."""
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, defaults: AdapterSettings | None = None, **options: Any) -> None:
         super().__init__("range_adapter", **options)
-        settings = declare_settings(self, AdapterSettings())
+        settings = declare_settings(self, defaults or AdapterSettings())
         refuse_undeclared(self)
         if not settings.mapping:
             raise InputError(f"set mapping to a YAML file or to one of {', '.join(preset_names())}")
@@ -69,7 +61,9 @@ class RangeAdapter(Node):
         for topic, types in self.get_topic_names_and_types():
             if topic in self._topics or topic == self._ranges.topic_name:  # never its own output
                 continue
-            for name in filter(self._mapping.takes, types):
+            # The graph also lists a topic that others merely wait for.
+            fitting = list(filter(self._mapping.takes, types))
+            for name in fitting if fitting and self.count_publishers(topic) else ():
                 named = self._mapping.match(topic, name, self.get_namespace())
                 if named is None or len(self._topics) >= MAX_TOPICS:
                     self._elsewhere.append(topic)
@@ -82,7 +76,7 @@ class RangeAdapter(Node):
             *package, name = type_name.split("/")
             kind = getattr(importlib.import_module(".".join(package)), name)
             # Raw, since rclpy would let a message that it cannot decode end the process.
-            callback = partial(self._on_message, topic, named, kind)
+            callback = partial(self._on_message, topic, type_name, named, kind)
             self.create_subscription(kind, topic, callback, qos.listening(_DEPTH), raw=True)
         except Exception:  # a package that is absent, or built for another Python or ROS
             self._missing_types.add(type_name)
@@ -90,11 +84,13 @@ class RangeAdapter(Node):
             self._topics.add(topic)
             self.get_logger().info(f"Reading {type_name} on {topic}")
 
-    def _on_message(self, topic: str, named: dict[str, str], kind: type, data: bytes) -> None:
+    def _on_message(
+        self, topic: str, type_name: str, named: dict[str, str], kind: type, data: bytes
+    ) -> None:
         now = self._heard_at = time.monotonic()
         try:
             message = deserialize_message(data, kind)
-            readings = self._translator.translate(now, topic, named, message)
+            readings = self._translator.translate(now, topic, type_name, named, message)
         except (Mismatch, RuntimeError, UnicodeError) as error:
             self._translator.dropped[MISMATCHED] += 1
             self._mismatch, self._mismatched_at = f"{topic}: {error}", now

@@ -1,5 +1,6 @@
 import importlib
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -55,12 +56,14 @@ def test_every_preset_translates_messages_of_its_drivers_shape(ros, shapes, tmp_
     senders = []
     for case in PRESETS["cases"]:
         values = dict(case["message"])
-        if "nodes" in values:
-            values["nodes"] = [shapes.LinktrackNode2(**node) for node in values["nodes"]]
+        for name, part in (("nodes", shapes.LinktrackNode2), ("ranges", shapes.RTLSRange)):
+            if name in values:
+                values[name] = [part(**element) for element in values[name]]
         kind = kinds[case["type"].split("/")[-1]]
         senders.append(
             (ros.publisher(kind, case["topic"], qos_profile_sensor_data), kind(**values))
         )
+    ranges = ros.collect(RangeMeasurement, "/ranges")
     for preset, kind in {case["preset"]: case["type"] for case in PRESETS["cases"]}.items():
         mapping = preset
         if preset in ("decar", "gtec", "crazyflie"):  # these name their package
@@ -68,7 +71,6 @@ def test_every_preset_translates_messages_of_its_drivers_shape(ros, shapes, tmp_
             mapping.write_text(f"preset: {preset}\ntype: {SHAPES}/msg/{kind.split('/')[-1]}\n")
         adapter(ros, name=preset, mapping=str(mapping))
 
-    ranges = ros.collect(RangeMeasurement, "/ranges")
     expected = {tuple(row) for case in PRESETS["cases"] for row in case["ranges"]}
     ros.wait_for(
         lambda: len(set(map(fields, ranges))) >= len(expected),
@@ -79,7 +81,8 @@ def test_every_preset_translates_messages_of_its_drivers_shape(ros, shapes, tmp_
 
 
 def test_as_a_process_it_finds_its_own_robots_topics_as_they_appear(ros):
-    process = ros.start("range_adapter", namespace="r1", mapping="range")
+    words = "adapter --mapping range --ros-args -r __ns:=/r1"
+    process = ros.run(sys.executable, "-m", "bpmf_localization.cli.main", *words.split())
     ranges = ros.collect(RangeMeasurement, "/ranges")
     publishers = [ros.publisher(Range, "/r2/range/a9")]
     for count, anchor in enumerate(["a1", "a2"], 1):
@@ -122,6 +125,8 @@ def test_a_driver_on_another_topic_is_pointed_out(ros, monkeypatch):
     monkeypatch.setattr(range_adapter, "_PATIENCE", 0.0)
     adapter(ros, namespace="r1", mapping="range")
     ros.publisher(Range, "/uwb")
+    for merely_awaited in ("/sonar", "/r1/range/a1"):
+        ros.collect(Range, merely_awaited)
     wait_for_warning(ros, "That type is on /uwb: set the parameter topic")
 
 
@@ -135,7 +140,7 @@ def test_a_silent_driver_is_pointed_out(ros, monkeypatch):
 def test_a_drivers_workspace_that_is_not_sourced_is_pointed_out(ros, shapes, monkeypatch):
     ros.publisher(shapes.BeaconDistance, "/beacon_raw_distance")
     monkeypatch.setenv("PYTHONPATH", os.environ["PYTHONPATH"].partition(os.pathsep)[2])
-    process = ros.start("range_adapter", mapping="marvelmind")
+    process = ros.start("adapter.range_adapter", mapping="marvelmind")
     wait_for_warning(ros, "Source the driver's workspace")
     assert process.running
 
@@ -148,7 +153,7 @@ def test_two_adapters_on_one_driver_are_pointed_out(ros):
 
 
 def test_a_bad_mapping_ends_in_one_line(ros):
-    process = ros.start("range_adapter", mapping="nooplop")
+    process = ros.start("adapter.range_adapter", mapping="nooplop")
     assert process.wait() == 2
     (line,) = process.output.splitlines()
     assert "no preset 'nooplop'" in line
