@@ -5,7 +5,12 @@ import argparse
 from bpmf_localization.cli.options import add_settings, read_settings
 from bpmf_localization.cli.outputs import add_output, open_output
 from bpmf_localization.parameters import PAPER, Parameters
-from bpmf_localization.simulation.settings import WORLD_PARAMETERS, RunLength, WorldSettings
+from bpmf_localization.simulation.settings import (
+    WORLD_PARAMETERS,
+    RunLength,
+    WorldSettings,
+    scenario_defaults,
+)
 
 _PARAMETER_FILE = "parameters.yaml"
 
@@ -18,8 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    parameters = read_settings(arguments, PAPER)
-    settings = read_settings(arguments, WorldSettings())
+    defaults = scenario_defaults(read_settings(arguments, WorldSettings()).scenario)
+    parameters = read_settings(arguments, defaults.parameters)
+    settings = read_settings(arguments, defaults.world)
     duration = read_settings(arguments, RunLength()).duration
 
     from bpmf_localization.errors import InputError
@@ -42,10 +48,12 @@ def run(arguments: argparse.Namespace) -> None:
 def _describe(parameters: Parameters, settings: WorldSettings) -> str:
     import yaml
 
-    model = {name: getattr(parameters, name) for name in (*WORLD_PARAMETERS, "iterations")}
+    names = [*WORLD_PARAMETERS, "iterations"]
+    if settings.scenario != "paper":  # whose recordings suit every estimator
+        names += ["estimator", "dimensions"]
+    model = {name: getattr(parameters, name) for name in names}
     world = ", ".join(f"{name} {value}" for name, value in settings.as_dict().items())
     return (
         f"# Simulated with {world}.\n"
-        "# Give this file to `bpmf localize --config`, whose own defaults suit real robots.\n"
-        + yaml.safe_dump(model, sort_keys=False)
+        "# Give this file to `bpmf localize --config`.\n" + yaml.safe_dump(model, sort_keys=False)
     )

@@ -10,7 +10,7 @@ from bpmf_localization.cli.outputs import add_output, open_output
 from bpmf_localization.cli.window import add_headless, wants_window
 from bpmf_localization.parameters import PAPER
 from bpmf_localization.ros.swarm.layout import NOT_SIMULATED, SwarmSettings
-from bpmf_localization.simulation.settings import RunLength, WorldSettings
+from bpmf_localization.simulation.settings import RunLength, WorldSettings, scenario_defaults
 
 if TYPE_CHECKING:
     from bpmf_localization.simulation.scene import Scene
@@ -32,8 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    parameters = read_settings(arguments, PAPER)
-    world = read_settings(arguments, WorldSettings())
+    defaults = scenario_defaults(read_settings(arguments, WorldSettings()).scenario)
+    parameters = read_settings(arguments, defaults.parameters)
+    world = read_settings(arguments, defaults.world)
     length = read_settings(arguments, RunLength())
     layout = read_settings(arguments, SwarmSettings())
     window, out = wants_window(arguments), arguments.out

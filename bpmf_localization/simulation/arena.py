@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.simulation import anchor_layouts
+from bpmf_localization.simulation.anchor_layouts import CELL_SIDE
 
 PAPER_ROBOTS = 41
 PAPER_SIDE = 120.0  # m
-CELL_SIDE = 40.0  # m; each cell of the grid has two anchors on its diagonal
+WALL_HEIGHT = 3.0  # m; no antenna of a world with walls is higher
 
 
 @dataclass(frozen=True)
@@ -21,23 +23,32 @@ class Arena:
     side: float
     anchors: Floats  # (anchors, 2)
     torus: bool = False
+    anchor_heights: Floats | float = 0.0
+    walls: Floats = field(default_factory=lambda: np.empty((0, 2, 2)))  # (walls, 2 ends, 2)
 
     @classmethod
     def grid(cls, side: float, cells: int, torus: bool = False) -> Arena:
         """Divide the square into `cells` by `cells`. The paper has 120 m and 3."""
-        corners = np.indices((cells, cells)).reshape(2, -1).T
-        anchors = np.concatenate([corners + 0.25, corners + 0.75]) * (side / cells)
-        return cls(side, anchors, torus)
+        return cls(side, anchor_layouts.grid(side, cells), torus)
 
     @classmethod
     def for_robots(cls, robots: int, torus: bool = False) -> Arena:
-        """The arena that gives this many robots the paper's density of robots and anchors.
-
-        A small swarm gets four cells all the same: the two anchors of a single one would leave
-        every position with a mirror image.
-        """
+        """The arena that gives this many robots the paper's density of robots and anchors."""
         side = max(CELL_SIDE, PAPER_SIDE * math.sqrt(robots / PAPER_ROBOTS))
-        return cls.grid(side, max(2, round(side / CELL_SIDE)), torus)
+        return cls(side, anchor_layouts.grid(side), torus)
+
+    @property
+    def outline(self) -> Floats:
+        """The four corners, anticlockwise."""
+        return self.side * np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+
+    def antennas(self, positions: Floats, heights: Floats | float = 0.0) -> Floats:
+        """(x, y, z) of the robots at these places, and after them of the anchors."""
+        points = np.empty((len(positions) + len(self.anchors), 3))
+        robots, anchors = np.split(points, [len(positions)])
+        robots[:, :2], robots[:, 2] = positions, heights
+        anchors[:, :2], anchors[:, 2] = self.anchors, self.anchor_heights
+        return points
 
     def offset(self, start: Floats, end: Floats) -> Floats:
         """The shortest vector from `start` to `end`."""

@@ -24,6 +24,9 @@ class Measurements:
     ranges: Floats
     blocked: Mask
 
+    def of(self, rows: Mask) -> "Measurements":
+        return Measurements(*(column[rows] for column in vars(self).values()))
+
 
 @dataclass(frozen=True)
 class Radio:
@@ -34,8 +37,15 @@ class Radio:
     nlos_fraction: float = 0.0
     loss_fraction: float = 0.0
 
-    def measure(self, arena: Arena, positions: Floats, rng: np.random.Generator) -> Measurements:
-        points = np.concatenate([positions, arena.anchors])
+    def measure(
+        self,
+        arena: Arena,
+        positions: Floats,
+        rng: np.random.Generator,
+        heights: Floats | float = 0.0,
+    ) -> Measurements:
+        """Slant ranges from robots at these positions, (robots, 2), and antenna heights."""
+        points = arena.antennas(positions, heights)
         sources, targets = self._links(arena, points, robots=len(positions))
         count = len(sources)
         # Everything is drawn whatever the fractions, so that one seed gives one noise.
@@ -45,7 +55,7 @@ class Radio:
         heard = rng.random(count) >= self.loss_fraction
         distances = expected_range(arena.offset(points[sources], points[targets])).value
         ranges = distances + noise + blocked * detours
-        return Measurements(sources[heard], targets[heard], ranges[heard], blocked[heard])
+        return Measurements(sources, targets, ranges, blocked).of(heard)
 
     def _links(self, arena: Arena, points: Floats, robots: int) -> tuple[Indices, Indices]:
         tree = cKDTree(points, boxsize=arena.side if arena.torus else None)

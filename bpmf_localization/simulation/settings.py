@@ -1,10 +1,12 @@
 """What a user can set about the simulated world."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from bpmf_localization.parameters import Settings, declare
+from bpmf_localization.parameters import PAPER, Parameters, Settings, declare
 
-# The estimator's parameters that describe the world as well: the robots' model is the true one.
+# The estimator's parameters that describe the world as well. Only the paper's robots move by the
+# motion model.
 WORLD_PARAMETERS = (
     "motion_model",
     "rate",
@@ -17,17 +19,27 @@ WORLD_PARAMETERS = (
 
 @dataclass(frozen=True)
 class WorldSettings(Settings):
-    """The defaults are the paper's scenario."""
+    """The defaults are the paper's scenario. `scenario_defaults` gives those of the others."""
 
+    scenario: str = declare(
+        "paper",
+        "which world; warehouse and drones bring other defaults, those for real robots",
+        choices=("paper", "warehouse", "drones"),
+    )
     robots: int = declare(
         41, "how many robots; the area and its anchors grow with them", bounds=(1, 100_000)
     )
+    anchor_layout: str = declare(
+        "grid",
+        "where the anchors stand",
+        choices=("grid", "dense", "sparse", "four_corners", "one_corner"),
+    )
     radius: float = declare(20.0, "how far the radios reach", unit="m", bounds=(0.1, 1000))
     nlos_fraction: float = declare(
-        0.0, "share of ranges with a blocked line of sight, 5 m too long on average", bounds=(0, 1)
+        0.0, "share of ranges that are blocked at random, 5 m too long on average", bounds=(0, 1)
     )
     loss_fraction: float = declare(0.0, "share of ranges that are lost", bounds=(0, 1))
-    odometry: bool = declare(False, "give the robots wheel odometry")
+    odometry: bool = declare(False, "give the robots odometry")
     odometry_drift: float = declare(
         0.02, "error of the odometry, as a share of the distance and the turn", bounds=(0, 1)
     )
@@ -40,3 +52,25 @@ class WorldSettings(Settings):
 @dataclass(frozen=True)
 class RunLength(Settings):
     duration: float = declare(60.0, "how long the world runs", unit="s", bounds=(0.001, 1e6))
+
+
+class Defaults(NamedTuple):
+    parameters: Parameters
+    world: WorldSettings
+
+
+_DEFAULTS = {
+    "paper": Defaults(PAPER, WorldSettings()),
+    "warehouse": Defaults(
+        Parameters(), WorldSettings("warehouse", robots=12, anchor_layout="sparse", odometry=True)
+    ),
+    "drones": Defaults(
+        Parameters(dimensions=3), WorldSettings("drones", robots=5, anchor_layout="dense")
+    ),
+}
+
+
+def scenario_defaults(scenario: Any = None) -> Defaults:
+    """What a user's flags and files override. `scenario` is unchecked; None is the paper's."""
+    chosen = WorldSettings() if scenario is None else WorldSettings(scenario)
+    return _DEFAULTS[chosen.scenario]

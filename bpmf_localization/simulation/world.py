@@ -3,77 +3,74 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from bpmf_localization.core.beliefs import Anchor, Floats
+from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.errors import InputError
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.recordings.recording import Odometry, Ranges, Recording, Truth
-from bpmf_localization.simulation.arena import Arena
+from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording, Truth
+from bpmf_localization.simulation.drones import Drones
+from bpmf_localization.simulation.indoor_radio import IndoorRadio
+from bpmf_localization.simulation.paper import Paper
 from bpmf_localization.simulation.ranging import Measurements, Radio
-from bpmf_localization.simulation.settings import WorldSettings
-from bpmf_localization.simulation.trajectories import constant_velocity, random_walk
-from bpmf_localization.simulation.wheels import Encoders, Poses
+from bpmf_localization.simulation.scenario import TICKS_PER_STEP, Scenario
+from bpmf_localization.simulation.settings import WorldSettings, scenario_defaults
+from bpmf_localization.simulation.warehouse import Warehouse
+from bpmf_localization.simulation.wheels import Encoders, Poses, Speeds
 
-TICKS_PER_STEP = 5  # robots move on between their ranges
 MAX_ROWS = 20_000_000  # of a recording, which is built in memory
+
+_SCENARIOS: dict[str, type[Scenario]] = {"paper": Paper, "warehouse": Warehouse, "drones": Drones}
 
 
 @dataclass(frozen=True)
 class Tick:
     time: float
     truth: Poses
-    speeds: tuple[Floats, Floats]  # (v, omega), held until the next tick
-    odometry: tuple[Floats, Floats] | None  # the same, as measured
+    speeds: Speeds  # held until the next tick
+    odometry: Speeds | None  # the same, as measured
     measurements: Measurements | None  # at the first tick of each step
 
     def truth_after(self, delay: float) -> Poses:
         """The true poses some time before the next tick."""
-        return self.truth.driven(*self.speeds, delay)
+        return self.truth.driven(self.speeds, delay)
 
 
 class World:
-    """Robots and anchors in a walled arena. The same seed gives the same ticks."""
+    """A scenario's robots and their sensors. The same seed gives the same ticks."""
 
     def __init__(self, parameters: Parameters, settings: WorldSettings) -> None:
         self.parameters, self.settings = parameters, settings
-        self.arena = Arena.for_robots(settings.robots)
-        self.tick_period = 1 / (parameters.rate * TICKS_PER_STEP)
+        # Separate streams: turning a sensor's fault on changes neither the tracks nor the others.
+        *self._seeds, arena_seed = np.random.SeedSequence(parameters.seed).spawn(4)
+        self.scenario = _SCENARIOS[settings.scenario](parameters, settings)
+        self.arena = self.scenario.build_arena(np.random.default_rng(arena_seed))
+        self.tick_period = self.scenario.tick_period
         self.robot_ids = settings.robot_ids
-        self.anchors = {
-            f"a{number}": Anchor(x, y)
-            for number, (x, y) in enumerate(self.arena.anchors.tolist(), start=1)
-        }
+        places = self.arena.antennas(np.empty((0, 2))).tolist()
+        self.anchors = {f"a{number}": Anchor(*xyz) for number, xyz in enumerate(places, start=1)}
         self.ids = np.array([*self.robot_ids, *self.anchors], dtype=object)  # as Measurements count
 
     def ticks(self) -> Iterator[Tick]:
         """The world from time 0 on, without end."""
-        settings, period = self.settings, self.tick_period
-        # Separate streams: turning a sensor's fault on changes neither the tracks nor the others.
-        seeds = np.random.SeedSequence(self.parameters.seed).spawn(3)
-        motion_rng, radio_rng, wheel_rng = map(np.random.default_rng, seeds)
-        radio = Radio(
-            settings.radius,
-            self.parameters.range_sigma,
-            settings.nlos_fraction,
-            settings.loss_fraction,
-        )
-        encoders = Encoders(settings.robots, settings.odometry_drift, wheel_rng)
-        waypoints = self._waypoints(motion_rng)
-        poses = Poses(next(waypoints), motion_rng.uniform(-np.pi, np.pi, settings.robots))
-        for step, goals in enumerate(waypoints):
-            for tick in range(TICKS_PER_STEP):
-                speeds = poses.steer(goals, (TICKS_PER_STEP - tick) * period, turn_in=period)
-                yield Tick(
-                    (step + tick / TICKS_PER_STEP) / self.parameters.rate,
-                    poses,
-                    speeds,
-                    encoders.measure(*speeds) if settings.odometry else None,
-                    None if tick else radio.measure(self.arena, poses.position, radio_rng),
-                )
-                poses = poses.driven(*speeds, period)
+        settings, arena, realistic = self.settings, self.arena, self.scenario.realistic_sensors
+        motion_rng, radio_rng, wheel_rng = map(np.random.default_rng, self._seeds)
+        sigma = self.parameters.range_sigma
+        ideal = Radio(settings.radius, sigma, settings.nlos_fraction, settings.loss_fraction)
+        radio = IndoorRadio(ideal, len(self.ids), radio_rng) if realistic else ideal
+        encoders = Encoders(settings.robots, settings.odometry_drift, realistic, wheel_rng)
+        for number, (poses, speeds) in enumerate(self.scenario.move(arena, motion_rng)):
+            step, tick = divmod(number, TICKS_PER_STEP)
+            yield Tick(
+                (step + tick / TICKS_PER_STEP) / self.parameters.rate,
+                poses,
+                speeds,
+                encoders.measure(speeds) if settings.odometry else None,
+                None if tick else radio.measure(arena, poses.position, radio_rng, poses.height),
+            )
 
     def ticks_until(self, end: float) -> Iterator[Tick]:
         return itertools.takewhile(lambda tick: tick.time <= end, self.ticks())
@@ -91,29 +88,30 @@ class World:
 
     def record(self, ticks: Iterable[Tick], truth_delay: float = 0.0) -> Recording:
         """These ticks as a recording, with the truth `truth_delay` after each step's ranges."""
-        robots = self.ids[: self.settings.robots]
-        ranges, odometry, truth = [], [], []
+        robots, scenario = self.ids[: self.settings.robots], self.scenario
+        ranges, odometry, truth, heights = [], [], [], Heights()
+        zero, unknown = np.zeros(len(robots)), np.full(len(robots), np.nan)
         for tick in ticks:
             times = np.full(len(robots), tick.time)
             if measured := tick.measurements:
                 ends = self.ids[measured.sources], self.ids[measured.targets]
                 ranges.append((times[measured.sources], *ends, measured.ranges))
                 poses = tick.truth_after(truth_delay)
-                truth.append((times + truth_delay, robots, *poses.position.T, poses.heading))
+                z = poses.height if scenario.flying or scenario.known_heights else unknown
+                truth.append((times + truth_delay, robots, *poses.position.T, poses.heading, z))
             if tick.odometry:
-                odometry.append((times, robots, *tick.odometry))
+                v, omega, climb = tick.odometry
+                v_z = climb if scenario.flying else unknown
+                odometry.append((times, robots, v, omega, zero, v_z))
+            if scenario.known_heights and not len(heights.time):
+                heights = Heights(times, robots, tick.truth.height)
         return Recording(
             self.anchors,
             Ranges(*_joined(ranges)),
             Odometry(*_joined(odometry)),
-            truth=Truth(*_joined(truth)),
+            heights,
+            Truth(*_joined(truth)),
         )
-
-    def _waypoints(self, rng: np.random.Generator) -> Iterator[Floats]:
-        model, robots = self.parameters, self.settings.robots
-        if model.motion_model == "random_walk":
-            return random_walk(self.arena, robots, 1 / model.rate, model.velocity_sigma, rng)
-        return constant_velocity(self.arena, robots, 1 / model.rate, model.acceleration_sigma, rng)
 
 
 def simulate(
@@ -125,6 +123,14 @@ def simulate(
     total, hidden = int(duration / world.tick_period) + 1, None if progress else True
     ticks = tqdm(world.ticks_until(duration), "simulating", total, leave=False, disable=hidden)
     return world.record(ticks)
+
+
+def simulate_scenario(
+    scenario: str, duration: float = 60.0, *, seed: int = 0, **world: Any
+) -> Recording:
+    """A recording on the scenario's defaults, but for `world`, as in robots=8, odometry=False."""
+    parameters, settings = scenario_defaults(scenario)
+    return simulate(parameters.updated(seed=seed), settings.updated(**world), duration)
 
 
 def _joined(blocks: Iterable[tuple[np.ndarray, ...]]) -> list[np.ndarray]:

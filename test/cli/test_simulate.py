@@ -1,4 +1,5 @@
 import pytest
+import yaml
 
 from bpmf_localization.cli.main import main
 from bpmf_localization.evaluation.estimates_file import read_estimates
@@ -31,10 +32,20 @@ def test_the_same_seed_gives_the_same_bytes_and_no_file_of_the_run_before(tmp_pa
     assert first == second
 
 
+def test_flags_override_the_file_and_the_file_the_scenarios_defaults(tmp_path, save):
+    config, out = save("scenario: drones\nrate: 2\nseed: 3\n", "world.yaml"), tmp_path / "out"
+    assert simulate(out, "--config", str(config), "--seed", "4") == 0
+    written = yaml.safe_load((out / "parameters.yaml").read_text())
+    expected = {"estimator": "robust", "dimensions": 3, "range_sigma": 0.2, "rate": 2, "seed": 4}
+    assert written.items() >= expected.items()
+    assert load(out).truth.z.std() > 0.5
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
         (["--robots", "0"], "robots must lie between"),
+        (["--scenario", "moon"], "scenario must be one of paper, warehouse, drones"),
         (["--duration", "nan"], "duration must be a number"),
         (["--loss-fraction", "1"], "no range was measured"),
         (["--robots", "100000", "--duration", "1000"], "more than the limit"),

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from bpmf_localization.parameters import PAPER
+from bpmf_localization.simulation.scenario import TICKS_PER_STEP
 from bpmf_localization.simulation.settings import WorldSettings
-from bpmf_localization.simulation.world import TICKS_PER_STEP, World, simulate
+from bpmf_localization.simulation.world import World, simulate
 
 MOTION_MODELS = ["random_walk", "constant_velocity"]
 
@@ -15,7 +16,7 @@ def dead_reckoning_errors(drift, steps):
     *ticks, last = world.ticks_until(steps)
     poses = ticks[0].truth
     for tick in ticks:
-        poses = poses.driven(*tick.odometry, world.tick_period)
+        poses = poses.driven(tick.odometry, world.tick_period)
     return np.linalg.norm(poses.position - last.truth.position, axis=1)
 
 

@@ -9,11 +9,13 @@ from bpmf_localization.files.parameter_file import read_parameter_file
 from bpmf_localization.parameters import PAPER, Settings, refuse_unknown
 from bpmf_localization.ros.swarm.environment import swarm_environment
 from bpmf_localization.ros.swarm.layout import SwarmSettings, node_parameters, spread
-from bpmf_localization.simulation.settings import WORLD_PARAMETERS, WorldSettings
+from bpmf_localization.simulation.settings import WORLD_PARAMETERS, WorldSettings, scenario_defaults
 
 _DEFAULTS: tuple[Settings, ...] = WorldSettings(), SwarmSettings(), PAPER
 _ARGUMENTS = (
+    "scenario",
     "robots",
+    "anchor_layout",
     "motion_model",
     "estimator",
     "seed",
@@ -38,7 +40,7 @@ class LaunchPlan(NamedTuple):
 def describe_arguments() -> dict[str, str]:
     """The help of each launch argument that overrides the config file."""
     return {
-        declared.name: f"{declared.help} ({getattr(defaults, declared.name)} in the shipped config)"
+        declared.name: f"{declared.help} ({getattr(defaults, declared.name)} for scenario paper)"
         for defaults in _DEFAULTS
         for declared in defaults.declarations()
         if declared.name in _ARGUMENTS
@@ -55,9 +57,10 @@ def plan_launch(config: Path, arguments: Mapping[str, str]) -> LaunchPlan:
     def given(defaults: Settings) -> dict[str, Any]:
         return {name: values[name] for name in defaults.as_dict().keys() & values}
 
-    world = WorldSettings(**given(WorldSettings()))
+    scenario = scenario_defaults(values.get("scenario"))
+    world = scenario.world.updated(**given(scenario.world))
     layout = spread(world.robot_ids, SwarmSettings(**given(SwarmSettings())).processes)
-    robots = node_parameters(PAPER.updated(**given(PAPER)))
+    robots = node_parameters(scenario.parameters.updated(**given(scenario.parameters)))
     simulator = world.as_dict() | {name: robots[name] for name in WORLD_PARAMETERS}
     return LaunchPlan(
         swarm_environment(os.environ, len(layout)),

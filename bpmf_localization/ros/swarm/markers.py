@@ -88,5 +88,7 @@ def to_scene(message: MarkerArray) -> Scene:
         {label.text: place for label, place in anchors},
         np.reshape(points("truth"), (-1, 2)),
         {label.text: ellipse(disc) for label, disc in discs},
-        *(as_lines(points(name)) for name in ("errors", "links", "blocked")),
+        as_lines(points("errors")),
+        as_lines(points("links")),
+        as_lines(points("blocked")),
     )

@@ -13,7 +13,7 @@ from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.odometer import Odometer
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.ros.conversions import PlanarPose, stamp_from_nanoseconds
-from bpmf_localization.ros.swarm.sensors import Sensors
+from bpmf_localization.ros.swarm.sensors import OdometryReading, Sensors
 from bpmf_localization.simulation.scene import Ellipse, Point, Scene
 
 _LINKS_SHOWN_FOR = 1.0  # s of the recording
@@ -73,9 +73,7 @@ class Player:
             zip(ranges.from_id[recent], ranges.to_id[recent], strict=True),
         )
 
-    def _odometry(
-        self, now: float, period: float
-    ) -> Iterator[tuple[str, PlanarPose, float, float]]:
+    def _odometry(self, now: float, period: float) -> Iterator[OdometryReading]:
         """A reading a step: its pose sums all the recorded speeds, so nothing is lost."""
         for id, odometer in self._odometers.items():
             _, forward, left, turn = odometer.take(now, antenna=0j)
@@ -83,4 +81,5 @@ class Player:
             pose = self._odometry_poses[id] = self._odometry_poses.get(id, PlanarPose(0j, 0)).then(
                 move
             )
-            yield id, pose, math.copysign(abs(move.position), forward) / period, turn / period
+            v = math.copysign(abs(move.position), forward) / period
+            yield OdometryReading(id, pose, v, turn / period)

@@ -1,6 +1,7 @@
 """Publishes what the drivers of simulated or recorded robots would."""
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose
@@ -16,8 +17,19 @@ from bpmf_localization.ros.node.shared_topics import RANGES_TOPIC
 from bpmf_localization.ros.transforms import TransformBroadcaster, quaternion_from_yaw
 
 
-def pose_of(pose: PlanarPose) -> Pose:
-    position = Point(x=pose.position.real, y=pose.position.imag)
+class OdometryReading(NamedTuple):
+    """A robot's pose in its odometry's frame, and its speeds in its own."""
+
+    id: str
+    pose: PlanarPose
+    v: float
+    omega: float
+    z: float = 0.0
+    v_z: float = 0.0
+
+
+def pose_of(pose: PlanarPose, z: float = 0.0) -> Pose:
+    position = Point(x=pose.position.real, y=pose.position.imag, z=z)
     return Pose(position=position, orientation=quaternion_from_yaw(pose.yaw))
 
 
@@ -55,18 +67,18 @@ class Sensors:
             RangeMeasurement(header=header, from_id=from_id, to_id=to_id, range=distance)
         )
 
-    def publish_odometry(
-        self, stamp: Time, readings: Iterable[tuple[str, PlanarPose, float, float]]
-    ) -> None:
-        """Each (id, pose, v, omega) on that robot's `odom`, and as odom -> base_link."""
+    def publish_odometry(self, stamp: Time, readings: Iterable[OdometryReading]) -> None:
+        """Each on that robot's `odom`, and as odom -> base_link."""
         transforms = []
-        for id, pose, v, omega in readings:
+        for id, pose, v, omega, z, v_z in readings:
             header = Header(stamp=stamp, frame_id=f"{self._namespaces[id]}/odom")
             message = Odometry(header=header, child_frame_id=f"{self._namespaces[id]}/base_link")
-            message.pose.pose = pose_of(pose)
+            message.pose.pose = pose_of(pose, z)
+            message.twist.twist.linear.z = v_z
             message.twist.twist.linear.x, message.twist.twist.angular.z = v, omega
             self._odometry[id].publish(message)
             transforms.append(transform_message(header, message.child_frame_id, pose))
+            transforms[-1].transform.translation.z = z
         if transforms:
             self._tf.sendTransform(transforms)
 

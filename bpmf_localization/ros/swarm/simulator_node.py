@@ -12,34 +12,39 @@ from rclpy.node import Node
 from std_msgs.msg import Header
 
 from bpmf_localization.msg import GaussianBelief
-from bpmf_localization.parameters import PAPER, Parameters
+from bpmf_localization.parameters import Parameters
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.conversions import PlanarPose, stamp_from_nanoseconds
 from bpmf_localization.ros.node.shared_topics import BELIEFS_TOPIC
-from bpmf_localization.ros.parameters import declare_settings, refuse_undeclared
+from bpmf_localization.ros.parameters import declare_settings, given_parameters, refuse_undeclared
 from bpmf_localization.ros.runtime import run_nodes
 from bpmf_localization.ros.swarm.markers import MAP_FRAME
 from bpmf_localization.ros.swarm.observer import Observer
-from bpmf_localization.ros.swarm.sensors import Sensors, pose_of
+from bpmf_localization.ros.swarm.sensors import OdometryReading, Sensors, pose_of
 from bpmf_localization.ros.ticker import Schedule
-from bpmf_localization.simulation.scene import Scene
-from bpmf_localization.simulation.settings import WORLD_PARAMETERS, WorldSettings
+from bpmf_localization.simulation.arena import WALL_HEIGHT
+from bpmf_localization.simulation.scenario import TICKS_PER_STEP
+from bpmf_localization.simulation.scene import Building, Scene
+from bpmf_localization.simulation.settings import WORLD_PARAMETERS, WorldSettings, scenario_defaults
 from bpmf_localization.simulation.wheels import Poses
-from bpmf_localization.simulation.world import TICKS_PER_STEP, Tick, World
+from bpmf_localization.simulation.world import Tick, World
 
 _SHOWN_STEPS = 4  # the estimate of a robot that has been silent for longer leaves the picture
 _SHOWN_AT_TICK = 3  # by then, the poses of the step before have arrived
 
 
 class SimulatorNode(Node):
-    """It stands still until `start`. ROS parameters override the arguments."""
+    """It stands still until `start`. ROS parameters override the arguments, which default to
+    those of the scenario."""
 
-    def __init__(self, parameters: Parameters = PAPER, settings: WorldSettings | None = None):
+    def __init__(self, parameters: Parameters | None = None, settings: WorldSettings | None = None):
         super().__init__("simulator_node")
+        defaults = scenario_defaults(given_parameters(self).get("scenario"))
+        parameters = parameters or defaults.parameters
         robots_only = parameters.as_dict().keys() - WORLD_PARAMETERS
         self.world = World(
             declare_settings(self, parameters, without=robots_only),
-            declare_settings(self, settings or WorldSettings()),
+            declare_settings(self, settings or defaults.world),
         )
         refuse_undeclared(self, also_known=robots_only)
         self.on_tick: Callable[[Tick], None] = lambda tick: None
@@ -50,7 +55,12 @@ class SimulatorNode(Node):
         ids = self.world.robot_ids
         namespaces = {id: id for id in ids}
         self.observer = Observer(self, namespaces)
-        self.sensors = Sensors(self, namespaces, ids if self.world.settings.odometry else ())
+        self.sensors = Sensors(
+            self,
+            namespaces,
+            with_odometry=ids if self.world.settings.odometry else (),
+            with_height=ids if self.world.scenario.known_heights else (),
+        )
         anchors = qos.publishing(len(self.world.anchors))
         self._beliefs = self.create_publisher(GaussianBelief, BELIEFS_TOPIC, anchors)
         self._truth = [
@@ -62,7 +72,7 @@ class SimulatorNode(Node):
         self._ticks: Iterator[Tick] = iter(())
         self._next: Tick | None = None
         self._recent_steps: deque[Tick] = deque(maxlen=_SHOWN_STEPS)
-        self._dead_reckoning = Poses(np.zeros((len(ids), 2)), np.zeros(len(ids)))
+        self._dead_reckoning = Poses(np.zeros((len(ids), 2)), *np.zeros((2, len(ids))))
         self._published = 0
 
     def start(self, duration: float = math.inf) -> None:
@@ -98,22 +108,25 @@ class SimulatorNode(Node):
         if measured := tick.measurements:
             for id, (x, y, z) in self.world.anchors.items():
                 self._beliefs.publish(GaussianBelief(header=header, id=id, x=x, y=y, c_p=0.0, z=z))
+            for id, z in zip(self.world.robot_ids, tick.truth.height.tolist(), strict=True):
+                self.sensors.publish_height(id, z)
             ends = ids[measured.sources], ids[measured.targets]
             for from_id, to_id, distance in zip(*ends, measured.ranges.tolist(), strict=True):
                 self.sensors.publish_range(stamp, from_id, to_id, distance)
             self._recent_steps.append(tick)
         self._publish_odometry(stamp, tick)
-        for publisher, pose in zip(self._truth, _each(tick.truth), strict=True):
+        truth = zip(self._truth, _each(tick.truth), tick.truth.height.tolist(), strict=True)
+        for publisher, pose, z in truth:
             if publisher.get_subscription_count():
-                publisher.publish(PoseStamped(header=header, pose=pose_of(pose)))
+                publisher.publish(PoseStamped(header=header, pose=pose_of(pose, z)))
         self.on_tick(tick)
 
     def _publish_odometry(self, stamp: Time, tick: Tick) -> None:
-        if tick.odometry:
-            v, omega = tick.odometry
-            columns = self.world.robot_ids, _each(self._dead_reckoning), v.tolist(), omega.tolist()
-            self.sensors.publish_odometry(stamp, zip(*columns, strict=True))
-            self._dead_reckoning = self._dead_reckoning.driven(v, omega, self.world.tick_period)
+        if speeds := tick.odometry:
+            poses, ids = self._dead_reckoning, self.world.robot_ids
+            numbers = (c.tolist() for c in (speeds.v, speeds.omega, poses.height, speeds.climb))
+            self.sensors.publish_odometry(stamp, map(OdometryReading, ids, _each(poses), *numbers))
+            self._dead_reckoning = poses.driven(speeds, self.world.tick_period)
 
     def _show(self, now: int) -> None:
         """Draw each robot where it was at its latest pose's stamp, so that errors are true."""
@@ -122,15 +135,22 @@ class SimulatorNode(Node):
         stamps = [latest[id].stamp_ns if id in latest else 0 for id in self.world.robot_ids]
         # A robot with no recent pose gets -1: where it is now.
         shown = (np.searchsorted(times, stamps, "right") - 1).tolist()
-        places = [tick.truth_after(self.lead).position.tolist() for tick in steps]
-        truth = {ids[robot]: places[step][robot] for robot, step in enumerate(shown)}
+        poses = [tick.truth_after(self.lead) for tick in steps]
+        xyz = [np.column_stack([each.position, each.height]).tolist() for each in poses]
+        places = {ids[robot]: xyz[step][robot] for robot, step in enumerate(shown)}
+        truth = {id: place[:2] for id, place in places.items()}
+        heights = {id: place[2] for id, place in (places | self.world.anchors).items()}
         measured = steps[statistics.mode(shown)].measurements
         assert measured
         pairs = np.column_stack([ids[measured.sources], ids[measured.targets]])
         links, blocked = pairs.tolist(), pairs[measured.blocked].tolist()
         anchors = {id: anchor[:2] for id, anchor in self.world.anchors.items()}
         estimates = self.observer.ellipses(since_ns=times[0])
-        self.observer.show(Scene.compose(now / 1e9, anchors, truth, estimates, links, blocked))
+        arena = self.world.arena
+        building = Building(arena.outline, arena.walls, WALL_HEIGHT)
+        self.observer.show(
+            Scene.compose(now / 1e9, anchors, truth, estimates, links, blocked, heights, building)
+        )
 
 
 def _each(poses: Poses) -> list[PlanarPose]:

@@ -7,7 +7,7 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from visualization_msgs.msg import MarkerArray
 
 from bpmf_localization.errors import InputError
-from bpmf_localization.parameters import PAPER
+from bpmf_localization.parameters import PAPER, Parameters
 from bpmf_localization.ros.swarm.fleet import command_for
 from bpmf_localization.ros.swarm.launch_plan import describe_arguments, plan_launch
 from bpmf_localization.ros.swarm.layout import node_parameters
@@ -32,6 +32,12 @@ def test_arguments_reach_the_simulator_and_every_robot():
     assert [program.executable for program in programs] == ["simulator_node", *["bpmf_node"] * 3]
     assert {program.parameters["seed"] for program in programs} == {7}
     assert programs[0].parameters["odometry"] is True
+
+
+def test_a_scenario_brings_its_defaults_and_arguments_override_them():
+    simulator, robots = plan_launch(CONFIG, {"scenario": "warehouse", "robots": "7"}).programs
+    assert simulator.parameters.items() >= {"odometry": True, "robots": 7, "rate": 5}.items()
+    assert robots.parameters == node_parameters(Parameters())
 
 
 @pytest.mark.parametrize("argument", [{"robots": "many"}, {"estimator": "nbp"}, {"processes": "0"}])

@@ -4,6 +4,7 @@ import statistics
 import pytest
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
+from std_msgs.msg import Float64
 
 from bpmf_localization.msg import GaussianBelief, RangeMeasurement
 from bpmf_localization.parameters import PAPER
@@ -11,8 +12,8 @@ from bpmf_localization.ros.conversions import PlanarPose
 from bpmf_localization.ros.swarm.layout import node_parameters
 from bpmf_localization.ros.swarm.simulator_node import SimulatorNode
 from bpmf_localization.ros.transforms import TFMessage
-from bpmf_localization.simulation.settings import WorldSettings
-from bpmf_localization.simulation.world import simulate
+from bpmf_localization.simulation.settings import WorldSettings, scenario_defaults
+from bpmf_localization.simulation.world import simulate, simulate_scenario
 
 BRISK = PAPER.updated(rate=4, iterations=2, range_sigma=0.3)
 
@@ -37,6 +38,31 @@ def test_the_topics_carry_the_seeded_world(ros):
     assert PlanarPose.of(odometry[-1].pose.pose) == pytest.approx(moved)
     frames = [(t.header.frame_id, t.child_frame_id) for t in transforms[-1].transforms]
     assert frames == [("r1/odom", "r1/base_link"), ("r2/odom", "r2/base_link")]
+
+
+def test_the_warehouse_has_its_own_defaults_and_tells_each_robot_its_height(ros):
+    heights = ros.collect(Float64, "/r2/height")
+    odometry = ros.collect(Odometry, "/r2/odom")
+    ros.start("swarm.simulator_node", scenario="warehouse", robots=2)
+    ros.wait_for(lambda: heights and odometry)
+    assert heights[0].data == simulate_scenario("warehouse", 0, robots=2).heights.z[1]
+
+
+def test_a_drone_climbs_in_its_truth_its_odometry_and_the_scene(ros):
+    parameters, settings = scenario_defaults("drones")
+    simulator = ros.add(SimulatorNode(parameters, settings.updated(robots=1, odometry=True)))
+    truth = ros.collect(PoseStamped, "/r1/ground_truth")
+    odometry = ros.collect(Odometry, "/r1/odom")
+    scenes = []
+    simulator.observer.on_scene = scenes.append
+    simulator.start(duration=3)
+    ros.wait_for(lambda: len(truth) == len(odometry) == 76)
+
+    start, end = truth[0].pose.position.z, truth[-1].pose.position.z
+    assert abs(end - start) > 0.1
+    assert odometry[-1].pose.pose.position.z == pytest.approx(end - start, rel=0.05)
+    assert min(start, end) <= scenes[-1].heights["r1"] <= max(start, end)
+    assert scenes[-1].heights["a2"] == simulator.world.anchors["a2"].z
 
 
 def test_robots_in_processes_of_their_own_carry_on_as_one_joins_late_and_one_leaves(ros):
