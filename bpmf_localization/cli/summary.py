@@ -3,20 +3,15 @@
 import sys
 from pathlib import Path
 
+from bpmf_localization.evaluation.scoring import Errors, Score
 from bpmf_localization.report.review import Review
-from bpmf_localization.report.wording import metres, percent, printable
+from bpmf_localization.report.wording import degrees, metres, percent, printable
 
 
 def print_summary(review: Review, out: Path | None) -> None:
     print(review.outline)
-    if score := review.score:
-        missing = (
-            f"; {percent(score.missing)} of the estimates are missing" if score.missing else ""
-        )
-        print(
-            f"median error {metres(score.median)}, 95th percentile {metres(score.p95)}; "
-            f"the 95 % ellipse holds {percent(score.coverage95)} of the truth{missing}"
-        )
+    if review.score and review.errors:
+        _print_score(review.score, review.errors)
     for reason, count in review.run.dropped.most_common():
         print(f"dropped {count}: {reason}")
     for note in review.notes:
@@ -26,3 +21,19 @@ def print_summary(review: Review, out: Path | None) -> None:
         print(f"warning: {printable(warning)}", file=sys.stderr)
     if out:
         print(f"wrote {out / 'estimates.csv'} and {out / 'report.html'}")
+
+
+def _print_score(score: Score, errors: Errors) -> None:
+    print(
+        f"median error {metres(score.median)}, 95th percentile {metres(score.p95)}, "
+        f"RMSE {metres(score.rmse)}, largest {metres(errors.largest)}"
+    )
+    missing = f"; {percent(score.missing)} of the estimates are missing" if score.missing else ""
+    print(f"the 95 % ellipse holds {percent(score.coverage95)} of the truth{missing}")
+    if score.vertical is not None and score.vertical_coverage95 is not None:
+        print(
+            f"height: median error {metres(score.vertical)}; "
+            f"the 95 % band holds {percent(score.vertical_coverage95)} of the truth"
+        )
+    if score.heading is not None:
+        print(f"heading: median error {degrees(score.heading)}")

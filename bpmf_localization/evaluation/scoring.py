@@ -60,6 +60,16 @@ class Errors:
     vertical_inside: Mask
     heading: Floats  # rad, the size of the error of yaw; NaN where either side has none
 
+    def worst(self) -> int | None:
+        """The scored row with the largest error, or None if all their estimates are missing."""
+        rows = np.flatnonzero(self.warmed_up & np.isfinite(self.error))
+        return int(rows[self.error[rows].argmax()]) if len(rows) else None
+
+    @property
+    def largest(self) -> float:
+        row = self.worst()
+        return math.inf if row is None else float(self.error[row])
+
     def score(self, rows: Mask | None = None) -> Score:
         """The score of all rows or of the chosen ones, of which one must be warmed up."""
         scored = self.warmed_up if rows is None else self.warmed_up & rows

@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib.style
 from markupsafe import Markup
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
@@ -68,6 +69,27 @@ def legend_below(figure: Figure, keys: Sequence[Key], columns: int = 5) -> None:
     )
     inches = 0.21 * math.ceil(len(keys) / columns) + 0.1
     _without_math(figure).tight_layout(pad=0.6, rect=(0, inches / figure.get_figheight(), 1, 1))
+
+
+def scale_bar(axes: Axes) -> None:
+    """A bar of a round length in the lower left corner of a map in metres, whose limits are set."""
+    left, right = axes.get_xlim()
+    decade = 10.0 ** math.floor(math.log10((right - left) / 4))
+    length = max(
+        step * decade for step in (1, 2, 5) if step == 1 or step * decade <= (right - left) / 4
+    )
+    ends = 0.03, 0.03 + length / (right - left)
+    axes.plot(ends, (0.03, 0.03), "|-", color=INK, lw=1.2, ms=5, transform=axes.transAxes, zorder=7)
+    axes.annotate(
+        f"{length:g} m",
+        (sum(ends) / 2, 0.03),
+        (0, 3),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        ha="center",
+        fontsize=9,
+        zorder=7,
+    )
 
 
 def save_png(figure: Figure, path: Path) -> None:

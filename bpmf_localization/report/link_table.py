@@ -6,10 +6,12 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.report.review import Review
+from bpmf_localization.report.thinning import extremes
 
 MAX_LINKS = 400  # on the page; links.csv has them all
 _WIDTH, _HEIGHT = 240, 30  # of a small plot, in its own units
-_MAX_DOTS = 150
+_EVEN_DOTS = 120  # of a link, evenly spaced
+_STRETCHES = 15  # of a link, whose lowest and highest residuals get a dot as well
 
 
 class LinkRow(NamedTuple):
@@ -50,7 +52,8 @@ def link_table(review: Review) -> LinkTable:
     for link in order:
         own = np.arange(stops[link] - links.ranges[link], stops[link])
         own = own[judged[own]]
-        own = own[:: len(own) // _MAX_DOTS + 1]
+        peaks = own[extremes(fit.residual[own], _STRETCHES)]
+        own = np.union1d(own[:: len(own) // _EVEN_DOTS + 1], peaks)
         x = (fit.time[own] - review.start) / (review.duration or 1) * _WIDTH
         y = (1 - np.clip(fit.residual[own] / limit, -1, 1)) * _HEIGHT / 2
         bad = misfit[own]

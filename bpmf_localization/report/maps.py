@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from bpmf_localization.core.beliefs import Indices
+from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.evaluation.scoring import CHI2_95
 from bpmf_localization.evaluation.tracks import grouped
-from bpmf_localization.report.figures import Key, as_svg, legend_below, save_png, styled
+from bpmf_localization.report.figures import Key, as_svg, legend_below, save_png, scale_bar, styled
 from bpmf_localization.report.palette import INK, MUTED, PALETTE, SUSPECT, TRUE_END, TRUTH, colours
 from bpmf_localization.report.review import Review
+from bpmf_localization.report.thinning import extremes
 from bpmf_localization.report.wording import label
 
 _POINTS = 40_000  # for all tracks together, though each keeps its ends
@@ -105,14 +106,15 @@ class Maps:
         low, high = self._centre - self._half_size, self._centre + self._half_size
         axes.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag), aspect="equal")
         axes.locator_params(nbins=4 if abs(self._centre) > 1e5 else 8)
+        scale_bar(axes)
         return axes
 
     def _draw_truth(self, axes: Axes, ids: list[str]) -> list[Key]:
         if not ids:
             return []
         truth, weight = self._review.recording.truth, _weight(len(ids))
-        rows = [_thinned(self._true_rows[id], len(ids)) for id in ids]
-        lines = [np.column_stack([truth.x[own], truth.y[own]]) for own in rows]
+        position = np.column_stack([truth.x, truth.y])
+        lines = [position[_thinned(self._true_rows[id], position, len(ids))] for id in ids]
         axes.add_collection(LineCollection(lines, color=TRUTH, lw=1.4 * weight, rasterized=True))
         x, y = np.array([line[-1] for line in lines]).T
         axes.scatter(x, y, 30 * weight**2, TRUE_END, marker="x", lw=weight, rasterized=True)
@@ -123,7 +125,10 @@ class Maps:
             return []
         tracks, located, weight = self._review.run.tracks, self._review.located, _weight(len(ids))
         rows, shades = [self._rows[id] for id in ids], [self._colours[id] for id in ids]
-        thinned, last = [_thinned(own, len(ids)) for own in rows], [own[-1] for own in rows]
+        thinned, last = (
+            [_thinned(own, tracks.position, len(ids)) for own in rows],
+            [own[-1] for own in rows],
+        )
         sure = np.where(located[:, None], tracks.position, np.nan)
         for position, alpha in ((tracks.position, 0.15), (sure, 0.85)):
             lines = [position[own] for own in thinned]
@@ -231,7 +236,7 @@ def _weight(robots: int) -> float:
     return float(np.clip(12 / robots**0.5, 0.25, 1.0))
 
 
-def _thinned(rows: Indices, robots: int) -> Indices:
-    """One track's share of the points: evenly spaced rows, with the first and the last."""
-    most = min(max(_POINTS // robots, 2), _POINTS_OF_A_TRACK)
-    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
+def _thinned(rows: Indices, position: Floats, robots: int) -> Indices:
+    """One track's share of the points, with its ends and its farthest excursions."""
+    most = min(_POINTS // robots, _POINTS_OF_A_TRACK)
+    return rows if len(rows) <= most else rows[extremes(position[rows], max(most // 3, 1))]

@@ -1,80 +1,143 @@
-"""The report's plots over time."""
+"""Uncertainty and errors over time: the median and the largest value of each short stretch."""
+
+from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.evaluation.scoring import Errors
 from bpmf_localization.evaluation.tracks import grouped
 from bpmf_localization.recordings.recording import Ids
 from bpmf_localization.report.figures import as_svg, styled
 from bpmf_localization.report.links import group_quantiles
-from bpmf_localization.report.palette import MUTED, PALETTE, colours
+from bpmf_localization.report.palette import INK, MUTED, PALETTE, colours
 from bpmf_localization.report.review import Review
+from bpmf_localization.report.time_axis import TimeAxis, draw_line
+from bpmf_localization.report.wording import metres
 
-_TIME_BINS = 200  # however long the run
+_STRETCHES = 200  # however long the run
+_LINEAR_RANGE = 15  # the largest value over the median, beyond which the axis is logarithmic
+_HALF_WIDE, _WIDE = (6.0, 3.4), (13.0, 2.8)  # inches
+
+
+class _Series(NamedTuple):
+    name: str  # with its unit
+    id: Ids
+    time: Floats
+    values: Floats  # not negative; NaN and infinity are left out
 
 
 def draw_uncertainty(review: Review) -> Markup:
-    tracks, rows = review.run.tracks, review.informed
-    return _over_time(review, tracks.id[rows], tracks.time[rows], review.reach[rows], "uncertainty")
-
-
-def draw_error(review: Review) -> Markup:
-    """The distance from the truth or, with no truth, the size of the residuals."""
-    if errors := review.errors:
-        rows = np.isfinite(errors.error)
-        return _over_time(review, errors.id[rows], errors.time[rows], errors.error[rows], "error")
-    fit = review.fit
-    rows = np.isfinite(fit.residual)
-    robots = np.array(fit.names, dtype=object)[fit.ends[fit.link[rows], 0]]
-    return _over_time(review, robots, fit.time[rows], np.abs(fit.residual[rows]), "residual")
-
-
-def _over_time(review: Review, ids: Ids, time: Floats, values: Floats, name: str) -> Markup:
-    """SVG of a length over time: a line for each robot, or for many the median and a band."""
-    duration = max(review.duration, 1 / review.run.parameters.rate)
-    moments = np.unique(time)
-    spacing = float(np.median(np.diff(moments))) if len(moments) > 1 else duration
-    bins = int(np.clip(round(duration / spacing) + 1, 2, _TIME_BINS))
-    slot = np.clip(np.rint((time - review.start) / duration * (bins - 1)), 0, bins - 1).astype(int)
-    unit, seconds = (
-        ("h", 3600) if duration > 18_000 else ("min", 60) if duration > 1800 else ("s", 1)
-    )
-    x, values = np.linspace(0, duration / seconds, bins), np.clip(values, 1e-3, 1e9)
-
+    tracks, reach = review.run.tracks, np.where(review.informed, review.reach, np.nan)
+    series = _Series("uncertainty (m)", tracks.id, tracks.time, reach)
     with styled():
-        figure = Figure(figsize=(6.0, 3.4))
-        axes = figure.add_axes((0.115, 0.14, 0.85, 0.84))
-        axes.set(xlabel=f"time ({unit})", ylabel=f"{name} (m)", yscale="log")
-        if review.fit.robots <= len(PALETTE):
-            colour = colours(review.fit.names[: review.fit.robots])
-            for id, rows in grouped(ids, time).items():
-                _line(
-                    axes, x, group_quantiles(slot[rows], values[rows], bins), colour.get(id, MUTED)
-                )
-        else:
-            low, middle, high = (group_quantiles(slot, values, bins, q) for q in (0.1, 0.5, 0.9))
-            band = axes.fill_between(x, low, high, color=PALETTE[0], alpha=0.18, lw=0)
-            keys = [_line(axes, x, middle, PALETTE[0]), band]
-            axes.legend(keys, ["median", "middle 80 %"], ncol=2, loc="upper right")
-        if not len(values):
-            axes.text(0.5, 0.5, "no robot was located", ha="center", transform=axes.transAxes)
-        bottom, top = axes.get_ylim() if len(values) else (0.1, 10)
-        widen = max(1.0, 4 * bottom / top) ** 0.5  # so that a flat line still has ticks
-        axes.set(xlim=(0, duration / seconds), ylim=(bottom / widen, top * widen))
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if top < 500 * bottom else (1,)))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
-        axes.spines[["top", "right"]].set_visible(False)
+        return as_svg(_figure(review, [series], _HALF_WIDE))
+
+
+def draw_residual(review: Review) -> Markup:
+    fit = review.fit
+    robots = np.array(fit.names, dtype=object)[fit.ends[fit.link, 0]]
+    series = _Series("residual (m)", robots, fit.time, np.abs(fit.residual))
+    with styled():
+        return as_svg(_figure(review, [series], _HALF_WIDE))
+
+
+def draw_error(review: Review, errors: Errors) -> Markup:
+    """The horizontal error, with a ring round the largest that is scored."""
+    series = _Series("error (m)", errors.id, errors.time, errors.error)
+    with styled():
+        figure = _figure(review, [series], _HALF_WIDE)
+        if (row := errors.worst()) is not None:
+            peak = TimeAxis(review).of(errors.time)[row], errors.error[row]
+            _mark(figure.axes[0], *peak, metres(errors.error[row]))
         return as_svg(figure)
 
 
-def _line(axes: Axes, x: Floats, y: Floats, colour: str) -> Line2D:
-    """A line with gaps at NaN, and dots for the points that gaps leave alone."""
-    there = np.pad(np.isfinite(y), 1)
-    alone = there[1:-1] & ~there[:-2] & ~there[2:]
-    return axes.plot(x, y, ".-", color=colour, lw=1.2, ms=3, markevery=alone.tolist())[0]
+def draw_further_errors(review: Review, errors: Errors) -> Markup:
+    """The errors of height and heading, or nothing if there are neither."""
+    sizes = {"height error (m)": errors.vertical, "heading error (°)": np.degrees(errors.heading)}
+    series = [
+        _Series(n, errors.id, errors.time, v) for n, v in sizes.items() if np.isfinite(v).any()
+    ]
+    with styled():
+        return as_svg(_figure(review, series, _WIDE)) if series else Markup()
+
+
+def _figure(review: Review, panels: list[_Series], size: tuple[float, float]) -> Figure:
+    figure, (width, height) = Figure(figsize=size), size
+    margins = {"left": 0.7 / width, "right": 1 - 0.2 / width, "wspace": 0.15}
+    margins |= {"bottom": 0.48 / height, "top": 1 - 0.28 / height}
+    grid = figure.subplots(1, len(panels), squeeze=False, gridspec_kw=margins)
+    for axes, (name, id, time, values) in zip(grid[0], panels, strict=True):
+        rows = np.isfinite(values)
+        series = _Series(name, id[rows], time[rows], np.clip(values[rows], 1e-3, 1e9))
+        TimeAxis(review).frame(axes)
+        axes.set_ylabel(name)
+        if rows.any():
+            _draw_series(axes, review, series)
+        else:
+            axes.text(0.5, 0.5, "no robot was located", ha="center", transform=axes.transAxes)
+    return figure
+
+
+def _draw_series(axes: Axes, review: Review, series: _Series) -> None:
+    """A line for each robot or, among many, one for all."""
+    clock, moments = TimeAxis(review), np.unique(series.time)
+    spacing = float(np.median(np.diff(moments))) if len(moments) > 1 else clock.duration
+    count = int(np.clip(round(clock.duration / spacing) + 1, 2, _STRETCHES))
+    stretch = np.rint((series.time - review.start) / clock.duration * (count - 1))
+    stretch = np.clip(stretch, 0, count - 1).astype(int)
+    x = clock.of(review.start + np.linspace(0, clock.duration, count))
+
+    if review.fit.robots <= len(PALETTE):
+        colour = colours(review.fit.names[: review.fit.robots])
+        groups = [(colour.get(id, MUTED), r) for id, r in grouped(series.id, series.time).items()]
+    else:
+        groups = [(PALETTE[0], np.arange(len(stretch)))]
+    lowest, summarized = np.inf, False
+    for shade, rows in groups:
+        median = group_quantiles(stretch[rows], series.values[rows], count)
+        largest = np.full(count, np.nan)
+        np.fmax.at(largest, stretch[rows], series.values[rows])
+        if (largest > median).any():
+            axes.fill_between(x, median, largest, color=shade, alpha=0.15, lw=0)
+            draw_line(axes, x, largest, shade, 0.5).set_alpha(0.7)
+            summarized = True
+        draw_line(axes, x, median, shade).set_zorder(3)
+        lowest = min(lowest, float(np.nanmin(median)))
+    if summarized:
+        keys = [Line2D([], [], color=MUTED, lw=1.2), Patch(fc=f"{MUTED}26", ec=MUTED, lw=0.5)]
+        axes.legend(keys, ["median", "largest"], loc=(0, 1), ncol=2, fontsize=9, borderpad=0.2)
+    _scale(axes, lowest, float(np.median(series.values)), float(series.values.max()))
+
+
+def _scale(axes: Axes, lowest: float, median: float, largest: float) -> None:
+    if largest < _LINEAR_RANGE * median:
+        axes.set_ylim(0, 1.08 * largest)
+        return
+    bottom = max(lowest, median / 10) / 1.2
+    axes.set(yscale="log", ylim=(bottom, 1.3 * largest))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if largest < 2000 * bottom else (1,)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _mark(axes: Axes, x: float, y: float, text: str) -> None:
+    side = -1 if x > 0.8 * axes.get_xlim()[1] else 1
+    axes.plot(x, y, "o", mfc="none", mec=INK, ms=7, zorder=4, clip_on=False)
+    axes.annotate(
+        text,
+        (x, y),
+        (8 * side, 0),
+        textcoords="offset points",
+        ha="left" if side > 0 else "right",
+        va="center",
+        fontsize=9,
+        bbox={"fc": "#ffffffc0", "lw": 0, "pad": 1},
+    )

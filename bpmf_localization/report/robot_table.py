@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.evaluation.scoring import Errors
 from bpmf_localization.evaluation.tracks import Timeline, numbered
 from bpmf_localization.report.links import group_quantiles
 from bpmf_localization.report.palette import PALETTE, colours
 from bpmf_localization.report.review import Review
-from bpmf_localization.report.wording import figure, percent
+from bpmf_localization.report.wording import degrees, figure, percent
 
 MAX_ROBOTS = 200  # on the page
 
@@ -34,14 +35,19 @@ class RobotTable(NamedTuple):
 def robot_table(review: Review) -> RobotTable:
     names = review.fit.names[: review.fit.robots]
     columns = _link_columns(review) | _estimate_columns(review)
-    hint = "Uncertainty and error are medians." if review.errors else "Uncertainty is the median."
+    hint, worst_by = "Uncertainty is the median.", "Uncertainty (m)"
+    if review.errors:
+        columns |= _error_columns(review, review.errors)
+        hint, worst_by = "Uncertainty and errors are medians.", "RMSE (m)"
     if "Offset (m)" in columns:
         hint += " Offset and scale are what each robot has learnt about its ranges."
     order = np.arange(review.fit.robots)
     if len(names) > len(PALETTE):
-        uncertainty = np.nan_to_num(columns["Uncertainty (m)"][0], nan=np.inf)
-        order = np.argsort(-uncertainty, kind="stable")[:MAX_ROBOTS]
-        hint += " The least certain come first"
+        badness = np.nan_to_num(columns[worst_by][0], nan=np.inf)
+        order = np.argsort(-badness, kind="stable")[:MAX_ROBOTS]
+        hint += (
+            " The largest RMSE comes first" if review.errors else " The least certain come first"
+        )
         hint += f"; only {MAX_ROBOTS} are listed." if len(order) < review.fit.robots else "."
 
     colour = colours(names)
@@ -75,21 +81,44 @@ def _estimate_columns(review: Review) -> dict[str, _Column]:
         return np.append(values, np.nan)[last]
 
     def place(point: Floats) -> str:
-        return "–" if np.isnan(point).any() else "{:.2f}, {:.2f}".format(*point)
+        return "–" if np.isnan(point).any() else ", ".join(f"{v:.2f}" for v in point)
 
+    axes = [*tracks.position.T] if tracks.height is None else [*tracks.position.T, tracks.height]
     columns: dict[str, _Column] = {
         "Located": (np.bincount(robot, review.located, count) / steps, percent),
         "Uncertainty (m)": (
             group_quantiles(robot[informed], review.reach[informed], count),
             figure,
         ),
-        "Last x, y (m)": (np.column_stack([latest(axis) for axis in tracks.position.T]), place),
+        f"Last {', '.join('xyz'[: len(axes)])} (m)": (np.column_stack([*map(latest, axes)]), place),
     }
     if tracks.range_offset is not None and tracks.range_scale is not None:
         columns["Offset (m)"] = latest(tracks.range_offset), partial(figure, sign="+")
         columns["Scale (%)"] = 100 * latest(tracks.range_scale), partial(figure, sign="+")
-    if errors := review.errors:
-        owner = numbered(errors.id, names)
-        scored = errors.warmed_up & (owner >= 0)
-        columns["Error (m)"] = group_quantiles(owner[scored], errors.error[scored], count), figure
+    return columns
+
+
+def _error_columns(review: Review, errors: Errors) -> dict[str, _Column]:
+    count = review.fit.robots
+    owner = numbered(errors.id, review.fit.names[:count])
+    scored = errors.warmed_up & (owner >= 0)
+
+    def medians(values: Floats) -> Floats:
+        rows = scored & ~np.isnan(values)
+        return group_quantiles(owner[rows], values[rows], count)
+
+    found = scored & np.isfinite(errors.error)
+    robot, error, largest = owner[found], errors.error[found], np.full(count, np.nan)
+    np.fmax.at(largest, robot, error)
+    with np.errstate(invalid="ignore"):  # a robot with no truth gets NaN
+        rmse = np.sqrt(np.bincount(robot, error**2, count) / np.bincount(robot, minlength=count))
+    columns: dict[str, _Column] = {
+        "Error (m)": (medians(errors.error), figure),
+        "RMSE (m)": (rmse, figure),
+        "Largest (m)": (largest, figure),
+    }
+    if np.isfinite(errors.vertical).any():
+        columns["Height error (m)"] = medians(errors.vertical), figure
+    if np.isfinite(errors.heading).any():
+        columns["Heading error"] = np.degrees(medians(errors.heading)), degrees
     return columns

@@ -27,6 +27,10 @@ def metres(value: float) -> str:
     return f"{figure(value)} m" if math.isfinite(value) else "–"
 
 
+def degrees(value: float) -> str:
+    return f"{value:.1f}°" if math.isfinite(value) else "–"
+
+
 def percent(share: float) -> str:
     """A share in whole percent, but never rounded to none or to all."""
     if not math.isfinite(share):

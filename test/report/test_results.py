@@ -1,6 +1,7 @@
 """The files of a run: the report, the tables and the TUM export."""
 
 import csv
+import sys
 from collections import Counter
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -72,7 +73,7 @@ def test_ids_stay_text_in_the_page_and_in_plot_labels(odd):
     page = Page(odd)
     assert not page.tags.keys() & {"script", "img", "u"}
     assert {"<b>cut", "<u>title"} <= set(page.pieces)
-    labels = Page(odd).pieces[page.pieces.index("Tracks") : page.pieces.index("Robots")]
+    labels = Page(odd).pieces[page.pieces.index("Tracks") : page.pieces.index("Pose over time")]
     assert set(ODD_IDS) <= set(labels)
 
 
@@ -103,3 +104,21 @@ def test_a_run_with_no_estimate_at_all_still_gets_a_report(room, true_tracks, tm
     recording = room(seconds=2)
     write_results(tmp_path, recording, Run(FAST, true_tracks(recording).of(""), Counter()), "none")
     assert "Never located: 'r1' and 'r2'" in Page(tmp_path).text
+
+
+def test_a_flight_shows_its_height_with_the_error(flight, tmp_path):
+    write_results(tmp_path, flight[0], Run(FAST, flight[1], Counter()), "flight")
+    pieces = Page(tmp_path).pieces
+    assert pieces[pieces.index("height error") - 1] == "0.10 m"
+    assert {"r1: x (m)", "r2: z (m)", "r2: heading (°)", "height error (m)"} <= set(pieces)
+    assert {"Last x, y, z (m)", "Height error (m)", "2 m"} <= set(pieces)  # the last is a scale bar
+
+
+def test_without_matplotlib_the_numbers_are_still_written(flight, tmp_path, monkeypatch):
+    for name in ("maps", "plots"):
+        monkeypatch.setitem(sys.modules, f"bpmf_localization.report.{name}", None)
+        monkeypatch.delattr(f"bpmf_localization.report.{name}", raising=False)
+    reviewed = write_results(tmp_path, flight[0], Run(FAST, flight[1], Counter()), "flight")
+    assert sum("Could not draw the maps, the plots" in line for line in reviewed.warnings) == 1
+    assert {"RMSE", "Links"} <= set(Page(tmp_path).pieces)
+    assert len(read_estimates(tmp_path / "estimates.csv").time) == 18

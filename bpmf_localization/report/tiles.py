@@ -1,0 +1,44 @@
+"""The key figures at the top of a run's report."""
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.evaluation.scoring import Errors, Score
+from bpmf_localization.report.rendering import Tile
+from bpmf_localization.report.review import Review
+from bpmf_localization.report.wording import degrees, metres, percent
+
+
+def key_figures(review: Review) -> list[Tile]:
+    fit = review.fit
+    judged = np.isfinite(fit.residual)
+    misfits = f"median; {percent(fit.misfit[judged].mean())} are misfits" if judged.any() else ""
+    located = review.located.mean() if len(review.located) else np.nan
+    tiles = [
+        Tile(percent(located), "located", "of all robots' steps"),
+        Tile(metres(_median(review.reach[review.informed])), "uncertainty", "median, at 95 %"),
+        Tile(metres(_median(np.abs(fit.residual[judged]))), "range residual", misfits),
+    ]
+    if review.score and review.errors:
+        tiles += _against_the_truth(review.score, review.errors)
+    return tiles
+
+
+def _against_the_truth(score: Score, errors: Errors) -> list[Tile]:
+    missing = f"; {percent(score.missing)} missing" if score.missing else ""
+    misleading = f"; {percent(score.misleading)} far outside" if score.misleading else ""
+    tiles = [
+        Tile(metres(score.median), "median error", f"95th percentile {metres(score.p95)}{missing}"),
+        Tile(metres(score.rmse), "RMSE", f"largest error {metres(errors.largest)}"),
+        Tile(percent(score.coverage95), "in the ellipse", f"95 % is honest{misleading}"),
+    ]
+    if score.vertical is not None and score.vertical_coverage95 is not None:
+        inside = f"median; {percent(score.vertical_coverage95)} in the band"
+        tiles.append(Tile(metres(score.vertical), "height error", inside))
+    if score.heading is not None:
+        tiles.append(Tile(degrees(score.heading), "heading error", "median"))
+    return tiles
+
+
+def _median(values: Floats) -> float:
+    return float(np.median(values)) if len(values) else np.nan

@@ -1,0 +1,41 @@
+"""What the plots over time share."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.report.review import Review
+
+
+class TimeAxis:
+    """Time since the start of a run, in a unit that suits its length."""
+
+    def __init__(self, review: Review) -> None:
+        self._start = review.start
+        self.duration = max(review.duration, 1 / review.run.parameters.rate)  # s
+        self._unit, self._seconds = (
+            ("h", 3600)
+            if self.duration > 18_000
+            else ("min", 60)
+            if self.duration > 1800
+            else ("s", 1)
+        )
+
+    def of(self, time: Floats) -> Floats:
+        return (time - self._start) / self._seconds
+
+    def frame(self, axes: Axes, labelled: bool = True) -> None:
+        axes.set_xlim(0, self.duration / self._seconds)
+        axes.set_xlabel(f"time ({self._unit})" if labelled else "")
+        axes.tick_params(labelbottom=labelled)
+        axes.spines[["top", "right"]].set_visible(False)
+
+
+def draw_line(axes: Axes, x: Floats, y: Floats, colour: str, width: float = 1.2) -> Line2D:
+    """A line with gaps at NaN, and dots for the points that gaps leave alone."""
+    there = np.pad(np.isfinite(y), 1)
+    alone = there[1:-1] & ~there[:-2] & ~there[2:]
+    return axes.plot(x, y, ".-", color=colour, lw=width, ms=2.5 * width, markevery=alone.tolist())[
+        0
+    ]
