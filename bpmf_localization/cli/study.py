@@ -3,6 +3,7 @@
 import argparse
 import csv
 import itertools
+import sys
 import time
 from pathlib import Path
 
@@ -65,11 +66,11 @@ def run(arguments: argparse.Namespace) -> None:
 
     import yaml
 
-    from bpmf_localization.study.figure import draw_outage
+    from bpmf_localization.report.pictures import Pictures
     from bpmf_localization.study.results import write_outage, write_summary
     from bpmf_localization.study.runner import run_study
 
-    start = time.monotonic()
+    start, pictures = time.monotonic(), Pictures()
     with open_output(arguments, FILES) as folder:
         outage, summary, png, svg, used = (folder / name for name in FILES)
         results = run_study(
@@ -77,11 +78,17 @@ def run(arguments: argparse.Namespace) -> None:
         )
         write_outage(results, outage)
         write_summary(results, summary)
-        draw_outage(outage, [png, svg])
         used.write_text(yaml.safe_dump(scenario.as_dict() | shared, sort_keys=False))
+        with pictures.attempt("the figure", png, svg):
+            from bpmf_localization.study.figure import draw_outage
+
+            draw_outage(outage, [png, svg])
         table = _table(summary)
+        written = ", ".join(name for name in FILES if (folder / name).exists())
     print(table)
-    print(f"\nWrote {', '.join(FILES)} to {arguments.out} in {time.monotonic() - start:.0f} s.")
+    print(f"\nWrote {written} to {arguments.out} in {time.monotonic() - start:.0f} s.", flush=True)
+    for warning in pictures.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
 
 
 def _methods(arguments: argparse.Namespace, configured: Parameters) -> list[Method]:

@@ -9,6 +9,7 @@ from bpmf_localization.cli.options import add_settings, read_settings
 from bpmf_localization.cli.outputs import add_output, open_output
 from bpmf_localization.cli.window import add_headless, wants_window
 from bpmf_localization.parameters import PAPER
+from bpmf_localization.report.pictures import Pictures
 from bpmf_localization.ros.swarm.layout import NOT_SIMULATED, SwarmSettings
 from bpmf_localization.simulation.settings import RunLength, WorldSettings, scenario_defaults
 
@@ -39,17 +40,14 @@ def run(arguments: argparse.Namespace) -> None:
     layout = read_settings(arguments, SwarmSettings())
     window, out = wants_window(arguments), arguments.out
 
-    from matplotlib.figure import Figure
-
     from bpmf_localization.cli.summary import print_summary
     from bpmf_localization.recordings.plain import FILE_NAMES, write_recording
     from bpmf_localization.report.results import RESULT_FILES, write_results
     from bpmf_localization.report.review import review
     from bpmf_localization.ros.swarm.live_run import run_swarm
-    from bpmf_localization.simulation.scene_figure import FIGURE_SIZE, SceneFigure
 
-    figure = Figure(FIGURE_SIZE)
-    picture, progress = SceneFigure(figure), _Progress()
+    pictures = Pictures()
+    picture, progress = _SwarmPicture(pictures), _Progress()
 
     def on_scene(scene: "Scene") -> None:
         picture.add(scene)
@@ -60,16 +58,44 @@ def run(arguments: argparse.Namespace) -> None:
         recording, outcome = run_swarm(
             parameters, world, length.duration, layout.processes, window=window, on_scene=on_scene
         )
-        picture.draw()
+        picture.save(staging / _PICTURE)
         if out:
             write_recording(recording, staging)
             title = "simulated swarm"
-            reviewed = write_results(staging, recording, outcome, title, world, length, layout)
+            reviewed = write_results(
+                staging, recording, outcome, title, world, length, layout, pictures=pictures
+            )
         else:
             reviewed = review(recording, outcome)
-        figure.savefig(staging / _PICTURE, dpi=120)
+            reviewed.warnings.extend(pictures.warnings)
     print_summary(reviewed, out)
-    print(f"wrote {(out or Path()) / _PICTURE}")
+    if not pictures.failed(_PICTURE):
+        print(f"wrote {(out or Path()) / _PICTURE}")
+
+
+class _SwarmPicture:
+    """The last scene and the errors so far. A failure in it never ends the run."""
+
+    def __init__(self, pictures: Pictures) -> None:
+        self._pictures = pictures
+        with pictures.attempt(_PICTURE):
+            from matplotlib.figure import Figure
+
+            from bpmf_localization.simulation.scene_figure import FIGURE_SIZE, SceneFigure
+
+            self._figure = Figure(FIGURE_SIZE)
+            self._scenes = SceneFigure(self._figure)
+
+    def add(self, scene: "Scene") -> None:
+        if not self._pictures.failed(_PICTURE):
+            with self._pictures.attempt(_PICTURE):
+                self._scenes.add(scene)
+
+    def save(self, path: Path) -> None:
+        if not self._pictures.failed(_PICTURE):
+            with self._pictures.attempt(_PICTURE, path):
+                self._scenes.draw()
+                self._figure.savefig(path, dpi=120)
 
 
 class _Progress:

@@ -45,7 +45,7 @@ def write_report(review: Review, title: str, folder: Path, pictures: Pictures) -
 
 def _draw(review: Review, ids: list[str], folder: Path, pictures: Pictures) -> dict[str, Markup]:
     svg: dict[str, Markup] = defaultdict(Markup)
-    with pictures.attempt("the maps"):
+    with pictures.attempt("the maps", folder / "map.png"):
         from bpmf_localization.report.maps import Maps
 
         maps = Maps(review)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 class Pictures:
@@ -11,13 +12,15 @@ class Pictures:
         self._failures: dict[str, str] = {}
 
     @contextmanager
-    def attempt(self, name: str) -> Iterator[None]:
-        """Note whatever the block raises, and go on after it."""
+    def attempt(self, name: str, *files: Path) -> Iterator[None]:
+        """Note whatever the block raises, remove its half-written `files`, and go on."""
         try:
             yield
         except Exception as error:  # Matplotlib, its fonts and its backends fail in any way
             cause = " ".join(str(error).split())[:200]
             self._failures.setdefault(name, f"{type(error).__name__}: {cause}")
+            for file in files:
+                file.unlink(missing_ok=True)
 
     def failed(self, name: str) -> bool:
         return name in self._failures

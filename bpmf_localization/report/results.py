@@ -40,8 +40,12 @@ def write_results(
     *also_used: Settings,
     tum: bool = False,
     bag: bool = False,
+    pictures: Pictures | None = None,
 ) -> Review:
-    """Write RESULT_FILES, the exports only if asked. `also_used` joins the run's parameters."""
+    """Write RESULT_FILES, the exports only if asked. `also_used` joins the run's parameters.
+
+    Pictures that fail, here or earlier in `pictures`, add one warning to the returned review.
+    """
     write_estimates(run.tracks, folder / "estimates.csv")
     _write_parameters(run, also_used, folder / "parameters.yaml")
     reviewed = review(recording, run)
@@ -50,7 +54,7 @@ def write_results(
         write_tum(run.tracks, recording.truth, folder)
     if bag:
         bag_writer()(recording, run.tracks, reviewed.informed, folder / "bag")
-    pictures = Pictures()
+    pictures = pictures or Pictures()
     write_report(reviewed, title, folder, pictures)
     return replace(reviewed, warnings=[*reviewed.warnings, *pictures.warnings])
 

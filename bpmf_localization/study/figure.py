@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -35,7 +36,7 @@ def draw_outage(table: Path, pictures: Iterable[Path]) -> None:
     models = [model for model in MOTION_MODELS if any(r["motion_model"] == model for r in rows)]
     panels = [(1, models), *((last, [model]) for model in models)]
 
-    figure = Figure(figsize=(1 + 3.7 * len(panels), 4.4), layout="constrained")
+    figure = Figure(figsize=(1 + 3.7 * len(panels), 4.4))
     all_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for letter, axes, (step, shown) in zip("abc", all_axes, panels, strict=False):
         _draw_panel(
@@ -46,7 +47,9 @@ def draw_outage(table: Path, pictures: Iterable[Path]) -> None:
     all_axes[0].set_ylabel("outage probability P(error > τ)")
     lines, labels = all_axes[0].get_legend_handles_labels()
     columns = len({row["estimator"] for row in rows})
-    figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False)
+    figure.legend(lines, labels, loc="lower center", ncol=columns, frameon=False)
+    legend_inches = 0.22 * math.ceil(len(labels) / columns) + 0.1
+    figure.tight_layout(pad=0.5, rect=(0, legend_inches / figure.get_figheight(), 1, 1))
     with matplotlib.rc_context({"svg.hashsalt": "outage"}):  # the same table gives the same bytes
         for picture in pictures:
             figure.savefig(picture, dpi=130, metadata={"Date": None})

@@ -58,3 +58,17 @@ def test_bad_input_gets_one_line_and_no_output(tmp_path, capsys, words, cause):
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_figure_that_fails_costs_no_table(tmp_path, capsys, monkeypatch):
+    def fail_halfway(figure, path, **options):
+        path.write_bytes(b"half")
+        raise RuntimeError("no font\nat all")
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fail_halfway)
+    assert study(tmp_path, *SMALL, "--estimators", "bpmf", "--workers", "1") == 0
+    written = {path.name for path in tmp_path.glob("[!.]*")}
+    assert written == {"outage.csv", "summary.csv", "parameters.yaml"}
+    printed = capsys.readouterr()
+    assert "warning: Could not draw the figure (RuntimeError: no font at all)" in printed.err
+    assert "outage.png" not in printed.out

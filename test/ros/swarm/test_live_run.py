@@ -34,6 +34,15 @@ def test_a_swarm_converges_and_is_saved_with_the_poses_it_published(ros, bpmf, t
         assert (tmp_path / "run" / name).stat().st_size > 10_000
 
 
+def test_a_matplotlib_that_cannot_start_costs_one_warning(ros, bpmf, tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "no such backend")
+    swarm = bpmf("swarm", "--robots", 1, "--duration", 2, "--headless", "--out", "run")
+    assert swarm.wait() == 0, swarm.output
+    assert swarm.output.count("warning: Could not draw swarm.png, the maps, the plots") == 1
+    assert len(read_estimates(tmp_path / "run/estimates.csv").time) > 0
+    assert not list(tmp_path.glob("run/*.png"))
+
+
 def test_ctrl_c_ends_every_node_and_leaves_earlier_results_whole(ros, bpmf, tmp_path):
     (tmp_path / "run").mkdir()
     (tmp_path / "run/estimates.csv").write_text("earlier")
