@@ -8,7 +8,11 @@ VENV_FLAGS := --system-site-packages
 PIP_FLAGS := --no-build-isolation
 endif
 
-.PHONY: setup demo test lint clean
+# The Python of each Ubuntu release. .ci/ubuntu-RELEASE.txt has the versions of its libraries.
+PYTHON_22.04 ?= python3.10
+PYTHON_24.04 ?= python3.12
+
+.PHONY: setup demo test test-ubuntu lint clean
 
 setup: $(INSTALLED)
 
@@ -30,6 +34,15 @@ lint: setup
 test: lint
 	$(BIN)/pytest
 
+# The offline tests, on the package as pip installs it without ROS.
+test-ubuntu: test-ubuntu-22.04 test-ubuntu-24.04
+
+test-ubuntu-%: .ci/ubuntu-%.txt
+	$(PYTHON_$*) -m venv .venv-$*
+	BPMF_WITHOUT_ROS=1 MPLSETUPCFG=$(CURDIR)/.ci/mplsetup.cfg \
+		.venv-$*/bin/python -m pip install --quiet --constraint $< . hypothesis pytest
+	.venv-$*/bin/pytest --ignore=test/ros
+
 clean:
-	rm -rf .venv build dist demo *.egg-info
+	rm -rf .venv .venv-* build dist demo *.egg-info
 	rm -rf bpmf_localization/msg bpmf_localization/*.so bpmf_localization/ros/_fallback
