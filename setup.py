@@ -95,7 +95,7 @@ setup(
     setup_requires=BUILD_REQUIREMENTS,
     install_requires=RUN_REQUIREMENTS,
     # The tests generate messages of the shapes that ranging drivers publish.
-    extras_require={"dev": TEST_REQUIREMENTS + BUILD_REQUIREMENTS},
+    extras_require={"dev": TEST_REQUIREMENTS + BUILD_REQUIREMENTS, "benchmarks": ["gtsam>=4.3"]},
     ext_modules=[Extension(f"{PACKAGE}.msg", sources=[])] if WITH_ROS else [],
     cmdclass={"build_ext": BuildRosPackage},
     data_files=[
