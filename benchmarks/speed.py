@@ -1,8 +1,9 @@
-"""The speed targets: the solver against the paper's recipe, large swarms, and the whole study.
+"""The speed targets, each a ratio within one run, or against real time.
 
-    python benchmarks/speed.py [solver] [swarms] [study] [--whole-study]
+    python benchmarks/speed.py [solver] [swarms] [study] [revision] [team] [dimensions] [options]
 
-The exit status is 1 if a target is missed.
+The first three time the paper's method, and the others the robust estimator. The exit status is 1
+if a target is missed.
 """
 
 import os
@@ -10,132 +11,45 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # one core means one, so before NumPy is imported
 
 import argparse
+import dataclasses
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-from typing import Any, NamedTuple, TypeVar
-from unittest import mock
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
+from accuracy_cases import DATA
+from speed_figure import Figure, in_fresh_process, timed
+from speed_revision import RELEASED, revision
+from speed_solver import solver
 
-from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.core.motion import States
-from bpmf_localization.estimators.paper.bpmf import BpmfEstimator
-from bpmf_localization.estimators.paper.objective import Problems, evaluate
+from bpmf_localization.errors import InputError
 from bpmf_localization.offline.run import localize
 from bpmf_localization.parameters import PAPER, Parameters
-from bpmf_localization.simulation.settings import WorldSettings
-from bpmf_localization.simulation.world import simulate
+from bpmf_localization.recordings.recording import Heights
+from bpmf_localization.simulation.settings import WorldSettings, scenario_defaults
+from bpmf_localization.simulation.world import simulate, simulate_scenario
 from bpmf_localization.study import settings
-from bpmf_localization.study.run import run_trials
 from bpmf_localization.study.runner import run_study
-from bpmf_localization.study.trial import Trial, draw_trial
 
-T = TypeVar("T")
-
-SAMPLE = 100  # updates given to the recipe, for each comparison
-SAME_MINIMUM = 1e-4  # of F
 SWARM_STEPS = 10
+WAREHOUSE_STEPS = 60  # its robots must drive a while to be located
+FLIGHT = 40.0  # s
 
 
-class Figure(NamedTuple):
-    name: str
-    value: float
-    unit: str
-    at_least: float = 0.0
-    at_most: float = np.inf
-    note: str = ""
-
-    @property
-    def met(self) -> bool:
-        return self.at_least <= self.value <= self.at_most
-
-    def __str__(self) -> str:
-        target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most:g}"
-        verdict = "met" if self.met else "MISSED"
-        value = f"{self.value:>7.{1 if self.value < 100 else 0}f} {self.unit:<4}"
-        return f"{self.name:<48}{value}{target:<8}{verdict:<8}{self.note}".rstrip()
-
-
-class Update(NamedTuple):
-    """What a solver is given."""
-
-    problems: Problems
-    predictions: States
-    previous: States
-    starts: Floats
-
-    def of(self, row: int) -> "Update":
-        rows = np.array([row])
-        return Update(*(part.of(rows) for part in self[:3]), self.starts[rows])
-
-
-def timed(function: Callable[..., T], *arguments: Any) -> tuple[T, float]:
-    """The result, and the processor time that it took."""
-    start = time.process_time()
-    return function(*arguments), time.process_time() - start
-
-
-def updates_of(parameters: Parameters, trials: list[Trial]) -> list[Update]:
-    """Every update that one robot solves in these trials."""
-    solve = BpmfEstimator.solve
-    with mock.patch.object(BpmfEstimator, "solve", autospec=True, side_effect=solve) as spy:
-        run_trials(parameters, trials)
-    batches = [Update(*call.args[1:]) for call in spy.call_args_list]
-    return [batch.of(row) for batch in batches for row in range(len(batch.starts))]
-
-
-def race(parameters: Parameters, updates: list[Update]) -> tuple[float, float, float]:
-    """On a random sample, one update at a time: both solvers' mean times, and the percentage of
-    updates in which the fast one gets as low as the recipe."""
-    solvers = [BpmfEstimator(parameters.updated(solver=name)) for name in ("fast", "reference")]
-    sample = np.random.default_rng(0).choice(len(updates), SAMPLE, replace=False)
-    seconds, minima = np.empty((2, 2, SAMPLE))
-    for column, index in enumerate(sample):
-        update = updates[index]
-        for row, solver in enumerate(solvers):
-            (means, covariances), seconds[row, column] = timed(solver.solve, *update)
-            minima[row, column] = evaluate(update.problems, means[:, 0], covariances[:, 0, 0])[0]
-    fast, recipe = seconds.mean(axis=1)
-    return fast, recipe, 100 * float(np.mean(minima[0] <= minima[1] + SAME_MINIMUM))
-
-
-def solver() -> Iterator[Figure]:
-    for model in settings.MOTION_MODELS:
-        parameters = PAPER.updated(motion_model=model)
-        first_steps = [draw_trial(settings.Scenario(steps=1), parameters, n) for n in range(3)]
-        cold = updates_of(parameters.updated(iterations=1), first_steps)
-        fast, recipe, as_low = race(parameters, cold)
-        note = f"{1e3 * fast:.2f} ms against {1e3 * recipe:.0f} ms, one robot at a time"
-        yield Figure(f"one cold update, {model}", recipe / fast, "×", at_least=100, note=note)
-        yield Figure("  the same minimum of F or a lower one", as_low, "%", at_least=99)
-
-        trials = [draw_trial(settings.Scenario(), parameters, 0)]
-        updates = updates_of(parameters, trials)
-        _, whole = timed(run_trials, parameters, trials)
-        _, recipe, as_low = race(parameters, updates)
-        recipe *= len(updates)
-        note = f"{whole:.2f} s against {recipe:.0f} s, timed on {SAMPLE} of {len(updates)} updates"
-        yield Figure(f"a whole trial, {model}", recipe / whole, "×", at_least=500, note=note)
-        yield Figure("  the same minimum of F or a lower one", as_low, "%", at_least=99)
-
-
-def run_swarm(robots: int) -> tuple[float, float, float]:
+def run_swarm(parameters: Parameters, world: WorldSettings, steps: int) -> tuple[float, ...]:
     """Seconds to simulate, seconds to localize, and this process's peak memory in GB."""
-    world = WorldSettings(robots=robots)
-    recording, simulating = timed(simulate, PAPER, world, (SWARM_STEPS - 1) / PAPER.rate)
-    _, localizing = timed(localize, recording, PAPER)
+    recording, simulating = timed(simulate, parameters, world, (steps - 1) / parameters.rate)
+    _, localizing = timed(localize, recording, parameters)
     return simulating, localizing, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
 def swarms() -> Iterator[Figure]:
-    runs = []
-    for robots in (1000, 10_000) * 3:  # in turn, so that both sizes meet the same load
-        with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
-            runs.append(fresh_process.submit(run_swarm, robots).result())
+    runs = [
+        in_fresh_process(run_swarm, PAPER, WorldSettings(robots=robots), SWARM_STEPS)
+        for robots in (1000, 10_000) * 3  # in turn, so that both sizes meet the same load
+    ]
     small, large = np.median(np.reshape(runs, (-1, 2, 3)), axis=0)
     speed = SWARM_STEPS / PAPER.rate / small[1]
     note = f"{small[1]:.2f} s for {SWARM_STEPS} steps from a cold start, median of 3"
@@ -145,6 +59,35 @@ def swarms() -> Iterator[Figure]:
     note = f"which takes {small[0]:.2f} s and {large[0]:.2f} s"
     yield Figure("  with the simulator", growth, "×", at_most=12, note=note)
     yield Figure("  peak memory", large[2], "GB", at_most=2)
+
+
+def team(robots: int) -> Iterator[Figure]:
+    """A large team of robust robots at 1 Hz, from a cold start."""
+    for scenario, steps in (("paper", SWARM_STEPS), ("warehouse", WAREHOUSE_STEPS)):
+        parameters, world = scenario_defaults(scenario)
+        parameters = parameters.updated(estimator="robust", rate=1)
+        world = world.updated(robots=robots)
+        _, seconds, memory = in_fresh_process(run_swarm, parameters, world, steps)
+        name = f"{robots:,} robots, {scenario}, against real time"
+        note = f"{seconds:.1f} s for {steps} steps from a cold start, t* = {parameters.iterations}"
+        yield Figure(name, steps / seconds, "×", at_least=1, note=note)
+        yield Figure("  peak memory", 1000 * memory, "MB", at_most=500)
+
+
+def time_flight(dimensions: int) -> float:
+    """Seconds to localize the drones. In the plane, they are told their heights."""
+    recording = simulate_scenario("drones", FLIGHT)
+    if dimensions == 2:
+        truth = recording.truth
+        recording = dataclasses.replace(recording, heights=Heights(truth.time, truth.id, truth.z))
+    return timed(localize, recording, Parameters(dimensions=dimensions))[1]
+
+
+def dimensions(repeats: int) -> Iterator[Figure]:
+    runs = [in_fresh_process(time_flight, each) for each in (2, 3) * repeats]
+    planar, spatial = np.median(np.reshape(runs, (-1, 2)), axis=0)
+    note = f"{spatial:.2f} s against {planar:.2f} s for {FLIGHT:g} s of the drones"
+    yield Figure("a step in 3-D against a planar one", spatial / planar, "×", at_most=2, note=note)
 
 
 def study(whole: bool) -> Iterator[Figure]:
@@ -169,17 +112,36 @@ def study(whole: bool) -> Iterator[Figure]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Measure the speed targets.")
-    parser.add_argument("parts", nargs="*", help="any of solver, swarms, study (default: all)")
-    parser.add_argument("--whole-study", action="store_true", help="time all 30 trials")
+    add = parser.add_argument
+    add("parts", nargs="*", help="solver, swarms, study, revision, team, dimensions (default: all)")
+    add("--whole-study", action="store_true", help="time all 30 trials")
+    add("--revision", default=RELEASED, help="to compare with (default: the released one)")
+    add("--data", type=Path, default=DATA, metavar="DIR", help="folder of the real recordings")
+    add("--recordings", nargs="+", default=["labyrinth", "mrclam6"], help="to time revisions on")
+    add("--robots", type=int, default=1000, help="of the team (default 1000)")
+    add("--repeats", type=int, default=3, help="for revision and dimensions (default 3)")
     arguments = parser.parse_args()
-    parts = {"solver": solver(), "swarms": swarms(), "study": study(arguments.whole_study)}
+    if arguments.repeats < 1:
+        parser.error("--repeats must be at least 1")
+    folders = [arguments.data / name for name in arguments.recordings]
+    parts = {
+        "solver": solver(),
+        "swarms": swarms(),
+        "study": study(arguments.whole_study),
+        "revision": revision(arguments.revision, folders, arguments.repeats),
+        "team": team(arguments.robots),
+        "dimensions": dimensions(arguments.repeats),
+    }
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")
     all_met = True
-    for name in arguments.parts or parts:
-        for figure in parts[name]:
-            print(figure, flush=True)
-            all_met &= figure.met
+    try:
+        for name in arguments.parts or parts:
+            for figure in parts[name]:
+                print(figure, flush=True)
+                all_met &= figure.met
+    except InputError as error:
+        parser.error(str(error))
     return 0 if all_met else 1
 
 
