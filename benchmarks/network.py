@@ -14,12 +14,12 @@ from network_lab import Link, why_unavailable
 from network_trial import VICTIM, Outcome, Scenario, Setup, run_trial
 
 from bpmf_localization.parameters import PAPER
-from bpmf_localization.simulation.settings import WorldSettings
+from bpmf_localization.simulation.settings import WorldSettings, scenario_defaults
 
 MAX_ERROR_RATIO = 1.5
-MAX_RECOVERY_STEPS = 10
+MAX_RECOVERY = 10.0  # s
 MAX_SILENCE = 3.0  # s
-RECOVERY_WINDOW = 5  # steps over which the error must be back
+RECOVERY_WINDOW = 5.0  # s over which the error must be back
 CANNOT_RUN = 77
 
 LOSS, DELAY = Link(loss=0.3), Link(delay=0.2, jitter=0.1)
@@ -52,6 +52,15 @@ TIMETABLE = {"warm_up": 20, "outage_start": 30, "outage_end": 50, "steps": 75}
 FULL = Setup(ROBOTS, WorldSettings(robots=8, radius=50), **TIMETABLE, blind=(VICTIM, "r2", "r3"))
 # The paper's density, where timing decides which robots settle on a mirror image.
 SPARSE = Setup(ROBOTS, WorldSettings(robots=12), **TIMETABLE)
+# The defaults for real robots, at 5 steps a second. Most robots hear no anchor.
+WAREHOUSE = Setup(
+    scenario_defaults("warehouse").parameters.updated(seed=1),
+    scenario_defaults("warehouse").world.updated(anchor_layout="one_corner"),
+    warm_up=250,
+    outage_start=300,
+    outage_end=400,
+    steps=600,
+)
 SHORT = Setup(
     ROBOTS.updated(iterations=3, seed=38),  # the other three stand round the blind robot
     WorldSettings(robots=4, radius=60),
@@ -63,29 +72,32 @@ SHORT = Setup(
 )
 
 
-def recovery_steps(setup: Setup, errors: np.ndarray, clean: np.ndarray) -> float:
-    """Steps from the outage's end until the median error is back within its limit."""
-    for step in range(setup.outage_end, setup.steps - RECOVERY_WINDOW + 1):
-        window = slice(step, step + RECOVERY_WINDOW)
+def recovery_time(setup: Setup, errors: np.ndarray, clean: np.ndarray) -> float:
+    """Seconds from the outage's end until the median error is back within its limit."""
+    length = setup.steps_in(RECOVERY_WINDOW)
+    for step in range(setup.outage_end, setup.steps - length + 1):
+        window = slice(step, step + length)
         limit = MAX_ERROR_RATIO * np.median(clean[window])
         if np.isfinite(errors[window]).all() and np.median(errors[window]) <= limit:
-            return step - setup.outage_end
+            return (step - setup.outage_end) / setup.parameters.rate
     return np.inf
 
 
 def judge(setup: Setup, scenario: Scenario, outcome: Outcome, clean: Outcome) -> tuple[list, bool]:
     """A row of the table, and whether it meets the targets."""
     outage = scenario.partition or scenario.restart
-    scored = slice(setup.outage_end + MAX_RECOVERY_STEPS if outage else setup.warm_up, None)
+    scored = slice(
+        setup.outage_end + setup.steps_in(MAX_RECOVERY) if outage else setup.warm_up, None
+    )
     median = np.median(outcome.errors[scored])
     ratio = median / np.median(clean.errors[scored])
-    recovery = recovery_steps(setup, outcome.errors, clean.errors) if outage else 0
+    recovery = recovery_time(setup, outcome.errors, clean.errors) if outage else 0
     if scenario.restart:  # the swarm's median would hardly notice one lost robot
         robot = setup.scored.index(VICTIM)
-        own = recovery_steps(setup, outcome.errors[:, robot], clean.errors[:, robot])
+        own = recovery_time(setup, outcome.errors[:, robot], clean.errors[:, robot])
         recovery = max(recovery, own)
     stalled = outcome.longest_silence > MAX_SILENCE
-    met = ratio <= MAX_ERROR_RATIO and recovery <= MAX_RECOVERY_STEPS
+    met = ratio <= MAX_ERROR_RATIO and recovery <= MAX_RECOVERY
     row = [
         scenario.name,
         f"{median:.2f}",
@@ -103,6 +115,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--short", action="store_true", help="four robots, faults combined")
     parser.add_argument("--sparse", action="store_true", help="12 robots at the paper's density")
+    parser.add_argument("--warehouse", action="store_true", help="12 robots, anchors in one corner")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="these scenarios, and clean")
     parser.add_argument("--estimator", choices=("robust", "bpmf"), default=ROBOTS.estimator)
     parser.add_argument("--jobs", type=int, help="scenarios at once (default 1; all if --short)")
@@ -114,6 +127,8 @@ def main() -> int:
     setup, others = (SHORT, SHORT_FAULTS) if arguments.short else (FULL, FAULTS + ALTERNATIVES)
     if arguments.sparse:
         setup = SPARSE
+    if arguments.warehouse:
+        setup, others = WAREHOUSE, FAULTS
     parameters = setup.parameters.updated(estimator=arguments.estimator)
     setup = dataclasses.replace(setup, parameters=parameters)
     if unknown := set(arguments.only or ()) - {scenario.name for scenario in others}:
@@ -122,7 +137,7 @@ def main() -> int:
     jobs = arguments.jobs or (len(scenarios) if arguments.short else 1)
 
     print(
-        "| network | median error, m | × clean | steps to recover | longest gap between poses, s "
+        "| network | median error, m | × clean | time to recover, s | longest gap between poses, s "
         "| nodes that died | age of a belief, s | sent by a robot, kB/s | targets |\n"
         + "| --- " * 9
         + "|"

@@ -47,6 +47,9 @@ class Setup:
     def scored(self) -> list[str]:
         return list(self.blind) or self.world.robot_ids
 
+    def steps_in(self, seconds: float) -> int:
+        return round(seconds * self.parameters.rate)
+
 
 @dataclass(frozen=True)
 class Scenario:
