@@ -17,10 +17,10 @@ from network_lab import Link, Network
 
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.plain import write_recording
+from bpmf_localization.ros.heard_pose import HeardPose
 from bpmf_localization.ros.runtime import ros_runtime
 from bpmf_localization.ros.swarm.fleet import command_for, end_processes, spin_once, start_process
 from bpmf_localization.ros.swarm.layout import node_parameters
-from bpmf_localization.ros.swarm.observer import HeardPose
 from bpmf_localization.ros.swarm.simulator_node import SimulatorNode
 from bpmf_localization.simulation.settings import WorldSettings
 from bpmf_localization.simulation.world import Tick, simulate

@@ -5,13 +5,15 @@ ros2 launch bpmf_localization swarm_sim.launch.py estimator:=robust odometry:=tr
 
 from pathlib import Path
 
-from ament_index_python.packages import get_packages_with_prefixes
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, SetEnvironmentVariable
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
+from bpmf_localization.ros.display.launch_actions import rviz, scratch_path, why_no_rviz
+from bpmf_localization.ros.display.rviz_config import write_rviz_config
+from bpmf_localization.ros.swarm.environment import DISCOVERY_HELP
 from bpmf_localization.ros.swarm.launch_plan import describe_arguments, plan_launch
 from bpmf_localization.share import share_path
 
@@ -30,6 +32,7 @@ def generate_launch_description():
                 DeclareLaunchArgument(name, default_value="", description=text)
                 for name, text in describe_arguments().items()
             ),
+            DeclareLaunchArgument("discovery_range", default_value="", description=DISCOVERY_HELP),
             DeclareLaunchArgument("rviz", default_value="true", description="open RViz"),
             OpaqueFunction(function=start_swarm),
         ]
@@ -38,20 +41,23 @@ def generate_launch_description():
 
 def start_swarm(context):
     given = context.launch_configurations
-    plan = plan_launch(Path(given["config"]), {name: given[name] for name in describe_arguments()})
+    overrides = {name: given[name] for name in describe_arguments()}
+    plan = plan_launch(Path(given["config"]), overrides, given["discovery_range"])
+    wants_rviz = IfCondition(LaunchConfiguration("rviz")).evaluate(context)
     return [
+        *([LogInfo(msg=plan.notice)] if plan.notice else []),
         *(SetEnvironmentVariable(name, value) for name, value in plan.environment.items()),
         *(
             Node(package=PACKAGE, executable=name, arguments=arguments, parameters=[parameters])
             for name, arguments, parameters in plan.programs
         ),
-        rviz(IfCondition(LaunchConfiguration("rviz"))),
+        *([open_rviz(plan.stage)] if wants_rviz else []),
     ]
 
 
-def rviz(condition):
-    if "rviz2" not in get_packages_with_prefixes():
-        hint = f"RViz is not installed. To watch, run: ros2 run {PACKAGE} live_view"
-        return LogInfo(msg=hint, condition=condition)
-    config = str(share_path("rviz", "swarm.rviz"))
-    return Node(package="rviz2", executable="rviz2", arguments=["-d", config], condition=condition)
+def open_rviz(stage):
+    if reason := why_no_rviz():
+        return LogInfo(msg=f"{reason} Watch with `bpmf status` or `ros2 run {PACKAGE} live_view`.")
+    config = scratch_path("swarm.rviz")
+    write_rviz_config(config, "swarm.rviz", stage)
+    return rviz(config)

@@ -3,6 +3,7 @@
 import argparse
 import time
 
+from bpmf_localization.cli.discovery import add_discovery_range, read_discovery_range
 from bpmf_localization.cli.inputs import add_input, load_input
 from bpmf_localization.cli.options import add_settings, read_settings
 from bpmf_localization.cli.outputs import add_output, open_output
@@ -15,6 +16,7 @@ from bpmf_localization.ros.swarm.layout import ReplaySettings
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "folder for estimates and report")
     add_headless(parser)
+    add_discovery_range(parser)
     add_settings(parser, ReplaySettings(), "replay")
     add_settings(parser, Parameters())
     add_input(parser, "RECORDING")
@@ -32,7 +34,13 @@ def run(arguments: argparse.Namespace) -> None:
     with open_output(arguments, RESULT_FILES) as staging:
         recording = load_input(arguments, parameters.anchors_file, parameters.tags_file)
         start = time.monotonic()
-        outcome = replay(recording, parameters, settings, window=wants_window(arguments))
+        outcome = replay(
+            recording,
+            parameters,
+            settings,
+            window=wants_window(arguments),
+            discovery_range=read_discovery_range(arguments),
+        )
         elapsed = time.monotonic() - start
         title = f"{arguments.input.absolute().name}, replayed over DDS"
         review = write_results(staging, recording, outcome, title, options)

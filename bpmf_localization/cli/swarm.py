@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bpmf_localization.cli.discovery import add_discovery_range, read_discovery_range
 from bpmf_localization.cli.options import add_settings, read_settings
 from bpmf_localization.cli.outputs import add_output, open_output
 from bpmf_localization.cli.window import add_headless, wants_window
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=False,
     )
     add_headless(parser)
+    add_discovery_range(parser)
     add_settings(parser, RunLength(), "run")
     add_settings(parser, SwarmSettings(), "layout")
     add_settings(parser, WorldSettings(), "world")
@@ -56,7 +58,13 @@ def run(arguments: argparse.Namespace) -> None:
     owned = [*FILE_NAMES, *RESULT_FILES, _PICTURE] if out else [_PICTURE]
     with open_output(arguments, owned, out or Path()) as staging:
         recording, outcome = run_swarm(
-            parameters, world, length.duration, layout.processes, window=window, on_scene=on_scene
+            parameters,
+            world,
+            length.duration,
+            layout.processes,
+            window=window,
+            discovery_range=read_discovery_range(arguments),
+            on_scene=on_scene,
         )
         picture.save(staging / _PICTURE)
         if out:

@@ -1,8 +1,8 @@
 """Whether a command opens the live view."""
 
 import argparse
-import os
-import sys
+
+from bpmf_localization.ros.display.desktop import has_display
 
 
 def add_headless(parser: argparse.ArgumentParser) -> None:
@@ -12,5 +12,4 @@ def add_headless(parser: argparse.ArgumentParser) -> None:
 
 
 def wants_window(arguments: argparse.Namespace) -> bool:
-    display = sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
-    return display and not arguments.headless
+    return has_display() and not arguments.headless

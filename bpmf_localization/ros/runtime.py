@@ -79,12 +79,21 @@ def ros_runtime(arguments: Sequence[str] = ()) -> Iterator[Runtime]:
 
 
 def run_nodes(create: Callable[[], Sequence[Node]], arguments: Sequence[str] | None = None) -> int:
-    """The whole `main` of an executable. Bad input gives one line and exit status 2."""
-    try:
+    """The whole `main` of an executable that only spins nodes."""
+
+    def spin_nodes() -> None:
         with ros_runtime(sys.argv[1:] if arguments is None else arguments) as runtime:
             for node in create():
                 runtime.add(node)
             runtime.spin()
+
+    return run_program(spin_nodes)
+
+
+def run_program(program: Callable[[], None]) -> int:
+    """The exit status of an executable. Bad input gives one line and 2."""
+    try:
+        program()
     except InputError as error:
         print(f"{Path(sys.argv[0]).stem}: {error}", file=sys.stderr)
         return 2

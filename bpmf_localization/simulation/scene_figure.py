@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.simulation.scene import COLOURS, Scene
+from bpmf_localization.simulation.scene import COLOURS, Scene, as_lines
 
 FIGURE_SIZE = (11.0, 6.0)  # inches
 _HISTORY = 5000  # scenes in the error plot
@@ -34,7 +34,7 @@ class SceneFigure:
             self._start = scene.time
             self._errors.clear()
         self._scene = scene
-        corners = np.stack([self._bounds, scene.bounds()])
+        corners = np.stack([self._bounds, scene.bounds()[:, :2]])
         self._bounds = np.array([corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)])
         if np.isfinite((quartiles := scene.error_quartiles())[1]):
             self._errors.append((scene.time - self._start, *quartiles))
@@ -48,21 +48,24 @@ class SceneFigure:
         axes = self._map
         view = axes.axis()
         axes.clear()
-        anchors = np.reshape(list(scene.anchors.values()), (-1, 2))
-        x, y, length, width, angle = np.reshape(list(scene.estimates.values()), (-1, 5)).T
+        anchors = np.reshape(list(scene.anchors.values()), (-1, 3))[:, :2]
+        x, y, length, width, angle, *_ = np.reshape(list(scene.estimates.values()), (-1, 7)).T
         axes.plot(*anchors.T, "^", ms=7, color=COLOURS["anchors"], zorder=3, label="anchor")
-        axes.plot(*scene.truth.T, "o", ms=4.5, color=COLOURS["truth"], label="true position")
+        axes.plot(*scene.truth.T[:2], "o", ms=4.5, color=COLOURS["truth"], label="true position")
         axes.plot(x, y, "+", mew=1.4, color=COLOURS["estimates"], zorder=5, label="estimate")
         for lines, name, label, weight in (
+            (np.concatenate(scene.building or [as_lines([])]), "building", "wall", 1.4),
             (scene.links, "links", "range", 0.7),
             (scene.blocked, "blocked", "blocked range", 0.7),
             (scene.errors, "errors", "error", 1.4),
         ):
             if len(lines):
-                drawn = LineCollection(list(lines), color=COLOURS[name], lw=weight, label=label)
+                drawn = LineCollection(
+                    list(lines[..., :2]), color=COLOURS[name], lw=weight, label=label
+                )
                 drawn.set_zorder(1)
                 axes.add_collection(drawn)
-        region = Patch(color=COLOURS["ellipses"], alpha=0.2, label="95 % region")
+        region = Patch(color=COLOURS["estimates"], alpha=0.2, label="95 % region")
         ellipses = EllipseCollection(
             length,
             width,

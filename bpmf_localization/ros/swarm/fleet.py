@@ -62,7 +62,10 @@ def command_for(executable: str) -> list[str]:
 class Fleet:
     """A context manager round the robots' processes and the live view."""
 
-    def __init__(self, namespaces: Mapping[str, str], processes: int, window: bool) -> None:
+    def __init__(
+        self, namespaces: Mapping[str, str], processes: int, window: bool, discovery_range: str
+    ) -> None:
+        self._discovery_range = discovery_range
         self._namespaces, self._window = namespaces, window
         self._layout = spread(list(namespaces.values()), processes)
         self._scratch = tempfile.TemporaryDirectory(prefix="bpmf-")
@@ -84,7 +87,7 @@ class Fleet:
         file = self.folder / "robots.yaml"
         file.write_text(_as_parameter_file(by_node), encoding="utf-8")
         options = ["--ros-args", "--params-file", str(file), "--log-level", "error"]
-        os.environ.update(swarm_environment(os.environ, self.processes))
+        os.environ.update(swarm_environment(os.environ, self.processes, self._discovery_range))
         for executable, arguments in self._layout:
             self._robots.append(start_process([*command_for(executable), *arguments, *options]))
         if self._window:

@@ -7,11 +7,15 @@ from typing import Any, NamedTuple
 
 from bpmf_localization.files.parameter_file import read_parameter_file
 from bpmf_localization.parameters import PAPER, Settings, refuse_unknown
-from bpmf_localization.ros.swarm.environment import swarm_environment
+from bpmf_localization.ros.display.stage import Stage
+from bpmf_localization.ros.swarm.environment import confinement_notice, swarm_environment
 from bpmf_localization.ros.swarm.layout import SwarmSettings, node_parameters, spread
+from bpmf_localization.ros.swarm.stages import stage_of_world
 from bpmf_localization.simulation.settings import WORLD_PARAMETERS, WorldSettings, scenario_defaults
+from bpmf_localization.simulation.world import World
 
 _DEFAULTS: tuple[Settings, ...] = WorldSettings(), SwarmSettings(), PAPER
+_QUIET = ("--ros-args", "--log-level", "error")  # `bpmf status` tells what the robots would log
 _ARGUMENTS = (
     "scenario",
     "robots",
@@ -35,6 +39,8 @@ class Program(NamedTuple):
 class LaunchPlan(NamedTuple):
     environment: dict[str, str]
     programs: list[Program]
+    stage: Stage  # for RViz's camera
+    notice: str  # for the user, or ""
 
 
 def describe_arguments() -> dict[str, str]:
@@ -47,7 +53,9 @@ def describe_arguments() -> dict[str, str]:
     }
 
 
-def plan_launch(config: Path, arguments: Mapping[str, str]) -> LaunchPlan:
+def plan_launch(
+    config: Path, arguments: Mapping[str, str], discovery_range: str = ""
+) -> LaunchPlan:
     """An empty argument leaves the config file's value as it is."""
     booleans = {"true": True, "false": False}
     values = read_parameter_file(config)
@@ -60,9 +68,15 @@ def plan_launch(config: Path, arguments: Mapping[str, str]) -> LaunchPlan:
     scenario = scenario_defaults(values.get("scenario"))
     world = scenario.world.updated(**given(scenario.world))
     layout = spread(world.robot_ids, SwarmSettings(**given(SwarmSettings())).processes)
-    robots = node_parameters(scenario.parameters.updated(**given(scenario.parameters)))
-    simulator = world.as_dict() | {name: robots[name] for name in WORLD_PARAMETERS}
+    parameters = scenario.parameters.updated(**given(scenario.parameters))
+    robots = node_parameters(parameters)
+    simulator = world.as_dict() | {name: robots[name] for name in (*WORLD_PARAMETERS, "estimator")}
     return LaunchPlan(
-        swarm_environment(os.environ, len(layout)),
-        [Program("simulator_node", [], simulator), *(Program(*each, robots) for each in layout)],
+        swarm_environment(os.environ, len(layout), discovery_range),
+        [
+            Program("simulator_node", [], simulator),
+            *(Program(name, [*words, *_QUIET], robots) for name, words in layout),
+        ],
+        stage_of_world(World(parameters, world)),
+        confinement_notice(os.environ, discovery_range, "discovery_range:=SUBNET"),
     )

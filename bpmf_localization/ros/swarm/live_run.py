@@ -6,10 +6,11 @@ from collections.abc import Callable
 from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.recording import Recording
+from bpmf_localization.ros.heard_pose import HeardPose
 from bpmf_localization.ros.runtime import ros_runtime
 from bpmf_localization.ros.swarm.drop_counter import count_dropped
 from bpmf_localization.ros.swarm.fleet import Fleet, spin_once
-from bpmf_localization.ros.swarm.observer import HeardPose, as_tracks
+from bpmf_localization.ros.swarm.observer import as_tracks
 from bpmf_localization.ros.swarm.simulator_node import SimulatorNode
 from bpmf_localization.simulation.scene import Scene
 from bpmf_localization.simulation.settings import WorldSettings
@@ -26,6 +27,7 @@ def run_swarm(
     processes: int,
     *,
     window: bool = False,
+    discovery_range: str = "",
     on_scene: Callable[[Scene], None] = lambda scene: None,
 ) -> tuple[Recording, Run]:
     """The world as a recording that starts at time 0, and the poses that the robots published.
@@ -35,7 +37,7 @@ def run_swarm(
     """
     World(parameters, settings).check_size(duration)
     namespaces = {id: id for id in settings.robot_ids}
-    with Fleet(namespaces, processes, window) as fleet:
+    with Fleet(namespaces, processes, window, discovery_range) as fleet:
         fleet.start(parameters)
         with ros_runtime() as runtime:
             simulator = runtime.add(SimulatorNode(parameters, settings))

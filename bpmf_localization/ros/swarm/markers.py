@@ -1,94 +1,107 @@
-"""A scene as markers for RViz, and back again for the live view.
-
-Each part of a scene is a namespace, which RViz can turn on and off.
-"""
+"""A scene as markers for RViz, and back again for the live view."""
 
 import math
-from collections.abc import Iterable, Sequence
 
 import numpy as np
-from geometry_msgs.msg import Point, Vector3
-from rclpy.qos import DurabilityPolicy, QoSProfile
-from std_msgs.msg import ColorRGBA, Header
+from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.evaluation.ellipse import Ellipse
 from bpmf_localization.ros.conversions import seconds_of, stamp_from_seconds
-from bpmf_localization.simulation.scene import COLOURS, Ellipse, Scene, as_lines
+from bpmf_localization.ros.display.canvas import Canvas, Style, from_ascii
+from bpmf_localization.ros.display.panel import GREY, SMALL, TITLE, Panel
+from bpmf_localization.ros.display.stage import Stage
+from bpmf_localization.simulation.scene import COLOURS, Building, Point, Scene, as_lines
+from bpmf_localization.simulation.scoreboard import Scoreboard
 
 MAP_FRAME = "map"
 MARKERS_TOPIC = "/markers"
-# Latched, so that a viewer that starts late has a picture at once.
-MARKERS_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+CAMERA_FRAME = "swarm_view"
+
+STYLES = {
+    "anchors": Style(Marker.CUBE_LIST, COLOURS["anchors"], 11, layer=20),
+    "truth": Style(Marker.SPHERE_LIST, COLOURS["truth"], 13, layer=40, opacity=0.7),
+    "estimates": Style(Marker.CUBE_LIST, COLOURS["estimates"], 7, layer=60),
+    "ellipses": Style(Marker.CYLINDER, COLOURS["estimates"], 0, layer=10, opacity=0.25),
+    "errors": Style(Marker.LINE_LIST, COLOURS["errors"], 3, layer=50),
+    "links": Style(Marker.LINE_LIST, COLOURS["links"], 1.2),
+    "blocked": Style(Marker.LINE_LIST, COLOURS["blocked"], 1.2, layer=2),
+    "walls": Style(Marker.LINE_LIST, COLOURS["building"], 4, layer=4),
+    "outline": Style(Marker.LINE_LIST, COLOURS["building"], 2, layer=4),
+}
+_MEANINGS = {
+    "anchors": "anchor, whose position is known",
+    "truth": "true position, which no robot knows",
+    "estimates": "the robot's own estimate",
+    "ellipses": "where it is 95 % sure to be",
+    "errors": "error",
+    "links": "range",
+    "blocked": "range with no line of sight",
+    "walls": "wall",
+}
 
 
-def to_markers(scene: Scene) -> MarkerArray:
-    header = Header(stamp=stamp_from_seconds(scene.time), frame_id=MAP_FRAME)
-    size = max(float(np.ptp(scene.bounds(), axis=0).max()), 5.0) / 100  # of a robot's dot
+def draw_scene(scene: Scene, stage: Stage, scoreboard: Scoreboard) -> Canvas:
+    canvas = Canvas(stage, Header(stamp=stamp_from_seconds(scene.time), frame_id=MAP_FRAME))
+    centres = {id: ellipse.centre for id, ellipse in scene.estimates.items()}
+    parts = {
+        "anchors": list(scene.anchors.values()),
+        "truth": scene.truth,
+        "estimates": list(centres.values()),
+        "errors": scene.errors,
+        "links": scene.links,
+        "blocked": scene.blocked,
+        **(scene.building._asdict() if scene.building else {}),
+    }
+    for name, points in parts.items():
+        canvas.draw(name, STYLES[name], points)
+    for ellipse in scene.estimates.values():
+        canvas.draw_ellipse("ellipses", STYLES["ellipses"], ellipse)
+    canvas.draw_heights(np.array([*scene.anchors.values(), *scene.truth]))
+    canvas.draw_names("anchors_names", COLOURS["anchors"], scene.anchors)
+    canvas.draw_names("estimates_names", COLOURS["estimates"], centres)
+    _draw_panel(canvas, scoreboard)
+    return canvas
 
-    def marker(name: str, kind: int, scale: Sequence[float], number: int = 0) -> Marker:
-        colour = COLOURS[name.split("_")[0]]
-        r, g, b = (channel / 255 for channel in bytes.fromhex(colour[1:]))
-        return Marker(
-            header=header,
-            ns=name,
-            id=number,
-            type=kind,
-            scale=Vector3(x=scale[0], y=scale[1], z=scale[2]),
-            color=ColorRGBA(r=r, g=g, b=b, a=0.2 if name == "ellipses" else 1.0),
-        )
 
-    def many(name: str, kind: int, width: float, points: Iterable | Floats) -> Marker:
-        result = marker(name, kind, (width, 0.0, 0.0) if kind == Marker.LINE_LIST else [width] * 3)
-        result.points = [Point(x=x, y=y) for x, y in np.reshape(list(points), (-1, 2)).tolist()]
-        return result
-
-    def label(name: str, number: int, text: str, x: float, y: float) -> Marker:
-        result = marker(name, Marker.TEXT_VIEW_FACING, (0.0, 0.0, 2 * size), number)
-        result.text, result.pose.position = text, Point(x=x, y=y + 2 * size)
-        return result
-
-    markers = [
-        Marker(header=header, action=Marker.DELETEALL),  # of robots that have left
-        many("anchors", Marker.CUBE_LIST, 1.5 * size, scene.anchors.values()),
-        many("truth", Marker.SPHERE_LIST, size, scene.truth),
-        many("estimates", Marker.SPHERE_LIST, size, [e[:2] for e in scene.estimates.values()]),
-        many("links", Marker.LINE_LIST, size / 8, scene.links),
-        many("blocked", Marker.LINE_LIST, size / 5, scene.blocked),
-        many("errors", Marker.LINE_LIST, size / 3, scene.errors),
-    ]
-    for number, (id, place) in enumerate(scene.anchors.items()):
-        markers.append(label("anchors_names", number, id, *place))
-    for number, (id, (x, y, length, width, angle)) in enumerate(scene.estimates.items()):
-        disc = marker("ellipses", Marker.CYLINDER, (length, width, size / 100), number)
-        disc.pose.position = Point(x=x, y=y)
-        disc.pose.orientation.z, disc.pose.orientation.w = math.sin(angle / 2), math.cos(angle / 2)
-        markers += [disc, label("estimates_names", number, id, x, y)]
-    return MarkerArray(markers=markers)
+def _draw_panel(canvas: Canvas, scoreboard: Scoreboard) -> None:
+    drawn = {marker.ns for marker in canvas.markers}
+    panel = Panel(canvas)
+    panel.write("score", scoreboard.title(), TITLE)
+    panel.down += 10
+    panel.write("score", "\n".join(scoreboard.figures()))
+    panel.down += 10
+    panel.write("score", scoreboard.remark(), SMALL, GREY)
+    panel.down = 250  # so that the legend stands still while the lines above come and go
+    panel.legend({meaning: STYLES[name] for name, meaning in _MEANINGS.items() if name in drawn})
+    panel.scale_bar()
 
 
 def to_scene(message: MarkerArray) -> Scene:
-    """The scene that `to_markers` was given."""
+    """What `draw_scene` has drawn, so without heights where it is seen from above."""
 
     def named(name: str) -> list[Marker]:
         return [marker for marker in message.markers if marker.ns == name]
 
-    def points(name: str) -> list[tuple[float, float]]:
-        return [(point.x, point.y) for marker in named(name) for point in marker.points]
+    def names(name: str) -> list[str]:
+        return [from_ascii(label.text) for label in named(name)]
 
-    def ellipse(disc: Marker) -> Ellipse:
-        centre, turn = disc.pose.position, disc.pose.orientation
-        angle = 2 * math.atan2(turn.z, turn.w)
-        return Ellipse(centre.x, centre.y, disc.scale.x, disc.scale.y, angle)
+    def points(name: str) -> list[Point]:
+        return [(point.x, point.y, point.z) for marker in named(name) for point in marker.points]
 
-    anchors = zip(named("anchors_names"), points("anchors"), strict=False)
-    discs = zip(named("estimates_names"), named("ellipses"), strict=False)
+    def ellipse(disc: Marker, centre: Point) -> Ellipse:
+        (x, y, z), turn = centre, disc.pose.orientation
+        return Ellipse(x, y, disc.scale.x, disc.scale.y, 2 * math.atan2(turn.z, turn.w), z)
+
+    ellipses = map(ellipse, named("ellipses"), points("estimates"))
+    building = Building(as_lines(points("outline")), as_lines(points("walls")))
     return Scene(
         seconds_of(message.markers[0].header.stamp),
-        {label.text: place for label, place in anchors},
-        np.reshape(points("truth"), (-1, 2)),
-        {label.text: ellipse(disc) for label, disc in discs},
+        dict(zip(names("anchors_names"), points("anchors"), strict=False)),
+        np.reshape(points("truth"), (-1, 3)),
+        dict(zip(names("estimates_names"), ellipses, strict=False)),
         as_lines(points("errors")),
         as_lines(points("links")),
         as_lines(points("blocked")),
+        building if len(building.outline) else None,
     )

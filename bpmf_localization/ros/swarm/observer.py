@@ -4,54 +4,30 @@ import functools
 import math
 import time
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
-from std_msgs.msg import Header
-from visualization_msgs.msg import MarkerArray
 
 from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE
 from bpmf_localization.errors import InputError
-from bpmf_localization.evaluation.scoring import CHI2_95
+from bpmf_localization.evaluation.ellipse import Ellipse
 from bpmf_localization.evaluation.tracks import Tracks
-from bpmf_localization.protocol.poses import UNLOCATED_SIGMA
 from bpmf_localization.ros import qos
-from bpmf_localization.ros.conversions import PlanarPose, transform_message
-from bpmf_localization.ros.swarm.markers import MAP_FRAME, MARKERS_QOS, MARKERS_TOPIC, to_markers
-from bpmf_localization.ros.transforms import TFMessage, yaw_of
-from bpmf_localization.simulation.scene import Ellipse, Scene
+from bpmf_localization.ros.display.screen import Screen
+from bpmf_localization.ros.display.stage import Stage
+from bpmf_localization.ros.heard_pose import HeardPose
+from bpmf_localization.ros.swarm.markers import CAMERA_FRAME, MARKERS_TOPIC, draw_scene
+from bpmf_localization.simulation.scene import Scene
+from bpmf_localization.simulation.scoreboard import Scoreboard
 
 _SCENE_INTERVAL = 0.15  # s of wall time; nobody watches faster
 
 
-class HeardPose(NamedTuple):
-    id: str
-    stamp_ns: int
-    x: float
-    y: float
-    var_x: float
-    cov_xy: float
-    var_y: float
-    heading: float
-    heading_variance: float
-
-    @property
-    def located(self) -> bool:
-        """False for the placeholder of a robot that has no idea where it is."""
-        return max(self.var_x, self.var_y) < UNLOCATED_SIGMA**2
-
-    @property
-    def ellipse(self) -> Ellipse:
-        mean, half_difference = (self.var_x + self.var_y) / 2, (self.var_x - self.var_y) / 2
-        spread = math.hypot(half_difference, self.cov_xy)
-        length, width = (2 * math.sqrt(CHI2_95 * max(mean + s, 0)) for s in (spread, -spread))
-        return Ellipse(self.x, self.y, length, width, math.atan2(self.cov_xy, half_difference) / 2)
-
-
 class Observer:
-    def __init__(self, node: Node, namespaces: Mapping[str, str]) -> None:
+    def __init__(
+        self, node: Node, namespaces: Mapping[str, str], stage: Stage, estimator: str
+    ) -> None:
         self.latest: dict[str, HeardPose] = {}
         self.on_pose: Callable[[HeardPose], None] = lambda pose: None
         self.on_scene: Callable[[Scene], None] = lambda scene: None
@@ -61,12 +37,8 @@ class Observer:
         for id, topic in self._topics.items():
             hear = functools.partial(self._hear, id)
             node.create_subscription(PoseWithCovarianceStamped, topic, hear, qos.lossless())
-        self._markers = node.create_publisher(MarkerArray, MARKERS_TOPIC, MARKERS_QOS)
-
-        # RViz complains of a fixed frame that is in no transform.
-        origin = transform_message(Header(frame_id=MAP_FRAME), "map_origin", PlanarPose(0j, 0.0))
-        static = node.create_publisher(TFMessage, "/tf_static", MARKERS_QOS)
-        static.publish(TFMessage(transforms=[origin]))
+        self._screen = Screen(node, MARKERS_TOPIC, CAMERA_FRAME)
+        self._stage, self._scoreboard = stage, Scoreboard(estimator)
 
     def found_all(self) -> bool:
         """Whether every robot's pose topic is there. Two robots of one name are refused."""
@@ -93,24 +65,23 @@ class Observer:
 
     def show(self, scene: Scene) -> None:
         self._shown_at = time.monotonic()
-        self._markers.publish(to_markers(scene))
+        self._scoreboard.add(scene)
+        self._screen.show(draw_scene(scene, self._stage, self._scoreboard))
         self.on_scene(scene)
 
     def _hear(self, id: str, message: PoseWithCovarianceStamped) -> None:
-        stamp, pose = message.header.stamp, message.pose.pose
-        var_x, cov_xy, var_y, var_yaw = message.pose.covariance[[0, 1, 7, 35]].tolist()
-        values = pose.position.x, pose.position.y, var_x, cov_xy, var_y, yaw_of(pose.orientation)
-        if math.isfinite(sum(values)):
-            self.latest[id] = HeardPose(id, stamp.sec * 10**9 + stamp.nanosec, *values, var_yaw)
-            self.on_pose(self.latest[id])
+        if pose := HeardPose.of(id, message):
+            self.latest[id] = pose
+            self.on_pose(pose)
 
 
 def as_tracks(poses: list[HeardPose], times: list[float]) -> Tracks:
     """The poses as the rows of estimates.csv, at these times of the recording."""
     order = np.argsort(times, kind="stable")
-    rows = np.reshape([pose[2:] for pose in poses], (-1, 7))[order]
+    rows = np.reshape([pose[2:] for pose in poses], (-1, 11))[order]
     headed = rows[:, 6] < UNKNOWN_HEADING_VARIANCE
-    heading, heading_variance = np.where(headed, rows[:, 5:].T, np.nan)
+    heading, heading_variance = np.where(headed, rows[:, 5:7].T, np.nan)
+    spatial = rows[:, 8].any()
     return Tracks(
         time=np.array(times)[order],
         id=np.array([pose.id for pose in poses], dtype=object)[order],
@@ -118,4 +89,7 @@ def as_tracks(poses: list[HeardPose], times: list[float]) -> Tracks:
         covariance=rows[:, [2, 3, 3, 4]].reshape(-1, 2, 2),
         heading=heading if headed.any() else None,
         heading_variance=heading_variance if headed.any() else None,
+        height=rows[:, 7] if spatial else None,
+        height_variance=rows[:, 8] if spatial else None,
+        height_covariance=rows[:, 9:] if spatial else None,
     )

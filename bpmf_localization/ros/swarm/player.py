@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from bpmf_localization.evaluation.ellipse import Ellipse
 from bpmf_localization.evaluation.tracks import grouped
 from bpmf_localization.offline.schedule import Schedule, batches
 from bpmf_localization.protocol import drops
@@ -14,7 +15,7 @@ from bpmf_localization.protocol.odometer import Odometer
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.ros.conversions import PlanarPose, stamp_from_nanoseconds
 from bpmf_localization.ros.swarm.sensors import OdometryReading, Sensors
-from bpmf_localization.simulation.scene import Ellipse, Point, Scene
+from bpmf_localization.simulation.scene import Point, Scene
 
 _LINKS_SHOWN_FOR = 1.0  # s of the recording
 _MAX_SPEED = 1000.0  # m/s or rad/s; beyond it one row would spoil every later pose
@@ -64,11 +65,12 @@ class Player:
         for id in self.present & self._truth_rows.keys():
             rows = self._truth_rows[id]
             if earlier := bisect.bisect(rows, now, key=truth.time.__getitem__):
-                places[id] = truth.x[rows[earlier - 1]], truth.y[rows[earlier - 1]]
+                row = rows[earlier - 1]
+                places[id] = truth.x[row], truth.y[row], truth.z[row]
         return Scene.compose(
             clock,
-            {id: anchor[:2] for id, anchor in recording.anchors.items()},
-            {id: place for id, place in places.items() if np.isfinite(place).all()},
+            recording.anchors,
+            {id: place for id, place in places.items() if np.isfinite(place[:2]).all()},
             {id: ellipse for id, ellipse in estimates.items() if id in self.present},
             zip(ranges.from_id[recent], ranges.to_id[recent], strict=True),
         )

@@ -21,6 +21,7 @@ from bpmf_localization.ros.swarm.lockstep import Lockstep
 from bpmf_localization.ros.swarm.observer import Observer, as_tracks
 from bpmf_localization.ros.swarm.player import Player
 from bpmf_localization.ros.swarm.sensors import Sensors
+from bpmf_localization.ros.swarm.stages import stage_of_recording
 from bpmf_localization.ros.ticker import Schedule
 
 _MOST_PROCESSES_BY_DEFAULT = 24
@@ -32,6 +33,7 @@ def replay(
     settings: ReplaySettings,
     *,
     window: bool = False,
+    discovery_range: str = "",
 ) -> Run:
     """The same steps as `localize`, each computed by a bpmf_node."""
     steps = plan(recording, parameters)
@@ -40,7 +42,7 @@ def replay(
     schedule = Schedule(parameters.rate, parameters.iterations)
     poses, times = [], []
 
-    with Fleet(namespaces, processes, window) as fleet:
+    with Fleet(namespaces, processes, window, discovery_range) as fleet:
         anchors_file = fleet.folder / "anchors.csv"
         x, y, z = np.transpose(list(recording.anchors.values()))
         write_table(anchors_file, {"id": id_array(recording.anchors), "x": x, "y": y, "z": z})
@@ -48,7 +50,8 @@ def replay(
 
         with ros_runtime() as runtime:
             node = runtime.add(Node("replay"))
-            observer = Observer(node, namespaces)
+            stage = stage_of_recording(recording, spatial=parameters.dimensions == 3)
+            observer = Observer(node, namespaces, stage, parameters.estimator)
             with_odometry = namespaces.keys() & set(recording.odometry.id)
             with_height = namespaces.keys() & set(recording.heights.id)
             sensors = Sensors(node, namespaces, with_odometry, with_height)

@@ -21,8 +21,8 @@ from bpmf_localization.ros.runtime import run_nodes
 from bpmf_localization.ros.swarm.markers import MAP_FRAME
 from bpmf_localization.ros.swarm.observer import Observer
 from bpmf_localization.ros.swarm.sensors import OdometryReading, Sensors, pose_of
+from bpmf_localization.ros.swarm.stages import stage_of_world
 from bpmf_localization.ros.ticker import Schedule
-from bpmf_localization.simulation.arena import WALL_HEIGHT
 from bpmf_localization.simulation.scenario import TICKS_PER_STEP
 from bpmf_localization.simulation.scene import Building, Scene
 from bpmf_localization.simulation.settings import WORLD_PARAMETERS, WorldSettings, scenario_defaults
@@ -54,7 +54,8 @@ class SimulatorNode(Node):
 
         ids = self.world.robot_ids
         namespaces = {id: id for id in ids}
-        self.observer = Observer(self, namespaces)
+        estimator = str(given_parameters(self).get("estimator", parameters.estimator))
+        self.observer = Observer(self, namespaces, stage_of_world(self.world), estimator)
         self.sensors = Sensors(
             self,
             namespaces,
@@ -137,19 +138,16 @@ class SimulatorNode(Node):
         shown = (np.searchsorted(times, stamps, "right") - 1).tolist()
         poses = [tick.truth_after(self.lead) for tick in steps]
         xyz = [np.column_stack([each.position, each.height]).tolist() for each in poses]
-        places = {ids[robot]: xyz[step][robot] for robot, step in enumerate(shown)}
-        truth = {id: place[:2] for id, place in places.items()}
-        heights = {id: place[2] for id, place in (places | self.world.anchors).items()}
+        truth = {ids[robot]: xyz[step][robot] for robot, step in enumerate(shown)}
         measured = steps[statistics.mode(shown)].measurements
         assert measured
         pairs = np.column_stack([ids[measured.sources], ids[measured.targets]])
         links, blocked = pairs.tolist(), pairs[measured.blocked].tolist()
-        anchors = {id: anchor[:2] for id, anchor in self.world.anchors.items()}
         estimates = self.observer.ellipses(since_ns=times[0])
-        arena = self.world.arena
-        building = Building(arena.outline, arena.walls, WALL_HEIGHT)
+        anchors, arena = self.world.anchors, self.world.arena
+        building = Building.of(arena.outline, arena.walls)
         self.observer.show(
-            Scene.compose(now / 1e9, anchors, truth, estimates, links, blocked, heights, building)
+            Scene.compose(now / 1e9, anchors, truth, estimates, links, blocked, building)
         )
 
 

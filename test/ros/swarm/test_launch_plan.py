@@ -8,10 +8,12 @@ from visualization_msgs.msg import MarkerArray
 
 from bpmf_localization.errors import InputError
 from bpmf_localization.parameters import PAPER, Parameters
+from bpmf_localization.ros.display.screen import LATCHED
 from bpmf_localization.ros.swarm.fleet import command_for
 from bpmf_localization.ros.swarm.launch_plan import describe_arguments, plan_launch
 from bpmf_localization.ros.swarm.layout import node_parameters
 from bpmf_localization.ros.swarm.markers import to_scene
+from bpmf_localization.ros.transforms import TFMessage
 from bpmf_localization.share import share_path
 from bpmf_localization.simulation.settings import WorldSettings
 
@@ -22,7 +24,7 @@ RVIZ = yaml.safe_load(share_path("rviz", "swarm.rviz").read_text())["Visualizati
 def test_the_shipped_config_is_the_papers_scenario_in_one_process():
     simulator, robots = plan_launch(CONFIG, dict.fromkeys(describe_arguments(), "")).programs
     assert simulator.parameters.items() >= WorldSettings().as_dict().items()
-    assert (robots.executable, len(robots.arguments)) == ("bpmf_group", 41)
+    assert (robots.executable, robots.arguments.index("--ros-args")) == ("bpmf_group", 41)
     assert robots.parameters == node_parameters(PAPER)
 
 
@@ -44,6 +46,16 @@ def test_a_scenario_brings_its_defaults_and_arguments_override_them():
 def test_a_bad_argument_is_refused_before_anything_starts(argument):
     with pytest.raises(InputError, match=next(iter(argument))):
         plan_launch(CONFIG, argument)
+
+
+def test_a_sourced_ros_is_overruled_unless_the_argument_lets_dds_out(monkeypatch):
+    monkeypatch.setenv("ROS_DISTRO", "jazzy")
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
+    kept, let_out = plan_launch(CONFIG, {}), plan_launch(CONFIG, {}, "SUBNET")
+    assert kept.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+    assert "discovery_range:=SUBNET" in kept.notice
+    assert "ROS_AUTOMATIC_DISCOVERY_RANGE" not in let_out.environment
+    assert not let_out.notice
 
 
 def start_as_planned(ros, arguments):
@@ -82,8 +94,13 @@ def test_the_rviz_config_fits_the_running_swarm(ros, start):
     ros.wait_for(lambda: messages and len(to_scene(messages[-1]).errors) == 5)
 
     markers = messages[-1].markers
-    assert {marker.ns for marker in markers if marker.ns} == display["Namespaces"].keys()
+    assert {marker.ns for marker in markers if marker.ns} <= display["Namespaces"].keys()
     assert {marker.header.frame_id for marker in markers} == {RVIZ["Global Options"]["Fixed Frame"]}
+    frames = ros.collect(TFMessage, "/tf_static", LATCHED)
+    (camera,) = ros.wait_for(lambda: frames)[0].transforms
+    assert camera.child_frame_id == RVIZ["Views"]["Current"]["Target Frame"]
+    planned = plan_launch(CONFIG, {"robots": "5"}).stage.centre
+    assert camera.transform.translation.x == pytest.approx(planned[0])
     (tool,) = (tool for tool in RVIZ["Tools"] if "Topic" in tool)
     assert ros.node.count_subscribers(tool["Topic"]["Value"]) == 1
     nodes = ros.node.get_node_names_and_namespaces

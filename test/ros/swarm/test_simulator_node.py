@@ -61,8 +61,8 @@ def test_a_drone_climbs_in_its_truth_its_odometry_and_the_scene(ros):
     start, end = truth[0].pose.position.z, truth[-1].pose.position.z
     assert abs(end - start) > 0.1
     assert odometry[-1].pose.pose.position.z == pytest.approx(end - start, rel=0.05)
-    assert min(start, end) <= scenes[-1].heights["r1"] <= max(start, end)
-    assert scenes[-1].heights["a2"] == simulator.world.anchors["a2"].z
+    assert min(start, end) <= scenes[-1].truth[0, 2] <= max(start, end)
+    assert scenes[-1].anchors == simulator.world.anchors
 
 
 def test_robots_in_processes_of_their_own_carry_on_as_one_joins_late_and_one_leaves(ros):

@@ -1,0 +1,1 @@
+"""Pictures for RViz, and a camera that fits them."""

@@ -1,0 +1,65 @@
+"""How a running swarm has done lately, in words."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from bpmf_localization.simulation.scene import Scene
+
+_WINDOW = 30.0  # s
+_OVERCONFIDENT = (
+    "That is no fault of this run: the paper's method is overconfident, and holds about 40 % in "
+    "the paper's scenario. Compare the estimator robust."
+)
+
+
+class Scoreboard:
+    def __init__(self, estimator: str) -> None:
+        self._estimator = estimator
+        self._scenes: deque[Scene] = deque()
+
+    def add(self, scene: Scene) -> None:
+        self._scenes.append(scene)
+        while not 0 <= scene.time - self._scenes[0].time <= _WINDOW:
+            self._scenes.popleft()
+
+    def title(self) -> str:
+        known_as = " (the paper's method)" if self._estimator == "bpmf" else ""
+        return f"Estimator: {self._estimator}{known_as}"
+
+    def figures(self) -> list[str]:
+        """A line each: the robots located now, and the errors over the window."""
+        scenes, latest = self._scenes, self._scenes[-1]
+        robots = f" of {len(latest.truth)}" if len(latest.truth) >= len(latest.estimates) else ""
+        lines = [f"{len(latest.estimates)}{robots} robots located"]
+        if self._scored:
+            errors = np.sort(np.concatenate([scene.error_lengths() for scene in scenes]))
+            if math.isfinite(median := errors[len(errors) // 2]):
+                lines.append(f"Median error {median:.2f} m{self._height_error()}")
+            lines.append(
+                f"The 95 % ellipses hold the truth {100 * self._coverage:.0f} % of the time"
+            )
+        return lines
+
+    def remark(self) -> str:
+        if not self._scored:
+            return ""
+        seconds = self._scenes[-1].time - self._scenes[0].time
+        is_expected = self._estimator == "bpmf" and self._coverage < 0.8
+        return f"{_OVERCONFIDENT if is_expected else ''}\nOver the last {seconds:.0f} s.".strip()
+
+    @property
+    def _scored(self) -> int:
+        return sum(len(scene.errors) for scene in self._scenes)
+
+    @property
+    def _coverage(self) -> float:
+        return sum(scene.held for scene in self._scenes) / self._scored
+
+    def _height_error(self) -> str:
+        if not any(ellipse.z_interval for ellipse in self._scenes[-1].estimates.values()):
+            return ""
+        errors = np.concatenate([np.ptp(scene.errors[:, :, 2], axis=1) for scene in self._scenes])
+        known = errors[np.isfinite(errors)]
+        return f", and {np.median(known):.2f} m in height" if len(known) else ""
