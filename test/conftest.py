@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from hypothesis import settings
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.evaluation.tracks import Tracks
 from bpmf_localization.recordings.recording import Ranges, Recording, Truth
+from bpmf_localization.report.pictures import Pictures
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -20,6 +22,21 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real recordings are not beside the project, in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def strict_pictures():
+    """A picture that fails fails its test, where a user would get a warning."""
+    forgiving = Pictures.attempt
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Pictures, "attempt", lambda *_: nullcontext())
+        yield forgiving
+
+
+@pytest.fixture
+def forgiving_pictures(strict_pictures, monkeypatch):
+    """Pictures fail as they do for a user."""
+    monkeypatch.setattr(Pictures, "attempt", strict_pictures)
 
 
 ROOM = {

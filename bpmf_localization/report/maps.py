@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from markupsafe import Markup
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
@@ -180,7 +181,10 @@ class Maps:
         size = min(60_000 / len(last), 30)
         dots = axes.scatter(x, y, size, reach, cmap="plasma_r", lw=0, zorder=4, rasterized=True)
         dots.set_clim(low, high)
-        figure.colorbar(dots, label="last uncertainty (m)", extend="both", shrink=0.6, aspect=30)
+        with rc_context({"axes.grid": False}):  # or Matplotlib 3.5 warns of the bar's grid
+            figure.colorbar(
+                dots, label="last uncertainty (m)", extend="both", shrink=0.6, aspect=30
+            )
 
     def _draw_anchors(self, axes: Axes, size: float) -> list[Key]:
         anchors, suspects = self._review.recording.anchors, self._review.suspect_anchors

@@ -49,7 +49,7 @@ def draw_outage(table: Path, pictures: Iterable[Path]) -> None:
     columns = len({row["estimator"] for row in rows})
     figure.legend(lines, labels, loc="lower center", ncol=columns, frameon=False)
     legend_inches = 0.22 * math.ceil(len(labels) / columns) + 0.1
-    figure.tight_layout(pad=0.5, rect=(0, legend_inches / figure.get_figheight(), 1, 1))
+    figure.tight_layout(pad=0.5, w_pad=2, rect=(0, legend_inches / figure.get_figheight(), 1, 1))
     with matplotlib.rc_context({"svg.hashsalt": "outage"}):  # the same table gives the same bytes
         for picture in pictures:
             figure.savefig(picture, dpi=130, metadata={"Date": None})

@@ -60,6 +60,7 @@ def test_bad_input_gets_one_line_and_no_output(tmp_path, capsys, words, cause):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.usefixtures("forgiving_pictures")
 def test_a_figure_that_fails_costs_no_table(tmp_path, capsys, monkeypatch):
     def fail_halfway(figure, path, **options):
         path.write_bytes(b"half")

@@ -114,6 +114,7 @@ def test_a_flight_shows_its_height_with_the_error(flight, tmp_path):
     assert {"Last x, y, z (m)", "Height error (m)", "2 m"} <= set(pieces)  # the last is a scale bar
 
 
+@pytest.mark.usefixtures("forgiving_pictures")
 def test_without_matplotlib_the_numbers_are_still_written(flight, tmp_path, monkeypatch):
     for name in ("maps", "plots"):
         monkeypatch.setitem(sys.modules, f"bpmf_localization.report.{name}", None)
