@@ -20,6 +20,7 @@ from bpmf_localization.report.wording import label
 
 _WIDTH = 13.0  # inches
 _STRETCHES = 400  # across that width
+_COLD_START = 0.03  # share of a track that may leave the plot while its robot is not located
 
 
 class _Coordinate(NamedTuple):
@@ -96,9 +97,10 @@ def _draw(
         axes.set(ylim=(-190, 190), yticks=[-180, 0, 180])
         return
     axes.locator_params(axis="y", nbins=4)
-    located = review.located[rows]
-    if located.any():  # a cold start may be far off, and would flatten all the rest
-        shown, margin = np.append(estimate[located], truth), 1.5 * np.median(spread[located])
+    # The first moments of a cold start may be far off, and would flatten all the rest.
+    settled = review.located[rows] | (np.arange(len(rows)) >= _COLD_START * len(rows))
+    if settled.any():
+        shown, margin = np.append(estimate[settled], truth), 1.5 * np.median(spread[settled])
         low, high = np.nanmin(shown), np.nanmax(shown)
         margin = max(margin, 0.08 * (high - low), 0.01)
         axes.set_ylim(low - margin, high + margin)

@@ -15,7 +15,7 @@ def key_figures(review: Review) -> list[Tile]:
     misfits = f"median; {percent(fit.misfit[judged].mean())} are misfits" if judged.any() else ""
     located = review.located.mean() if len(review.located) else np.nan
     tiles = [
-        Tile(percent(located), "located", "of all robots' steps"),
+        Tile(percent(located), "located", "of the time, on average"),
         Tile(metres(_median(review.reach[review.informed])), "uncertainty", "median, at 95 %"),
         Tile(metres(_median(np.abs(fit.residual[judged]))), "range residual", misfits),
     ]
