@@ -1,6 +1,7 @@
 """What robots believe, in immutable arrays with a leading robot axis."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,21 @@ class Estimates:
     height: Floats | None = None  # (robots,), in three dimensions
     height_variance: Floats | None = None
     height_covariance: Floats | None = None  # (robots, 2): of z with x and with y
+
+    def rows(self, rows: Indices | list[int]) -> "Estimates":
+        columns = ((field.name, getattr(self, field.name)) for field in fields(Estimates))
+        return Estimates(**{name: column[rows] for name, column in columns if column is not None})
+
+    def or_else(self, name: str, default: float) -> Floats:
+        """A column with one number a robot, or `default` for each if it was left out."""
+        column: Floats | None = getattr(self, name)
+        return np.full(len(self.position), default) if column is None else column
+
+    @staticmethod
+    def joined(parts: Sequence["Estimates"]) -> "Estimates":
+        """The rows of several answers of one estimator."""
+        names = [name for name, column in vars(parts[0]).items() if column is not None]
+        return Estimates(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
 
 
 @dataclass(frozen=True)

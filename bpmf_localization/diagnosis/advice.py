@@ -1,7 +1,7 @@
 """What is wrong with a set-up and what to do about it, in sentences for logs and reports.
 
-`advise` judges one robot's recent past. The checks that it is made of also serve for a whole
-recording. Each yields nothing for a healthy set-up.
+The checks serve for one robot's recent past and for a whole recording alike. Each yields nothing
+for a healthy set-up.
 """
 
 import math
@@ -13,11 +13,7 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.protocol import drops
-from bpmf_localization.protocol.status import Status
 
-_SILENCE = 5.0  # s, or three steps if they take longer
-_LOST_SIGMA = 10.0  # m, or ten times range_sigma if that is more
 _USUAL_RANGE = 15.0  # m, where anchors stand far apart
 _UNITS = {"centimetres": 100, "millimetres": 1000}
 
@@ -25,26 +21,6 @@ _UNITS = {"centimetres": 100, "millimetres": 1000}
 class Advice(NamedTuple):
     kind: str  # the same for one problem while its numbers change, so that logs can be throttled
     text: str
-
-
-def advise(status: Status, parameters: Parameters, dropped: Mapping[str, int]) -> list[Advice]:
-    """What a robot's user should know, causes before their effects.
-
-    `dropped` counts what the team dropped lately: advice about it lasts as long as the count does.
-    """
-    in_ranges = [*status.unknown_ids, *status.neighbours, *status.strangers]
-    units = list(check_units(status.recent_ranges, status.known_anchors, parameters.max_range))
-    case = list(check_case(in_ranges, [status.id, *status.known_ids]))
-    advice = [*_check_shared_id(status, dropped), *units, *case]
-    if not units:
-        advice += _check_ranges_arrive(status, parameters, dropped)
-        advice += _check_anchor_in_sight(status, parameters)
-        advice += _check_unknown_ids(status)
-        advice += _check_own_geometry(status, parameters)
-        advice += check_heights(status.too_short)
-        links = len(status.anchors) + len(status.neighbours)
-        advice += check_suspects(status.suspects, status.anchors, links)
-    return advice + list(_check_beliefs(dropped))
 
 
 def check_units(
@@ -117,17 +93,19 @@ def check_geometry(anchors: Mapping[str, Anchor], parameters: Parameters) -> Ite
             "Use at least three anchors that are not on a line.",
         )
     elif width <= min(max(parameters.range_sigma, 0.02 * length), 0.1 * length):
-        if parameters.area:
+        if parameters.area and parameters.estimator == "robust":  # the others ignore it
             x_min, y_min, x_max, y_max = parameters.area
             corners = [(x, y) for x in (x_min, x_max) for y in (y_min, y_max)]
             sides = (corners - centre) @ axes[:, 0]
             if min(sides.max(), -sides.min()) < 0.1 * np.ptp(sides):
                 return
+        estimator = "" if parameters.estimator == "robust" else "use the estimator robust and "
         subject = "The only two anchors" if len(points) == 2 else "The anchors"
         yield Advice(
             "anchors_on_a_line",
             f"{subject}, {names}, lie on a line, so every position has a mirror image on its other "
-            "side. Add an anchor off the line, or set area to the side where the robots are.",
+            f"side. Add an anchor off the line, or {estimator}set area to the side where the "
+            "robots are.",
         )
 
 
@@ -186,102 +164,3 @@ def _misfit(role: str, ids: list[str], residuals: Mapping[str, float]) -> str:
         return f"Ranges to the suspect {role}s {listed(ids)} are off by up to {abs(worst):.2f} m."
     way = "long" if worst > 0 else "short"
     return f"Ranges to the suspect {role} {listed(ids)} read {abs(worst):.2f} m too {way}."
-
-
-def _check_shared_id(status: Status, dropped: Mapping[str, int]) -> Iterator[Advice]:
-    if dropped.get(drops.BELIEF_OWN_ID):
-        yield Advice(
-            "shared_id",
-            f"Another node also broadcasts beliefs with the id {status.id!r}; they are ignored. "
-            "Two robots share an id: give each its own id or namespace.",
-        )
-    if status.id in status.known_anchors:
-        yield Advice(
-            "anchor_id",
-            f"This robot's id, {status.id!r}, is also an anchor's. Give one of them another id.",
-        )
-
-
-def _check_beliefs(dropped: Mapping[str, int]) -> Iterator[Advice]:
-    if dropped.get(drops.BELIEF_INVALID):
-        yield Advice(
-            "invalid_beliefs",
-            "Beliefs with a NaN, a negative c_p or an absurd value arrive and are ignored. "
-            "Find their sender with `ros2 topic echo /beliefs`.",
-        )
-    if dropped.get(drops.BELIEF_SURPLUS):
-        yield Advice(
-            "belief_flood",
-            "Beliefs arrive from more ids than a robot keeps. Look for a node that keeps changing "
-            "its id, or split the belief topic.",
-        )
-
-
-def _check_ranges_arrive(
-    status: Status, parameters: Parameters, dropped: Mapping[str, int]
-) -> Iterator[Advice]:
-    if status.seconds_without_range < max(_SILENCE, 3 / parameters.rate):
-        return
-    faults = drops.RANGE_NOT_FINITE, drops.RANGE_ZERO, drops.RANGE_NEGATIVE, drops.RANGE_BAD_IDS
-    fault = max(faults, key=lambda reason: dropped.get(reason, 0))
-    if dropped.get(fault):
-        remedy = f"Those that arrive are dropped ({fault}): check the driver and its radios."
-    elif status.recent_ranges:
-        remedy = "Check that the driver still runs and that the robot is within the radios' reach."
-    elif status.strangers:
-        remedy = (
-            f"Those on the topic name {listed(status.strangers)}, never {status.id!r}: "
-            "set the id parameter to this robot's id in the ranges."
-        )
-    else:
-        remedy = (
-            "Check that the driver or range_adapter runs, in the same ROS domain, and that "
-            "/ranges is remapped to its topic."
-        )
-    silence = f"No ranges have arrived for {status.seconds_without_range:.0f} s."
-    yield Advice("no_ranges", f"{silence} {remedy}")
-
-
-def _check_anchor_in_sight(status: Status, parameters: Parameters) -> Iterator[Advice]:
-    # A robot that its neighbours locate needs no anchor of its own.
-    lost = status.position_sigma > max(_LOST_SIGMA, 10 * parameters.range_sigma)
-    if status.anchors or (status.neighbours and not lost):
-        return
-    ranging = status.neighbours or status.unknown_ids
-    if not status.known_anchors and (ranging or status.seconds_without_range >= _SILENCE):
-        yield Advice(
-            "no_anchor",
-            "No anchor is in sight: none is configured, and none broadcasts itself. Set "
-            "anchors_file. If a YAML file sets it, key that file by /** or by this node's name.",
-        )
-    elif ranging:
-        yield Advice(
-            "no_anchor",
-            "No anchor is in sight, nor a neighbour that knows where it is. Move within reach of "
-            "one, or check the anchors' ids.",
-        )
-
-
-def _check_unknown_ids(status: Status) -> Iterator[Advice]:
-    spellings = {id.casefold() for id in status.known_ids}  # these are check_case's
-    if unknown := [id for id in status.unknown_ids if id.casefold() not in spellings]:
-        known = f" Known ids are {listed(status.known_ids)}." if status.known_ids else ""
-        yield Advice(
-            "unknown_id",
-            f"Ranges name an unknown id: {listed(unknown)}. If it is an anchor, add it to "
-            f"anchors_file. If it is a robot, its node is not running, not located or not heard."
-            f"{known}",
-        )
-
-
-def _check_own_geometry(status: Status, parameters: Parameters) -> Iterator[Advice]:
-    if status.anchors and (advice := list(check_geometry(status.known_anchors, parameters))):
-        yield from advice
-    # A robot passes spots with few anchors all the time. That matters only if nothing decided.
-    elif not status.neighbours and status.position_sigma > max(1.0, 5 * parameters.range_sigma):
-        for _ in check_geometry(status.anchors, parameters):
-            yield Advice(
-                "few_anchors",
-                f"Of the anchors, ranges reach only {listed(status.anchors)}, which leaves the "
-                "position open: it takes three that are not on a line. Check the other anchors.",
-            )

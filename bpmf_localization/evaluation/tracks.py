@@ -39,7 +39,7 @@ def namespaces_for(ids: Sequence[str]) -> dict[str, str]:
     return {id: names.get(id) or next(spare) for id in ids}
 
 
-def numbered(ids: Ids, names: list[str]) -> Indices:
+def numbered(ids: Iterable[str], names: list[str]) -> Indices:
     """Each id's place in `names`, or -1."""
     places = {name: place for place, name in enumerate(names)}
     return np.array([places.get(id, -1) for id in ids], dtype=np.intp)

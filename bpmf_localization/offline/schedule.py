@@ -1,18 +1,17 @@
 """When the steps of a recording fall, who takes part in each, and how many are too many."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation.tracks import numbered, sorted_ids
+from bpmf_localization.files.ids import id_array
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.drops import is_valid_id
-from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording
+from bpmf_localization.recordings.recording import Recording
 
 MAX_ROBOTS = 100_000
 MAX_STEPS = 5_000_000
@@ -57,6 +56,8 @@ def plan(recording: Recording, parameters: Parameters) -> Schedule:
     ranges, odometry, heights = recording.ranges, recording.odometry, recording.heights
     times = step_times(ranges.time, parameters.rate)
     ids = np.concatenate([ranges.from_id, ranges.to_id, odometry.id, heights.id])
+    if recording.tags:
+        ids = id_array(map(recording.robot_of, ids))
     seen = np.concatenate([ranges.time, ranges.time, odometry.time, heights.time])
     robots = set(filter(is_valid_id, set(ids) - recording.anchors.keys()))
     if len(robots) > MAX_ROBOTS:
@@ -95,11 +96,3 @@ def plan(recording: Recording, parameters: Parameters) -> Schedule:
         change[joins] += 1
         change[leaves] -= 1
     return Schedule(times, joining, leaving, np.cumsum(change[:-1]))
-
-
-def batches(table: Ranges | Odometry | Heights, times: Floats) -> Iterator[Iterator[Any]]:
-    """For each time, the rows since the time before."""
-    columns, start = [c for name, c in vars(table).items() if name not in table.blanks], 0
-    for stop in np.searchsorted(table.time, times, "right").tolist():
-        yield zip(*(column[start:stop].tolist() for column in columns), strict=True)
-        start = stop

@@ -7,27 +7,36 @@ RANGE_ZERO = "range is exactly 0"
 RANGE_NEGATIVE = "range is negative"
 RANGE_TOO_LONG = "range exceeds max_range"
 RANGE_BAD_IDS = "range has an empty or overlong id, or one id at both ends"
+RANGE_SAME_ROBOT = "range between two tags of one robot"
+RANGE_NO_TAG = "range names a robot instead of one of its tags"
+RANGE_FROZEN = "range is frozen: it repeats the one before"
+RANGE_LATE = "range is more than 3 s late"
+STAMP_IMPLAUSIBLE = "range's stamp, which is on another clock"
 RANGE_SURPLUS = "more ranges than one step takes"
 RANGE_NO_BELIEF = "range to an id whose position is unknown"
 BELIEF_INVALID = "belief has a NaN, a negative c_p or an absurd value"
 BELIEF_OWN_ID = "belief carries this robot's own id"
 BELIEF_SURPLUS = "beliefs from too many ids"
 ODOMETRY_INVALID = "odometry has a NaN or an absurd value"
+ODOMETRY_JUMPED = "odometry jumped or restarted"
+ODOMETRY_INTERRUPTED = "odometry came back after a pause"
 HEIGHT_INVALID = "height has a NaN or an absurd value"
 PRIOR_INVALID = "initial pose has a NaN or an absurd value"
 
 MAX_ID_LENGTH = 256
 MAX_COORDINATE = 1e8  # m, beyond any map of the Earth
 MAX_VARIANCE = 1e12  # m²
+MAX_LATENCY = 3.0  # s
+MOST_NEGATIVE_RANGE = -0.5  # m; noise can give this between robots that touch, but −1 is a code
 
 
-def range_fault(distance: float, max_range: float, range_sigma: float) -> str | None:
+def range_fault(distance: float, max_range: float) -> str | None:
     """Why a range cannot be used, if it cannot."""
     if not math.isfinite(distance):
         return RANGE_NOT_FINITE
     if distance == 0:  # many drivers' "no reading"
         return RANGE_ZERO
-    if distance < -max(0.5, 4 * range_sigma):  # noise explains less, between robots that touch
+    if distance < MOST_NEGATIVE_RANGE:
         return RANGE_NEGATIVE
     return RANGE_TOO_LONG if distance > max_range else None
 

@@ -1,87 +1,108 @@
-"""One robot's inbox of ranges, and its memory of its links."""
+"""One robot's inbox: the ranges, odometry and height that wait for its next step."""
 
-import statistics
+import math
 from collections import Counter, deque
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import NamedTuple
 
+from bpmf_localization.core.measurements import Range, Tag
+from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.protocol import drops
+from bpmf_localization.protocol.belief_table import BeliefTable
+from bpmf_localization.protocol.frozen import FrozenRanges, LinkKey
 from bpmf_localization.protocol.odometer import Odometer
+from bpmf_localization.protocol.odometry_tracker import OdometryTracker
 
 MAX_LINKS = 128  # a step; ids with no known position may fill half of them
 MAX_RANGES_PER_LINK = 256  # a step
-SHORTEST_RANGE = 0.001  # m, stands in for a slightly negative one
-SUSPECT_MEMORY = 10  # measurements over which a link is judged
-
-_Reading = tuple[float, float, float]  # distance, variance, time
 
 
-@dataclass(slots=True)
-class LinkRecord:
-    last_ranged: float
-    disagreement: float = 0.0  # recent share of residuals that were too large
-    residual: float = 0.0  # recent mean
-    shortfall: float = 0.0  # recent share of ranges shorter than the height difference
+class LinkRange(NamedTuple):
+    """The ranges of one link in one step, as their medians."""
 
-    @property
-    def suspect(self) -> bool:
-        return self.disagreement > 0.6
-
-    @property
-    def too_short(self) -> bool:
-        return self.shortfall > 0.6
-
-    def note(self, residual: float, too_large: bool, too_short: bool) -> None:
-        self.shortfall += (too_short - self.shortfall) / SUSPECT_MEMORY
-        self.disagreement += (too_large - self.disagreement) / SUSPECT_MEMORY
-        self.residual += (residual - self.residual) / SUSPECT_MEMORY
+    antenna: int
+    far_id: str
+    time: float
+    distance: float
+    variance: float
+    ranges: int
 
 
 class Member:
     """All that the protocol keeps for one robot. Its size is bounded, whatever arrives."""
 
-    def __init__(self, height: float, dropped: Counter[str]) -> None:
+    def __init__(
+        self, id: str, antennas: Mapping[str, Tag], height: float, dropped: Counter[str]
+    ) -> None:
+        self.id = id
+        self.antennas = dict(antennas)  # by the id under which each ranges and is broadcast
         self.height = height
+        self.fresh_height = math.nan  # measured since the last step
         self.odometer = Odometer()
-        self.links: dict[str, LinkRecord] = {}
+        self.tracker = OdometryTracker(dropped)
+        self.travel: complex | None = None  # the odometer's, if it measured the last step
+        self.last_ranged: dict[str, float] = {}  # by the far radio's id
         self.recent_ranges: deque[float] = deque(maxlen=32)
         self.range_rate = 0.0
         self.seconds_without_range = 0.0
-        self._dropped = dropped
-        self._measured: dict[str, list[_Reading]] = {}
-        self._overheard: dict[str, list[_Reading]] = {}
+        # Each of these pairs holds what others measured to this robot, then what it measured.
+        self._inboxes: tuple[dict[LinkKey, list[Range]], ...] = {}, {}
+        self._watches = FrozenRanges(), FrozenRanges()
 
-    def receive(self, neighbour: str, reading: _Reading, *, own: bool, placed: bool) -> None:
-        """Queue a range. `placed` says whether the neighbour's position is known."""
-        inbox = self._measured if own else self._overheard
-        readings = inbox.get(neighbour)
-        if readings is None and len(inbox) < (MAX_LINKS if placed else MAX_LINKS // 2):
-            inbox[neighbour] = [reading]
-        elif readings is not None and len(readings) < MAX_RANGES_PER_LINK:
+    def receive(self, antenna: int, reading: Range, own: bool, table: BeliefTable) -> str | None:
+        """Queue a range, or say why not."""
+        far_id = reading.to_id if own else reading.from_id
+        key, to_anchor = (antenna, far_id), table.anchor(far_id) is not None
+        if self._watches[own].is_frozen(
+            key, reading.time, reading.distance, to_anchor, self.travel
+        ):
+            return drops.RANGE_FROZEN
+        inbox = self._inboxes[own]
+        if (readings := inbox.get(key)) is not None:
+            if len(readings) >= MAX_RANGES_PER_LINK:
+                return drops.RANGE_SURPLUS
             readings.append(reading)
+        elif len(inbox) < MAX_LINKS // 2 or (len(inbox) < MAX_LINKS and far_id in table):
+            inbox[key] = [reading]
         else:
-            self._dropped[drops.RANGE_SURPLUS] += 1
+            return drops.RANGE_SURPLUS
+        return None
 
-    def take_ranges(
-        self, now: float, duration: float, memory: float
-    ) -> list[tuple[str, float, int, float, float]]:
-        """Empty the inbox into rows of (neighbour, distance, count, variance, age)."""
-        rows, total = [], 0
-        for neighbour, readings in sorted((self._overheard | self._measured).items()):
-            count = len(readings)
-            if count == 1:
-                distance, variance, time = readings[0]
+    def take_ranges(self, now: float, duration: float, memory: float) -> list[LinkRange]:
+        """Empty the inbox. On a link, the robot's own ranges displace those measured to it."""
+        overheard, measured = self._inboxes
+        links, total = [], 0
+        for (antenna, far_id), readings in sorted((overheard | measured).items()):
+            if len(readings) == 1:
+                time, _, _, distance, variance = readings[0]
             else:
-                distance, variance, time = map(statistics.median, zip(*readings, strict=True))
-            age = min(max(now - time, 0.0), duration)
-            rows.append((neighbour, max(distance, SHORTEST_RANGE), count, variance, age))
-            total += count
-            record = self.links.pop(neighbour, None) or LinkRecord(now)
-            record.last_ranged = now
-            self.links[neighbour] = record  # so the oldest comes first
-        self._measured, self._overheard = {}, {}
+                times, _, _, distances, variances = zip(*readings, strict=True)
+                time, distance, variance = _median(times), _median(distances), _median(variances)
+            links.append(LinkRange(antenna, far_id, time, distance, variance, len(readings)))
+            total += len(readings)
+            self.last_ranged[far_id] = now
+        self._inboxes = {}, {}
 
-        while len(self.links) > 2 * MAX_LINKS:
-            del self.links[next(iter(self.links))]
+        if len(self.last_ranged) > 3 * MAX_LINKS:
+            by_age = sorted(self.last_ranged.items(), key=lambda link: link[1])
+            self.last_ranged = dict(by_age[-2 * MAX_LINKS :])
         self.range_rate += (total / duration - self.range_rate) * min(3 * duration / memory, 1)
-        self.seconds_without_range = 0.0 if rows else self.seconds_without_range + duration
-        return rows
+        self.seconds_without_range = 0.0 if links else self.seconds_without_range + duration
+        return links
+
+    def odometry_pose(self, now: float) -> tuple[PlanarPose, float] | None:
+        """The pose and z in the odometry's own frame, unless its messages have fallen silent."""
+        if (latest := self.tracker.latest) is None or self.odometer.is_silent(now):
+            return None
+        displacement, turn, climb = self.odometer.ahead(now)
+        z = latest.z if math.isnan(climb) else latest.z + climb
+        return latest.pose.then(PlanarPose(displacement, turn)), z
+
+    def frozen_ids(self, since: float) -> list[str]:
+        """The far radios whose ranges were frozen at `since` or later."""
+        return sorted({far_id for watch in self._watches for _, far_id in watch.lasting(since)})
+
+
+def _median(values: tuple[float, ...]) -> float:
+    ordered, middle = sorted(values), len(values) // 2
+    return (ordered[middle] + ordered[~middle]) / 2

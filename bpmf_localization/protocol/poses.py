@@ -1,48 +1,101 @@
-"""From an estimator's answer about the antenna to a pose that any consumer can take."""
+"""From an estimator's answer to poses that any consumer can take."""
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Estimates, Mask
+from bpmf_localization.core.beliefs import Estimates, Floats, Mask
+from bpmf_localization.core.measurements import Tag
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.protocol.belief_table import BeliefTable
 
 UNLOCATED_SIGMA = 100.0  # m, beyond the anchors' own spread
 MIN_VARIANCE = 1e-6  # m²
 MAX_VARIANCE = 1e8  # m²; RViz chokes on far larger ones
 
 
-def body_poses(
-    antenna: Estimates, located: Mask, parameters: Parameters, table: BeliefTable
-) -> Estimates:
-    """Estimates of the robots' centres, with finite and positive definite covariances."""
-    position, covariance = antenna.position.copy(), antenna.covariance.copy()
-    if parameters.antenna_offset:
-        lever = complex(*parameters.antenna_offset)
-        heading = np.full(len(position), np.nan) if antenna.heading is None else antenna.heading
-        oriented = np.isfinite(heading)
-        arm = lever * np.exp(1j * heading[oriented])
-        position[oriented] -= np.column_stack([arm.real, arm.imag])
-        # With no heading, the centre lies anywhere on a circle round the antenna.
-        doubt = np.full(len(position), 0.5)
-        if antenna.heading_variance is not None:
-            doubt[oriented] = antenna.heading_variance[oriented]
-        covariance += (abs(lever) ** 2 * doubt)[:, None, None] * np.eye(2)
+def antennas_by_robot(tags: Mapping[str, Tag]) -> dict[str, dict[str, Tag]]:
+    """Each robot's tags, in an order that does not depend on the file's."""
+    robots: dict[str, dict[str, Tag]] = {}
+    for id, tag in sorted(tags.items()):
+        robots.setdefault(tag.robot, {})[id] = tag
+    return robots
 
-    if not located.all():
+
+def only_antenna(robot: str, parameters: Parameters) -> dict[str, Tag]:
+    """The antenna of a robot without tags, which goes by the robot's id."""
+    return {robot: Tag(robot, *parameters.antenna_offset)}
+
+
+def point_variance(antennas: Mapping[str, Tag], tag: Tag) -> float:
+    """What it costs to take a robot for one point, in m² on each axis.
+
+    That point is its only antenna, or else its centre, round which a tag may lie anywhere.
+    """
+    return (tag.x**2 + tag.y**2) / 2 if len(antennas) > 1 else 0.0
+
+
+def lever_arms(tags: Floats, heading: Floats | None) -> tuple[Floats, Floats]:
+    """Where tags (n, 3) sit in the map's axes, and the variance that an unknown heading leaves."""
+    heading = np.full(len(tags), np.nan) if heading is None else heading
+    arm = (tags[:, 0] + 1j * tags[:, 1]) * np.exp(1j * np.nan_to_num(heading))
+    oriented = np.isfinite(heading)
+    arms = np.column_stack([arm.real * oriented, arm.imag * oriented, tags[:, 2]])
+    return arms, np.where(oriented, 0.0, np.abs(arm) ** 2 / 2)
+
+
+def at_centres(points: Estimates, antennas: Floats) -> Estimates:
+    """Estimates of the robots' centres, from those of `antennas` (robots, 3) on them."""
+    arms, doubt = lever_arms(antennas, points.heading)
+    if points.heading_variance is not None:
+        turning = (antennas[:, :2] ** 2).sum(axis=1) * points.heading_variance
+        doubt = np.where(doubt > 0, doubt, turning)
+    covariance = points.covariance + doubt[:, None, None] * np.eye(2)
+    return dataclasses.replace(
+        points, position=points.position - arms[:, :2], covariance=covariance
+    )
+
+
+def publishable(
+    estimates: Estimates, known: Mask, parameters: Parameters, around: tuple[float, float, float]
+) -> Estimates:
+    """Finite, positive definite estimates. A robot that is not `known` gets a wide placeholder.
+
+    Without an `area`, that covers the circle `around`: x, y and radius.
+    """
+    fields = {name: np.array(v) for name, v in vars(estimates).items() if v is not None}
+    position, covariance, unknown = fields["position"], fields["covariance"], ~known
+    if unknown.any():
         if parameters.area:
             low, high = np.reshape(parameters.area, (2, 2))
-            position[~located], covariance[~located] = (
-                (low + high) / 2,
-                np.diag(high - low) ** 2 / 12,
-            )
+            position[unknown], covariance[unknown] = (low + high) / 2, np.diag(high - low) ** 2 / 12
         else:
-            x, y, reach = table.centre_and_reach()
-            position[~located] = x, y
-            covariance[~located] = (reach + UNLOCATED_SIGMA) ** 2 * np.eye(2)
+            position[unknown] = around[:2]
+            covariance[unknown] = (around[2] + UNLOCATED_SIGMA) ** 2 * np.eye(2)
+        for name, value in _placeholder(parameters).items():
+            if name in fields:
+                fields[name][unknown] = value
 
-    size = np.trace(covariance, axis1=1, axis2=2)[:, None, None]
-    covariance = np.where(size > MAX_VARIANCE, MAX_VARIANCE / 2 * np.eye(2), covariance)
-    covariance += np.where(size < MIN_VARIANCE, MIN_VARIANCE, 0) * np.eye(2)
-    return dataclasses.replace(antenna, position=position, covariance=covariance)
+    size = covariance[:, 0, 0] + covariance[:, 1, 1]
+    if (huge := size > MAX_VARIANCE).any():
+        covariance[huge] = MAX_VARIANCE / 2 * np.eye(2)
+        if "height_covariance" in fields:
+            fields["height_covariance"][huge] = 0.0
+    covariance[size < MIN_VARIANCE] += MIN_VARIANCE * np.eye(2)
+    if "height_variance" in fields:
+        fields["height_variance"] = fields["height_variance"].clip(MIN_VARIANCE, MAX_VARIANCE)
+    return Estimates(**fields)
+
+
+def _placeholder(parameters: Parameters) -> dict[str, float]:
+    height, variance = parameters.height, UNLOCATED_SIGMA**2
+    if parameters.height_range:
+        low, high = parameters.height_range
+        height, variance = (low + high) / 2, (high - low) ** 2 / 12
+    return {
+        "determined": False,
+        "heading": np.nan,
+        "height": height,
+        "height_variance": variance,
+        "height_covariance": 0.0,
+    }

@@ -1,40 +1,130 @@
-"""What the protocol can tell about its own health."""
+"""The facts of one robot's recent past, for the diagnosis to judge."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from bpmf_localization.core.beliefs import Anchor, Floats
+import numpy as np
+
+from bpmf_localization.core.beliefs import Anchor, Estimates, Floats
+from bpmf_localization.core.health import LinkFault, OdometryFault
+from bpmf_localization.protocol.inputs import ID_SAMPLE
+from bpmf_localization.protocol.poses import lever_arms
+from bpmf_localization.protocol.step import link_key, memory
+from bpmf_localization.protocol.team import Team
+
+
+@dataclass(frozen=True)
+class Faults:
+    """The estimator's `Health` with ids for its keys, and what the protocol itself has noticed."""
+
+    odometry: OdometryFault | None = None
+    odometry_scale: float = 1.0
+    odometry_silent: bool = False  # it came once, and no longer does
+    frozen: tuple[str, ...] = ()
+    faulty: dict[str, LinkFault] = field(default_factory=dict)
+    undecided: tuple[str, ...] = ()
+    range_offset: float | None = None
+    anchor_offsets: dict[str, float] = field(default_factory=dict)
+
+
+class PlacedRanges(NamedTuple):
+    """Ranges, each with the estimates of its two ends at the time when it was measured."""
+
+    time: Floats
+    distance: Floats  # less the offset that the anchors file gives
+    separation: Floats  # (ranges, 3): own antenna less the far one; NaN where one has no estimate
+    own: Estimates  # a row for each range
+    far_variance: Floats  # m² on each axis; also what an unknown heading leaves of own antenna
 
 
 @dataclass(frozen=True)
 class Status:
-    """One robot's recent past: the last ten seconds, or five steps if those take longer."""
+    """One robot's last ten seconds, or five steps if those take longer."""
 
     id: str
-    located: bool
+    radios: list[str]  # the ids of its antennas
+    estimate: Estimates  # one row
+    height: float  # as it was told
+    faults: Faults
     anchors: dict[str, Anchor]  # ranged recently
     neighbours: list[str]  # robots ranged recently, whose beliefs were heard
     unknown_ids: list[str]  # ranged recently, but no anchor and no belief has that id
     strangers: list[str]  # a sample of the ids in ranges that did not involve this robot
     known_ids: list[str]  # a sample of the anchors and of the senders of beliefs
     known_anchors: dict[str, Anchor]  # the anchors in that sample, ranged or not
-    too_short: dict[str, float]  # links that keep reading less than this height difference
-    suspects: dict[str, float]  # links that keep disagreeing, with their mean residual in m
+    far_ids: list[str]  # row for row with `ranges`
+    ranges: PlacedRanges  # a median for each link and step
     range_rate: float  # valid ranges a second
     seconds_without_range: float  # counted from the first step, if there never was one
     recent_ranges: list[float]  # the last few finite values, those dropped as too long included
-    position_sigma: float  # m, along the ellipse's long axis
-    range_offset: float | None  # None where the estimator does not estimate it
-    range_scale: float | None
-    range_sigma: float | None
 
 
-@dataclass(frozen=True)
-class Residuals:
-    """The links used in the latest step."""
+def faults_of(team: Team, id: str) -> Faults:
+    """Call it after that robot's first step."""
+    member, health = team.members[id], team.health(id)
+    needs_names = health.faulty or health.undecided or health.anchor_offsets
+    names = {link_key(name): name for name in member.last_ranged} if needs_names else {}
+    odometer, parameters = member.odometer, team.parameters
+    lately = team.now - parameters.range_latency - memory(parameters) / 2
+    return Faults(
+        health.odometry,
+        health.odometry_scale,
+        odometer.heard_at > -math.inf and odometer.is_silent(team.now),
+        tuple(member.frozen_ids(lately)),
+        {names[key]: fault for key, fault in health.faulty.items() if key in names},
+        tuple(sorted(names[key] for key in health.undecided if key in names)),
+        health.range_offset,
+        {names[key]: offset for key, offset in health.anchor_offsets.items() if key in names},
+    )
 
-    robot: list[str]
-    neighbour: list[str]
-    distance: Floats
-    height_difference: Floats
-    residual: Floats  # measured less estimated range, after the estimated offset and scale
-    sigma: Floats  # the size that a healthy residual has
+
+def status_of(team: Team, id: str) -> Status:
+    """Call it once a step of that robot has ended."""
+    member, table, since = team.members[id], team.table, team.now - memory(team.parameters)
+    ranged = [name for name, time in member.last_ranged.items() if time >= since]
+    anchors, known_ids = table.anchors_among(ranged), table.ids()[:ID_SAMPLE]
+    far_ids, ranges = _placed_ranges(team, id)
+    return Status(
+        id=id,
+        radios=list(member.antennas),
+        estimate=team.past[-1].estimates.rows([team.past[-1].rows[id]]),
+        height=member.height,
+        faults=faults_of(team, id),
+        anchors=anchors,
+        neighbours=[name for name in ranged if name in table and name not in anchors],
+        unknown_ids=[name for name in ranged if name not in table],
+        strangers=sorted(set(team.strangers)),
+        known_ids=known_ids,
+        known_anchors=table.anchors_among(known_ids),
+        far_ids=far_ids,
+        ranges=ranges,
+        range_rate=member.range_rate,
+        seconds_without_range=member.seconds_without_range,
+        recent_ranges=list(member.recent_ranges),
+    )
+
+
+def _placed_ranges(team: Team, id: str) -> tuple[list[str], PlacedRanges]:
+    past = [(step, rows[id], estimates) for step, rows, estimates in team.past if id in rows]
+    far_ids, rows = [], []
+    for step, row, _ in past:
+        links = step.links
+        for link in np.flatnonzero(links.robot == row).tolist():
+            far_ids.append(step.far_ids[link])
+            measured = step.now - links.age[link], links.distance[link], links.antenna[link]
+            rows.append((*measured, step.own_heights[link], *step.far_ends[link]))
+    time, distance, antenna, z, *far, variance, _, anchor_variance = np.reshape(rows, (-1, 10)).T
+
+    times = [step.now for step, _, _ in past]
+    track = Estimates.joined([estimates.rows([row]) for _, row, estimates in past])
+    own = track.rows(np.searchsorted(times, time - 1e-9).clip(max=len(times) - 1))
+    tags = np.array([tag[1:] for tag in team.members[id].antennas.values()])[antenna.astype(int)]
+    arms, doubt = lever_arms(tags, own.heading)
+    x, y = (np.interp(time, times, axis, left=np.nan) for axis in track.position.T)
+    z = z - tags[:, 2] if track.height is None else np.interp(time, times, track.height)
+    separation = np.column_stack([x, y, z]) + arms - np.transpose(far)
+    separation[np.isinf(variance)] = np.nan
+    return far_ids, PlacedRanges(
+        time, distance, separation, own, variance + anchor_variance + doubt
+    )

@@ -58,19 +58,28 @@ def write_recording(recording: Recording, folder: Path | str) -> None:
     """Write the files into a folder; an optional one only if it has rows."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    anchors = {"id": id_array(recording.anchors)}
-    anchors |= _by_column("xyz", list(recording.anchors.values()))
-    if recording.calibration:
-        rows = [recording.calibration.get(id, AnchorCalibration()) for id in recording.anchors]
-        anchors |= _by_column(AnchorCalibration._fields, rows)
-    write_table(folder / "anchors.csv", anchors)
-    if tags := recording.tags.values():
-        ids = {"id": id_array(recording.tags), "robot": id_array(tag.robot for tag in tags)}
-        write_table(folder / "tags.csv", ids | _by_column("xyz", [tag[1:] for tag in tags]))
+    write_anchors(recording, folder / "anchors.csv")
+    write_tags(recording, folder / "tags.csv")
     write_table(folder / "ranges.csv", _filled(recording.ranges), missing="nan")
     for stem, missing in (("odometry", "nan"), ("heights", "nan"), ("truth", "")):
         if len((columns := getattr(recording, stem)).time):
             write_table(folder / f"{stem}.csv", _filled(columns), missing=missing)
+
+
+def write_anchors(recording: Recording, path: Path) -> None:
+    columns = {"id": id_array(recording.anchors)}
+    columns |= _by_column("xyz", list(recording.anchors.values()))
+    if recording.calibration:
+        rows = [recording.calibration.get(id, AnchorCalibration()) for id in recording.anchors]
+        columns |= _by_column(AnchorCalibration._fields, rows)
+    write_table(path, columns)
+
+
+def write_tags(recording: Recording, path: Path) -> None:
+    """Writes nothing if there are none."""
+    if tags := recording.tags.values():
+        ids = {"id": id_array(recording.tags), "robot": id_array(tag.robot for tag in tags)}
+        write_table(path, ids | _by_column("xyz", [tag[1:] for tag in tags]))
 
 
 def _by_column(names: Collection[str], rows: Collection[tuple[float, ...]]) -> dict[str, Any]:

@@ -7,11 +7,12 @@ import numpy as np
 from bpmf_localization.core.beliefs import Anchor, Mask
 from bpmf_localization.diagnosis import advice
 from bpmf_localization.diagnosis.advice import listed
+from bpmf_localization.diagnosis.residuals import Verdicts, too_short
 from bpmf_localization.evaluation.scoring import Score
 from bpmf_localization.evaluation.tracks import grouped, sorted_ids
 from bpmf_localization.offline.run import Run
 from bpmf_localization.recordings.recording import Recording
-from bpmf_localization.report.links import Fit, Verdicts, group_quantiles
+from bpmf_localization.report.links import Fit
 from bpmf_localization.report.wording import percent
 
 _FEWEST_RANGES = 100  # before the fit as a whole is worth a word
@@ -118,13 +119,9 @@ def _geometry(recording: Recording, run: Run, fit: Fit) -> Iterator[str]:
     anchors = _ranged_anchors(recording, fit)
     yield from (found.text for found in advice.check_geometry(anchors, run.parameters))
 
-    rise = np.abs(fit.height_difference)
-    short = fit.distance < rise - 3 * run.parameters.range_sigma
-    counts = np.bincount(fit.link[short], minlength=len(fit.ends))
-    often = np.flatnonzero(counts >= np.maximum(3, np.bincount(fit.link) / 10))
-    rises = group_quantiles(fit.link[short], rise[short], len(fit.ends))
-    too_short = {fit.names[fit.ends[link, 1]]: float(rises[link]) for link in often}
-    yield from (found.text for found in advice.check_heights(too_short))
+    rises = too_short(fit, fit.link, len(fit.ends), run.parameters)
+    short = {fit.names[fit.ends[link, 1]]: rises[link] for link in np.flatnonzero(rises > 0)}
+    yield from (found.text for found in advice.check_heights(short))
 
 
 def _not_located(run: Run, located: Mask, fit: Fit) -> Iterator[str]:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from markupsafe import Markup
 
+from bpmf_localization.diagnosis.residuals import MISFIT_SIGMAS
 from bpmf_localization.evaluation.scoring import WARM_UP
 from bpmf_localization.report.link_table import link_table
-from bpmf_localization.report.links import MISFIT_SIGMAS
 from bpmf_localization.report.palette import PALETTE
 from bpmf_localization.report.pictures import Pictures
 from bpmf_localization.report.rendering import write_page

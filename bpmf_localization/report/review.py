@@ -5,16 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.diagnosis.located import is_informed, is_located, position_sigma
+from bpmf_localization.diagnosis.residuals import Verdicts, judge
 from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score, compare
 from bpmf_localization.offline.run import Run
-from bpmf_localization.protocol.poses import UNLOCATED_SIGMA
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.findings import find_notes, find_warnings
 from bpmf_localization.report.links import (
     Fit,
-    Verdicts,
     fit_ranges,
-    judge,
     suspect_anchors,
     valid_ranges,
 )
@@ -27,7 +26,7 @@ class Review:
     run: Run
     reach: Floats  # for each row of the tracks, the long half-axis of its 95 % ellipse
     informed: Mask  # rows that are more than the placeholder of a robot with no idea
-    located: Mask  # rows whose uncertainty is small against the ranges
+    located: Mask
     fit: Fit
     links: Verdicts
     suspect_anchors: dict[str, float]
@@ -53,16 +52,8 @@ class Review:
 
 def review(recording: Recording, run: Run) -> Review:
     tracks, parameters = run.tracks, run.parameters
-    var_x, cov_xy, _, var_y = tracks.covariance.reshape(-1, 4).T
-    sigma = np.sqrt((var_x + var_y) / 2 + np.hypot((var_x - var_y) / 2, cov_xy))
-    informed = sigma < UNLOCATED_SIGMA
-    if parameters.area:
-        centre = np.reshape(parameters.area, (2, 2)).mean(axis=0)
-        informed &= (np.abs(tracks.position - centre) > 1e-6).any(axis=1)
+    informed, located = is_informed(tracks, parameters), is_located(tracks, parameters)
     valid = valid_ranges(recording, parameters)
-    typical_range = np.median(recording.ranges.distance[valid]) if valid.any() else 0.0
-    located = informed & (sigma < max(typical_range / 3, 3 * parameters.range_sigma))
-
     fit = fit_ranges(recording, valid, tracks, located, parameters)
     links, blamed = judge(fit, fit.link, len(fit.ends)), suspect_anchors(fit)
     times = np.concatenate([recording.ranges.time, tracks.time])
@@ -71,7 +62,7 @@ def review(recording: Recording, run: Run) -> Review:
     return Review(
         recording,
         run,
-        np.sqrt(CHI2_95) * sigma,
+        np.sqrt(CHI2_95) * position_sigma(tracks.covariance),
         informed,
         located,
         fit,

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.diagnosis.residuals import group_quantiles
 from bpmf_localization.evaluation.scoring import Errors
 from bpmf_localization.evaluation.tracks import Timeline, numbered
-from bpmf_localization.report.links import group_quantiles
 from bpmf_localization.report.palette import PALETTE, colours
 from bpmf_localization.report.review import Review
 from bpmf_localization.report.wording import degrees, figure, percent

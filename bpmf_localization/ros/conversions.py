@@ -1,38 +1,18 @@
 """Between ROS messages and the package's own types."""
 
-import cmath
 import math
-from typing import NamedTuple
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Pose, PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from std_msgs.msg import Header
 
 from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Estimates, Prior
-from bpmf_localization.ros.transforms import quaternion_from_yaw, yaw_of
+from bpmf_localization.core.poses import PlanarPose
+from bpmf_localization.ros.transforms import quaternion_from_yaw
 
 # What RViz's "2D Pose Estimate" sends, for an initial pose that gives no covariance.
 _CLICK_VARIANCE = 0.5**2
 _CLICK_HEADING_VARIANCE = math.radians(15) ** 2
-
-
-class PlanarPose(NamedTuple):
-    """A rigid motion of the plane, whose points are complex numbers."""
-
-    position: complex
-    yaw: float
-
-    @classmethod
-    def of(cls, pose: Pose) -> "PlanarPose":
-        return cls(complex(pose.position.x, pose.position.y), yaw_of(pose.orientation))
-
-    def then(self, move: "PlanarPose") -> "PlanarPose":
-        """This pose after a move given in its own frame."""
-        position = self.position + move.position * cmath.rect(1, self.yaw)
-        return PlanarPose(position, math.remainder(self.yaw + move.yaw, math.tau))
-
-    def inverse(self) -> "PlanarPose":
-        return PlanarPose(-self.position * cmath.rect(1, -self.yaw), -self.yaw)
 
 
 def stamp_from_nanoseconds(nanoseconds: int) -> Time:

@@ -9,31 +9,48 @@ from rclpy.clock import Clock, ClockType, JumpThreshold, ROSClock
 from rclpy.duration import Duration
 from rclpy.node import Node
 
+_LONGEST_HEARING = 100_000_000  # ns
+
 
 @dataclass(frozen=True)
 class Schedule:
-    """Steps begin at whole multiples of 1 / rate, and hold a slot for each iteration."""
+    """Steps begin at whole multiples of 1 / rate, and hold a slot for each iteration.
+
+    With `hearing`, a closing slot follows the last of those, once its broadcasts can have arrived.
+    """
 
     rate: float
     iterations: int
+    hearing: bool = False
 
     @property
     def period_ns(self) -> int:
         return round(1e9 / self.rate)
 
-    def time_of(self, step: int, iteration: int = 0) -> int:
-        """The start of a slot, in nanoseconds."""
-        return step * self.period_ns + iteration * self.period_ns // self.iterations
+    @property
+    def slots(self) -> int:
+        return self.iterations + self.hearing
+
+    def time_of(self, step: int, slot: int = 0) -> int:
+        """The start of a slot, in nanoseconds. The one after a step's last begins the next step."""
+        if self.hearing and slot == self.iterations:
+            wait = min(self.period_ns // self.iterations // 4, _LONGEST_HEARING)
+            return self.time_of(step, slot - 1) + wait
+        return (
+            step * self.period_ns + min(slot, self.iterations) * self.period_ns // self.iterations
+        )
 
     def slot_at(self, nanoseconds: int) -> tuple[int, int]:
-        """(step, iteration). A timer or a rounded clock that is a hair early still counts."""
-        slack = min(1_000_000, self.period_ns // self.iterations // 10)
-        step, within = divmod(nanoseconds + slack, self.period_ns)
+        """(step, slot). A timer or a rounded clock that is a hair early still counts."""
+        nanoseconds += min(1_000_000, self.period_ns // self.iterations // 10)
+        step, within = divmod(nanoseconds, self.period_ns)
+        if self.hearing and nanoseconds >= self.time_of(step, self.iterations):
+            return step, self.iterations
         return step, within * self.iterations // self.period_ns
 
 
 class Ticker:
-    """Calls `on_tick(step, iteration)` once a slot. Slots that have passed are skipped.
+    """Calls `on_tick(step, slot)` once a slot. Slots that have passed are skipped.
 
     `on_restart()` comes first if simulated time has jumped back, or was switched on or off.
     """

@@ -9,6 +9,7 @@ from pathlib import Path
 from geometry_msgs.msg import Quaternion, TransformStamped
 from rclpy.node import Node
 
+from bpmf_localization.core.poses import quaternion_yaw
 from bpmf_localization.ros import qos
 
 __all__ = ["TFMessage", "TransformBroadcaster", "quaternion_from_yaw", "yaw_of"]
@@ -63,8 +64,7 @@ def yaw_of(rotation: Quaternion | tuple[float, float, float, float]) -> float:
         if isinstance(rotation, tuple)
         else (rotation.x, rotation.y, rotation.z, rotation.w)
     )
-    if not math.isfinite(x * x + y * y + z * z + w * w):
-        return math.nan
-    if tf_transformations:
+    yaw = quaternion_yaw(x, y, z, w)
+    if tf_transformations and math.isfinite(yaw):
         return float(tf_transformations.euler_from_quaternion([x, y, z, w])[2])
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return yaw

@@ -19,6 +19,7 @@ class HeardBelief(NamedTuple):
     y: float
     variance: float
     z: float
+    iteration: int
 
 
 class HeardRange(NamedTuple):
@@ -36,15 +37,17 @@ class HeardOdometry(NamedTuple):
     orientation: tuple[float, float, float, float]
     velocity: complex  # forward and left
     turn_rate: float
+    z: float
+    climb_rate: float
 
 
 class _Layout:
     def __init__(self, order: str, alignment: int) -> None:
         self._alignment = alignment
-        self._stamp, self._length = Struct(f"{order}iI"), Struct(f"{order}I")
+        self._stamp, self.count = Struct(f"{order}iI"), Struct(f"{order}I")
         self.belief, self.range = Struct(f"{order}4d"), Struct(f"{order}2d")
-        # x, y; orientation; after the pose's covariance, linear x, y and angular z
-        self.odometry = Struct(f"{order}2d8x4d288x2d24xd")
+        # position; orientation; after the pose's covariance, linear x, y, z and angular z
+        self.odometry = Struct(f"{order}3d4d288x3d16xd")
 
     def stamp_and_texts(self, data: bytes, count: int) -> tuple[float, list[str], int]:
         """The header's stamp, the strings from its frame_id on, and where they end."""
@@ -52,7 +55,7 @@ class _Layout:
         texts, end = [], _START + 8
         for _ in range(count):
             start = end + -end % 4 + 4
-            end = start + self._length.unpack_from(data, start - 4)[0]
+            end = start + self.count.unpack_from(data, start - 4)[0]
             texts.append(data[start : end - 1].decode())
         return sec + nanosec / 1e9, texts, end
 
@@ -66,8 +69,9 @@ _LAYOUTS = {kind: _Layout(*encoding) for kind, encoding in _ENCODINGS.items()}
 def read_belief(data: bytes) -> HeardBelief:
     layout = _LAYOUTS[data[1]]
     stamp, (frame, id), end = layout.stamp_and_texts(data, 2)
-    after_iteration = end + -end % 4 + 4
-    return HeardBelief(stamp, frame, id, *layout.floats(layout.belief, data, after_iteration))
+    end += -end % 4
+    x, y, variance, z = layout.floats(layout.belief, data, end + 4)
+    return HeardBelief(stamp, frame, id, x, y, variance, z, layout.count.unpack_from(data, end)[0])
 
 
 def read_range(data: bytes) -> HeardRange:
@@ -79,7 +83,9 @@ def read_range(data: bytes) -> HeardRange:
 def read_odometry(data: bytes) -> HeardOdometry:
     layout = _LAYOUTS[data[1]]
     stamp, (frame, _), end = layout.stamp_and_texts(data, 2)
-    x, y, qx, qy, qz, qw, forward, left, turn_rate = layout.floats(layout.odometry, data, end)
+    x, y, z, qx, qy, qz, qw, forward, left, up, turn_rate = layout.floats(
+        layout.odometry, data, end
+    )
     return HeardOdometry(
-        stamp, frame, complex(x, y), (qx, qy, qz, qw), complex(forward, left), turn_rate
+        stamp, frame, complex(x, y), (qx, qy, qz, qw), complex(forward, left), turn_rate, z, up
     )

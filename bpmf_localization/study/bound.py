@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.core.range_model import expected_range
 from bpmf_localization.estimators.paper.model import motion_model
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.simulation.ranging import Measurements
@@ -63,8 +64,7 @@ def _linearize(
     sources, targets = heard.sources[~heard.blocked], heard.targets[~heard.blocked]
     points = np.concatenate([truth, trial.arena.anchors])
     offsets = trial.arena.offset(points[targets], points[sources])
-    distances = np.linalg.norm(offsets, axis=1)
-    directions = offsets / distances[:, None]
+    distances, directions, _ = expected_range(offsets)
     rows = np.repeat(np.arange(len(sources)), 4)
     columns = np.column_stack([2 * sources, 2 * sources + 1, 2 * targets, 2 * targets + 1])
     entries = np.column_stack([directions, -directions]).ravel(), (rows, columns.ravel())

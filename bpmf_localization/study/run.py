@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Floats
+from bpmf_localization.core.measurements import Range
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.team import Team
 from bpmf_localization.study.trial import Trial
@@ -23,7 +24,12 @@ def run_trials(parameters: Parameters, trials: Sequence[Trial]) -> Outcome:
     arena = trials[0].arena
     steps, robots, _ = trials[0].positions.shape
     anchors = {f"a{k}": Anchor(x, y) for k, (x, y) in enumerate(arena.anchors.tolist())}
-    team = Team(parameters, anchors, nearest_image=lambda own, far: own + arena.offset(own, far))
+    team = Team(
+        parameters,
+        anchors,
+        remember=False,
+        nearest_image=lambda own, far: own + arena.offset(own, far),
+    )
     names = [[f"t{trial.number}r{k}" for k in range(robots)] + list(anchors) for trial in trials]
     for trial, ids in zip(trials, names, strict=True):
         for id in ids[:robots]:
@@ -39,7 +45,7 @@ def run_trials(parameters: Parameters, trials: Sequence[Trial]) -> Outcome:
             heard = trial.measurements[step]
             columns = heard.sources.tolist(), heard.targets.tolist(), heard.ranges.tolist()
             for source, target, distance in zip(*columns, strict=True):
-                team.hear_range(now, ids[source], ids[target], distance)
+                team.hear_range(Range(now, ids[source], ids[target], distance))
         team.step(now)
         estimates = team.estimates()
         truth = np.array([trial.positions[step] for trial in trials])

@@ -6,8 +6,12 @@ import numpy as np
 import pytest
 
 from bpmf_localization.core.beliefs import Anchor
-from bpmf_localization.diagnosis.advice import advise, check_geometry, check_units, listed
+from bpmf_localization.core.measurements import Range
+from bpmf_localization.diagnosis.advice import check_geometry, check_units, listed
+from bpmf_localization.diagnosis.robot import diagnose
 from bpmf_localization.parameters import PAPER, Parameters
+from bpmf_localization.protocol.belief_table import Heard
+from bpmf_localization.protocol.status import status_of
 from bpmf_localization.protocol.team import Team
 from bpmf_localization.simulation.settings import WorldSettings
 from bpmf_localization.simulation.world import simulate
@@ -25,12 +29,12 @@ def advice_after(
     team.join("r1")
     for now in np.arange(steps) / 2:
         for belief in beliefs:
-            team.hear_belief(now, *belief)
+            team.hear_belief(belief[0], Heard(*belief[1:3], 0.0, belief[3], now))
         for id, place in real.items():
             if row := reading(now, "r1", id, math.dist((3, 3, 0), place) + rng.normal(0, 0.1)):
-                team.hear_range(*row[:4])
+                team.hear_range(Range(*row[:4]))
         team.step(now)
-    return dict(advise(team.status("r1"), team.parameters, team.dropped))
+    return dict(diagnose(status_of(team, "r1"), team.parameters, team.dropped).advice)
 
 
 @pytest.mark.parametrize("estimator", ["bpmf", "robust"])
@@ -55,11 +59,11 @@ def test_a_swarm_with_one_or_two_anchors_in_each_robots_reach_is_not_blamed_for_
         team.join(id)
     for now in range(6):
         for row in zip(*(c[ranges.time == now] for c in vars(ranges).values()), strict=True):
-            team.hear_range(*row[:4])
+            team.hear_range(Range(*row[:4]))
         team.step(now)
-    connected = [status for status in map(team.status, team.ids) if status.neighbours]
+    connected = [status for status in (status_of(team, id) for id in team.ids) if status.neighbours]
     assert len(connected) > 35
-    assert [advise(status, PAPER, {}) for status in connected] == [[]] * len(connected)
+    assert [diagnose(status, PAPER, {}).advice for status in connected] == [[]] * len(connected)
 
 
 def test_no_ranges_arrive():

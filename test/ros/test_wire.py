@@ -25,7 +25,7 @@ def serialized(message, frame):
 def test_a_belief(frame, id, values):
     x, y, c_p, z = values
     message = GaussianBelief(id=id, iteration=3, x=x, y=y, c_p=c_p, z=z)
-    assert read_belief(serialized(message, frame)) == (-6.75, frame, id, *values)
+    assert read_belief(serialized(message, frame)) == (-6.75, frame, id, *values, 3)
 
 
 @given(texts, texts, texts, floats, floats)
@@ -40,7 +40,7 @@ def test_odometry(frame, child):
     pose, twist = message.pose.pose, message.twist.twist
     for k, vector in enumerate([pose.position, pose.orientation, twist.linear, twist.angular]):
         vector.x, vector.y, vector.z = 10.0 * k + 1, 10.0 * k + 2, 10.0 * k + 3
-    expected = -6.75, frame, 1 + 2j, (11, 12, 13, 1), 21 + 22j, 33
+    expected = -6.75, frame, 1 + 2j, (11, 12, 13, 1), 21 + 22j, 33, 3, 23
     assert read_odometry(serialized(message, frame)) == expected
 
 

@@ -10,17 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.core.poses import PlanarPose, quaternion_yaw
 from bpmf_localization.drivers.fields import Mismatch
 from bpmf_localization.drivers.topics import TopicPattern
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.ids import id_array, id_key
 from bpmf_localization.files.notes import Notes, listed
+from bpmf_localization.protocol.odometer import Speeds
+from bpmf_localization.protocol.odometry_tracker import OdometryReading, OdometryTracker
 from bpmf_localization.recordings.bag.storage import Bag
 from bpmf_localization.recordings.recording import Ids, Odometry, Truth
 
 _ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 _TRUTH_NAME = re.compile("truth|vrpn|mocap|vicon|optitrack|qualisys|/gt(/|$)", re.IGNORECASE)
-_FASTEST = 50.0  # m/s; a pose that moves faster has jumped
 
 
 class PoseKind(NamedTuple):
@@ -107,38 +109,47 @@ def _robot_called(names: list[str], robots: Collection[str]) -> str | None:
 
 
 def read_odometry(bag: Bag, robots: dict[str, str], notes: Notes) -> Odometry:
-    """Speeds from the twist, or from the poses where a driver leaves the twist at zero."""
+    """The speeds that a node would take from each message: by the poses, or else by the twist."""
+    trackers = {topic: OdometryTracker(notes.dropped) for topic in robots}
 
-    def values(message: Any) -> tuple[float, ...]:
+    def speeds(time: float, topic: str, message: Any) -> tuple[float, ...] | None:
         twist = _inner(message, "twist")
-        pose = _pose(message) if hasattr(message, "pose") else (0.0, 0.0, 0.0)
-        return twist.linear.x, twist.angular.z, twist.linear.y, *pose
+        reading = OdometryReading(
+            time,
+            stamp_of(message),
+            *_pose_and_height(message),
+            Speeds(twist.linear.x, twist.angular.z, twist.linear.y, twist.linear.z),
+        )
+        motion = trackers[topic].read(reading)
+        return motion[0] if motion else None
 
-    times, ids, (v, omega, sideways, x, y, yaw) = _read(bag, robots, values, 6)
-    for topic, robot in robots.items():
-        rows = np.flatnonzero(ids == robot)
-        if not (v[rows].any() or omega[rows].any()) and len(rows) > 1:
-            v[rows], omega[rows] = _speeds(times[rows], x[rows] + 1j * y[rows], yaw[rows])
-        if np.abs(sideways[rows]).sum() > 0.2 * np.abs(v[rows]).sum():
-            notes.warn(
-                f"{bag.path}: {topic} moves sideways, which a recording cannot hold; "
-                "--odometry-topic none leaves the odometry out"
-            )
-    return Odometry(times, ids, v, omega)
+    times, ids, columns = _read(bag, robots, speeds, len(Speeds._fields))
+    return Odometry(times, ids, *columns)
 
 
 def read_truth(bag: Bag, robots: dict[str, str]) -> Truth:
-    times, ids, (x, y, yaw) = _read(bag, robots, _pose, 3)
-    return Truth(times, ids, x, y, yaw)
+    times, ids, columns = _read(bag, robots, lambda _time, _topic, message: _pose(message), 4)
+    x, y, yaw, z = columns
+    return Truth(times, ids, x, y, yaw, z if z.any() else z[:0])  # all zeros: a planar source
+
+
+def stamp_of(message: Any) -> float:
+    """The header's stamp in seconds; NaN if there is none, or it is zero."""
+    stamp = getattr(getattr(message, "header", None), "stamp", None)
+    return (getattr(stamp, "sec", 0) + getattr(stamp, "nanosec", 0) / 1e9) or math.nan
 
 
 def _read(
-    bag: Bag, robots: dict[str, str], values: Callable[[Any], tuple[float, ...]], width: int
+    bag: Bag,
+    robots: dict[str, str],
+    values: Callable[[float, str, Any], tuple[float, ...] | None],
+    width: int,
 ) -> tuple[Floats, Ids, Floats]:
     ids, numbers = [], array("d")
     for time, topic, message in bag.messages(robots):
-        ids.append(robots[topic])
-        numbers.extend((time, *values(message)))
+        if row := values(time, topic, message):
+            ids.append(robots[topic])
+            numbers.extend((time, *row))
     columns = np.array(numbers).reshape(-1, 1 + width).T
     return columns[0], id_array(ids), columns[1:]
 
@@ -150,22 +161,21 @@ def _inner(message: Any, name: str) -> Any:
     return message
 
 
-def _pose(message: Any) -> tuple[float, float, float]:
+def _pose_and_height(message: Any) -> tuple[PlanarPose, float]:
+    if not hasattr(message, "pose"):  # a bare twist
+        return PlanarPose(0j, 0.0), 0.0
+    pose = _inner(message, "pose")
+    return PlanarPose.of(pose), pose.position.z
+
+
+def _pose(message: Any) -> tuple[float, float, float, float]:
+    """x, y, yaw and z."""
     if hasattr(message, "point"):
-        return message.point.x, message.point.y, math.nan
+        return message.point.x, message.point.y, math.nan, message.point.z
     if hasattr(message, "transform"):
         place, q = message.transform.translation, message.transform.rotation
     else:
         pose = _inner(message, "pose")
         place, q = pose.position, pose.orientation
-    cosine, sine = q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z, 2 * (q.w * q.z + q.x * q.y)
-    return place.x, place.y, math.atan2(sine, cosine) if cosine or sine else math.nan
-
-
-def _speeds(times: Floats, places: Any, yaws: Floats) -> tuple[Floats, Floats]:
-    """Over the interval before each pose, so that no row knows the future. NaN across a jump."""
-    with np.errstate(all="ignore"):
-        turns = np.angle(np.exp(1j * np.diff(yaws)))
-        v = (np.diff(places) * np.exp(-1j * (yaws[:-1] + turns / 2))).real / np.diff(times)
-        v[~(np.abs(v) < _FASTEST)] = np.nan
-        return np.append(0.0, v), np.append(0.0, turns / np.diff(times))
+    yaw = quaternion_yaw(q.x, q.y, q.z, q.w) if any((q.x, q.y, q.z, q.w)) else math.nan
+    return place.x, place.y, yaw, place.z

@@ -15,6 +15,7 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.files.ids import clean_id, id_array, id_key
 from bpmf_localization.files.notes import Notes, listed
 from bpmf_localization.protocol import drops
+from bpmf_localization.protocol.inputs import is_plausible_stamp
 from bpmf_localization.recordings.bag import poses
 from bpmf_localization.recordings.bag.range_topics import RangeTopics, find_range_topics
 from bpmf_localization.recordings.bag.storage import BELIEF_TYPE, MAX_MESSAGES, Bag, open_bag
@@ -45,7 +46,7 @@ def read_bag(
 
 def _read_ranges(bag: Bag, found: RangeTopics, tag_id: str, notes: Notes) -> Ranges:
     translator = Translator(found.mapping, tag_id)
-    times, distances, from_ids, to_ids = array("d"), array("d"), [], []
+    numbers, from_ids, to_ids = array("d"), [], []
     for time, topic, message in bag.messages(found.named):
         try:
             named = found.named[topic]
@@ -54,15 +55,18 @@ def _read_ranges(bag: Bag, found: RangeTopics, tag_id: str, notes: Notes) -> Ran
             raise InputError(
                 f"{bag.path}: {found.mapping.name} does not fit {topic}: {error}"
             ) from None
+        stamp = poses.stamp_of(message)
+        if abs(time - stamp) < 1e-6 or not is_plausible_stamp(stamp, time):
+            stamp = math.nan
         for reading in readings:
-            times.append(time)
-            distances.append(reading.distance)
+            numbers.extend((time, reading.distance, reading.variance, stamp))
             from_ids.append(sys.intern(reading.from_id))
             to_ids.append(sys.intern(reading.to_id))
-        if len(times) > MAX_MESSAGES:
+        if len(from_ids) > MAX_MESSAGES:
             raise InputError(f"{bag.path}: more than the limit of {MAX_MESSAGES:,} ranges")
     notes.dropped += translator.dropped
-    return Ranges(np.array(times), id_array(from_ids), id_array(to_ids), np.array(distances))
+    times, *values = np.array(numbers).reshape(-1, 4).T
+    return Ranges(times, id_array(from_ids), id_array(to_ids), *values)
 
 
 def _read_beliefs(bag: Bag, notes: Notes) -> tuple[dict[str, Anchor], Heights]:

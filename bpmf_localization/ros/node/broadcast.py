@@ -5,6 +5,7 @@ from collections import deque
 from rclpy.node import Node
 
 from bpmf_localization.msg import GaussianBelief
+from bpmf_localization.protocol.belief_table import Heard
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.conversions import seconds_of, stamp_from_nanoseconds
 from bpmf_localization.ros.node.settings import NodeSettings
@@ -20,14 +21,13 @@ class Broadcaster:
             qos.publishing(),
             qos_overriding_options=qos.overridable(),
         )
-        self._message = GaussianBelief(id=settings.id)  # reused, since making one takes long
+        self._message = GaussianBelief()  # reused, since making one takes long
         self._message.header.frame_id = settings.map_frame
-        self._awaited: deque[tuple[float, ...]] = deque(maxlen=64)
+        self._awaited: deque[tuple[float, ...]] = deque(maxlen=256)
 
-    def send(
-        self, nanoseconds: int, iteration: int, x: float, y: float, variance: float, z: float
-    ) -> None:
-        message = self._message
+    def send(self, nanoseconds: int, iteration: int, id: str, belief: Heard) -> None:
+        message, (x, y, z, variance, _) = self._message, belief
+        message.id = id
         message.header.stamp, message.iteration = stamp_from_nanoseconds(nanoseconds), iteration
         message.x, message.y, message.c_p, message.z = x, y, variance, z
         self._awaited.append((seconds_of(message.header.stamp), x, y, variance))

@@ -9,7 +9,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-from bpmf_localization.diagnosis.advice import Advice, advise, listed
+from bpmf_localization.diagnosis.advice import Advice, listed
+from bpmf_localization.diagnosis.robot import Diagnosis, diagnose
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.status import Status
 from bpmf_localization.ros import inbox, qos
@@ -55,17 +56,18 @@ class Diagnostics:
         health = self._examine()
         dropped_before, overruns_before = self._history[0]
         dropped = health.dropped - dropped_before
-        problems = advise(health.status, self._parameters, dropped) if health.status else []
+        found = diagnose(health.status, self._parameters, dropped) if health.status else None
+        problems = list(found.advice) if found else []
         problems += self._ros_problems(health, dropped, health.overruns - overruns_before)
         self._history.append((health.dropped, health.overruns))
 
-        located = health.status is not None and health.status.located
+        located = found is not None and found.located
         report = DiagnosticStatus(
             level=DiagnosticStatus.OK if located and not problems else DiagnosticStatus.WARN,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: localization",
             message=" ".join(p.text for p in problems) or ("Located" if located else "Searching"),
             hardware_id=self._settings.id,
-            values=[KeyValue(key=key, value=value) for key, value in _figures(health)],
+            values=[KeyValue(key=key, value=value) for key, value in _figures(health, found)],
         )
         message = DiagnosticArray(status=[report])
         message.header.stamp = self._node.get_clock().now().to_msg()
@@ -79,7 +81,9 @@ class Diagnostics:
             counts = "; ".join(f"{reason}: {count}" for reason, count in health.dropped.items())
             self._node.get_logger().info(f"Dropped so far: {counts}")
         if located and len(self._history) == _MEMORY and self._is_due("summary", 10 * _LOG_PERIOD):
-            figures = [f"{k}: {v}" for k, v in _figures(health) if not k.startswith("dropped")]
+            figures = [
+                f"{k}: {v}" for k, v in _figures(health, found) if not k.startswith("dropped")
+            ]
             self._node.get_logger().info("; ".join(figures))
 
     def _is_due(self, kind: str, period: float = _LOG_PERIOD) -> bool:
@@ -138,21 +142,20 @@ class Diagnostics:
             )
 
 
-def _figures(health: Health) -> Iterator[tuple[str, str]]:
-    if status := health.status:
-        suspects = [f"{id} ({residual:+.2f} m)" for id, residual in status.suspects.items()]
+def _figures(health: Health, found: Diagnosis | None) -> Iterator[tuple[str, str]]:
+    if found and (status := health.status):
+        suspects = [f"{id} ({residual:+.2f} m)" for id, residual in found.suspects.items()]
         yield "anchors heard", str(len(status.anchors))
         yield "neighbours heard", str(len(status.neighbours))
         yield "range rate (Hz)", f"{status.range_rate:.1f}"
-        yield "position uncertainty (m)", f"{status.position_sigma:.3f}"
+        yield "position uncertainty (m)", f"{found.position_sigma:.3f}"
         yield "suspect links", ", ".join(suspects) or "none"
-        scale = None if status.range_scale is None else 100 * status.range_scale
-        for name, value in (
-            ("range offset (m)", status.range_offset),
-            ("range scale error (%)", scale),
-            ("range noise (m)", status.range_sigma),
+        for name, column, factor in (
+            ("range offset (m)", status.estimate.range_offset, 1),
+            ("range scale error (%)", status.estimate.range_scale, 100),
+            ("range noise (m)", status.estimate.range_sigma, 1),
         ):
-            yield name, "not estimated" if value is None else f"{value:.3f}"
+            yield name, "not estimated" if column is None else f"{factor * column[0]:.3f}"
     yield "odometry", "none" if health.odometry_frame is None else "arriving"
     yield "heading", "known" if health.oriented else "unknown"
     yield "steps that overran", str(health.overruns)

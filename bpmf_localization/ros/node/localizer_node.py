@@ -5,9 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.core.measurements import Tag
 from bpmf_localization.files.notes import Notes
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.recordings.anchors import read_anchors
+from bpmf_localization.protocol.belief_table import Heard
+from bpmf_localization.recordings.anchors import AnchorsFile, read_anchors_file
+from bpmf_localization.recordings.options import InputOptions
+from bpmf_localization.recordings.tags import read_tags
 from bpmf_localization.ros.inbox import InboxNode
 from bpmf_localization.ros.node.broadcast import Broadcaster
 from bpmf_localization.ros.node.robot import Robot
@@ -44,26 +48,29 @@ class LocalizerNode(InboxNode):
         if settings.anchor_position:
             self._be_anchor(settings, Anchor(*settings.anchor_position), parameters.rate)
         else:
-            anchors = self._read_anchors(parameters.anchors_file)
-            self._robot = Robot(self, parameters, settings, anchors, self._shared)
+            anchors, tags = self._read_files(parameters)
+            self._robot = Robot(self, parameters, settings, anchors, tags, self._shared)
 
     def destroy_node(self) -> None:
         self._shared.leave(self)
         super().destroy_node()
 
-    def _read_anchors(self, file: str) -> dict[str, Anchor]:
-        notes = Notes()
-        anchors = read_anchors(Path(file).expanduser(), notes=notes) if file else {}
+    def _read_files(self, parameters: Parameters) -> tuple[AnchorsFile, dict[str, Tag]]:
+        notes, anchors, tags = Notes(), AnchorsFile({}, {}), {}
+        if file := parameters.anchors_file:
+            anchors = read_anchors_file(Path(file).expanduser(), InputOptions(), notes)
+        if file := parameters.tags_file:
+            tags = read_tags(Path(file).expanduser(), anchors.positions, notes=notes)
         for warning in notes.warnings:
             self.get_logger().warning(warning)
-        return anchors
+        return anchors, tags
 
     def _be_anchor(self, settings: NodeSettings, anchor: Anchor, rate: float) -> None:
         # Once a second at least, which keeps it within any robot's default belief_timeout.
         broadcaster, schedule = Broadcaster(self, settings), Schedule(max(rate, 1.0), iterations=1)
 
         def broadcast(step: int, _iteration: int) -> None:
-            broadcaster.send(schedule.time_of(step), 0, anchor.x, anchor.y, 0.0, anchor.z)
+            broadcaster.send(schedule.time_of(step), 0, settings.id, Heard(*anchor, 0.0, 0.0))
 
         self._ticker = Ticker(self, schedule, broadcast)
         self.get_logger().info(f"Anchor {settings.id!r} at {tuple(anchor)}")

@@ -1,5 +1,6 @@
 """One robot's topics, wired to the protocol."""
 
+import math
 import time
 import traceback
 from collections import Counter
@@ -9,38 +10,45 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64, Header
 
-from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.core.measurements import Range, Tag
+from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
+from bpmf_localization.protocol.belief_table import Heard
+from bpmf_localization.protocol.odometer import Speeds
+from bpmf_localization.protocol.odometry_tracker import OdometryReading
+from bpmf_localization.protocol.status import status_of
 from bpmf_localization.protocol.team import Team
+from bpmf_localization.recordings.anchors import AnchorsFile
 from bpmf_localization.ros import conversions, qos
-from bpmf_localization.ros.conversions import PlanarPose, stamp_from_nanoseconds
+from bpmf_localization.ros.conversions import stamp_from_nanoseconds
 from bpmf_localization.ros.inbox import Inbox, InboxNode
 from bpmf_localization.ros.node import diagnostics
 from bpmf_localization.ros.node.broadcast import Broadcaster
-from bpmf_localization.ros.node.odometry import OdometryTracker
 from bpmf_localization.ros.node.settings import NodeSettings
 from bpmf_localization.ros.node.shared_topics import SharedTopics
 from bpmf_localization.ros.ticker import Schedule, Ticker
-from bpmf_localization.ros.transforms import TransformBroadcaster
+from bpmf_localization.ros.transforms import TransformBroadcaster, yaw_of
 from bpmf_localization.ros.wire import HeardBelief, HeardRange, read_odometry
 
 
 class Robot:
-    """Each tick reads the inputs, iterates and broadcasts. A step's last one publishes a pose."""
+    """Each slot of a step reads the inputs and has the team take its next turn."""
 
     def __init__(
         self,
         node: InboxNode,
         parameters: Parameters,
         settings: NodeSettings,
-        anchors: Mapping[str, Anchor],
+        anchors: AnchorsFile,
+        tags: Mapping[str, Tag],
         shared: SharedTopics,
     ) -> None:
         self._node, self._shared = node, shared
         self._parameters, self._settings, self._anchors = parameters, settings, anchors
-        self._id, self._height = settings.id, parameters.height
-        self._schedule = Schedule(parameters.rate, parameters.iterations)
+        self._id, self._tags = settings.id, tags
+        self._height: float | None = None  # from its topic
+        self._schedule = Schedule(parameters.rate, parameters.iterations, hearing=True)
         self._overruns = 0
         self._dropped: Counter[str] = Counter()
         self._start_afresh()
@@ -60,7 +68,7 @@ class Robot:
         self._diagnostics = diagnostics.Diagnostics(node, parameters, settings, self._health)
         node.get_logger().info(
             f"Robot {self._id!r}: {parameters.estimator} at {parameters.rate:g} Hz, "
-            f"{len(anchors)} anchors on file"
+            f"{len(anchors.positions)} anchors on file"
         )
 
     def hear(
@@ -72,34 +80,42 @@ class Robot:
         team, map_frame = self._team, self._settings.map_frame
         self._dropped.update(dropped)
         now, system_now = self._ticker.now(), time.time_ns()
+        radios = team.members[self._id].antennas
         for belief, arrival_ns in beliefs:
-            _, frame, id, x, y, variance, z = belief
-            if id == self._id and self._broadcaster.is_echo(belief):
+            stamp, frame, id, x, y, variance, z, iteration = belief
+            if id in radios and self._broadcaster.is_echo(belief):
                 continue
             if frame == map_frame or self._in_map_frame(frame, diagnostics.BELIEF_FRAME):
-                team.hear_belief(self._receipt(now, system_now, arrival_ns), id, x, y, variance, z)
+                received = self._receipt(now, system_now, arrival_ns, stamp)
+                team.hear_belief(id, Heard(x, y, z, variance, received), iteration)
+        to_own_clock = self._ticker.time_at(0)
         for (stamp, from_id, to_id, distance, variance), arrival_ns in ranges:
-            # Simulated time stands still between /clock messages, so a stamp near it knows better.
-            trusted = self._ticker.simulated and abs(stamp - now) * self._parameters.rate <= 1
-            received = stamp if trusted else self._receipt(now, system_now, arrival_ns)
-            team.hear_range(received, from_id, to_id, distance, variance)
+            reading = Range(
+                stamp + to_own_clock if stamp else math.nan, from_id, to_id, distance, variance
+            )
+            team.hear_range(reading, self._receipt(now, system_now, arrival_ns, stamp))
 
     def _start_afresh(self) -> None:
-        self._team = Team(self._parameters, self._anchors)
+        self._team = Team(self._parameters, *self._anchors, self._tags)
         self._team.dropped.update(self._dropped)
         self._dropped = self._team.dropped
         self._team.join(self._id)
-        self._team.set_height(self._id, self._height)
-        self._odometry = OdometryTracker(max(1.5, 2.5 / self._parameters.rate), self._dropped)
-        self._odometry_at_step: PlanarPose | None = None
+        if self._height is not None:
+            self._team.set_height(self._id, self._height)
+        self._odometry_frame = ""
+        self._odometry_at_step: tuple[PlanarPose, float] | None = None
         self._oriented = False
         self._step: int | None = None
-        self._ticks = self._ticks_left = 0
+        self._broadcasts = 0  # in this step
+        self._step_is_open = False
 
-    def _receipt(self, now: float, system_now: int, arrival_ns: int) -> float:
+    def _receipt(self, now: float, system_now: int, arrival_ns: int, stamp: float) -> float:
         """When a message that has waited in its inbox arrived. None waits much over a second."""
+        if self._ticker.simulated:
+            # Simulated time stands still between /clock messages, so a stamp near it knows better.
+            return stamp if abs(stamp - now) * self._parameters.rate <= 1 + 1e-6 else now
         waited = (system_now - arrival_ns) / 1e9
-        return now - waited if 0 < waited < 2 and not self._ticker.simulated else now
+        return now - waited if 0 < waited < 2 else now
 
     def _in_map_frame(self, frame: str, complaint: str) -> bool:
         if frame.lstrip("/") in ("", self._settings.map_frame):
@@ -111,8 +127,11 @@ class Robot:
         self._shared.deliver(self._node)
         team, now, system_now = self._team, self._ticker.now(), time.time_ns()
         for odometry, arrival_ns in self._odometry_inbox.take(self._dropped):
-            if move := self._odometry.move(self._receipt(now, system_now, arrival_ns), odometry):
-                team.hear_displacement(self._id, move.position.real, move.position.imag, move.yaw)
+            stamp, self._odometry_frame, place, rotation, velocity, turn_rate, z, up = odometry
+            received = self._receipt(now, system_now, arrival_ns, stamp)
+            pose = PlanarPose(place, yaw_of(rotation))
+            twist = Speeds(velocity.real, turn_rate, velocity.imag, up)
+            team.hear_odometry(self._id, OdometryReading(received, stamp, pose, z, twist))
         for height, _ in self._height_inbox.take(self._dropped):
             team.set_height(self._id, height.data)
             if abs(height.data) < drops.MAX_COORDINATE:
@@ -121,44 +140,51 @@ class Robot:
             if self._in_map_frame(prior.header.frame_id, diagnostics.PRIOR_FRAME):
                 team.seed(self._id, conversions.prior_of(prior))
 
-    def _tick(self, step: int, iteration: int) -> None:
+    def _tick(self, step: int, slot: int) -> None:
         try:
-            self._advance(step, iteration)
+            self._advance(step, slot)
         except (ArithmeticError, ValueError):  # a cold start serves a robot better than a dead node
             self._dropped[diagnostics.ESTIMATE_LOST] += 1
             self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=30)
             self._start_afresh()
 
-    def _advance(self, step: int, iteration: int) -> None:
-        if self._ticks_left and step != self._step:  # the clock has passed its last slot
-            self._publish_pose()
+    def _advance(self, step: int, slot: int) -> None:
+        team, last = self._team, self._parameters.iterations - 1
         self._read_inputs()
         if step != self._step:
+            if self._step_is_open:  # the clock has passed its closing slot
+                self._end_step(last + 1)
             self._begin_step(step)
-
-        self._team.iterate()
-        beliefs = self._team.beliefs()
-        (x, y), variance = beliefs.mean[0].tolist(), float(beliefs.variance[0])
-        if drops.is_valid_belief(x, y, variance):  # a robot that has no idea stays silent
-            nanoseconds = self._schedule.time_of(step, iteration)
-            self._broadcaster.send(nanoseconds, iteration, x, y, variance, self._height)
-
-        self._ticks += 1
-        self._ticks_left = self._parameters.iterations - 1 - iteration
-        if not self._ticks_left:
-            self._publish_pose()
+            self._broadcast(step, min(slot, last))
+        elif slot <= last:
+            team.next_round()
+            self._broadcast(step, slot)
+        if self._step_is_open and (
+            slot > last or (slot == last and not team.awaits_beliefs(self._ticker.now()))
+        ):
+            self._end_step(slot)
 
     def _begin_step(self, step: int) -> None:
         if self._step is not None:
-            self._overruns += step > self._step + 1 or self._ticks < self._parameters.iterations
-        self._step, self._ticks = step, 0
-        self._odometry_at_step = self._odometry.pose(self._ticker.now())
-        if self._odometry_at_step:  # odometry slower than the steps is odometry all the same
-            self._team.hear_displacement(self._id, 0.0, 0.0, 0.0)
+            skipped = step > self._step + 1 or self._broadcasts < self._parameters.iterations
+            self._overruns += skipped
+        self._step, self._broadcasts, self._step_is_open = step, 0, True
         self._step_ns = self._schedule.time_of(step)
-        self._team.begin_step(self._ticker.time_at(self._step_ns))
+        now = self._ticker.time_at(self._step_ns)
+        self._odometry_at_step = self._team.members[self._id].odometry_pose(now)
+        self._team.begin_step(now)
 
-    def _publish_pose(self) -> None:
+    def _broadcast(self, step: int, iteration: int) -> None:
+        self._broadcasts += 1
+        for id, belief in self._team.broadcasts():
+            self._broadcaster.send(self._schedule.time_of(step, iteration), iteration, id, belief)
+
+    def _end_step(self, slot: int) -> None:
+        self._step_is_open = False
+        self._team.end_step()
+        self._publish_pose(slot)
+
+    def _publish_pose(self, slot: int) -> None:
         estimates, settings = self._team.estimates(), self._settings
         header = Header(stamp=stamp_from_nanoseconds(self._step_ns), frame_id=settings.map_frame)
         self._poses.publish(conversions.pose_message(header, estimates))
@@ -167,8 +193,8 @@ class Robot:
         self._oriented = heading is not None
         if self._transforms and heading and self._odometry_at_step:
             pose = PlanarPose(complex(*estimates.position[0].tolist()), heading[0])
-            correction = pose.then(self._odometry_at_step.inverse())  # REP 105
-            due = self._schedule.time_of(1, self._parameters.iterations - 1)
+            correction = pose.then(self._odometry_at_step[0].inverse())  # REP 105
+            due = self._schedule.time_of(1, slot)
             ahead = due + round(settings.transform_tolerance * 1e9)
             header.stamp = stamp_from_nanoseconds(self._step_ns + ahead)
             self._transforms.sendTransform(
@@ -179,11 +205,11 @@ class Robot:
         if not self._ticker.simulated:  # keeps the inboxes short at a very low rate
             self._read_inputs()
         return diagnostics.Health(
-            status=None if self._step is None else self._team.status(self._id),
+            status=status_of(self._team, self._id) if self._team.past else None,
             dropped=self._dropped.copy(),
             overruns=self._overruns,
             oriented=self._oriented,
-            odometry_frame=self._odometry.frame if self._odometry_at_step else None,
+            odometry_frame=self._odometry_frame if self._odometry_at_step else None,
             simulated=self._ticker.simulated,
         )
 

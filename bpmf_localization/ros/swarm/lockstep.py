@@ -16,12 +16,12 @@ from bpmf_localization.ros.swarm.observer import Observer
 from bpmf_localization.ros.ticker import Schedule
 
 _REPEAT_AFTER = 0.25  # s; nodes take /clock best-effort
-_WAIT_FOR_BELIEF = 5.0  # s; a robot that has lost its position sends none
+_WAIT_FOR_BELIEF = 3.0  # s; a robot that has lost its position sends none
 _WAIT_FOR_POSE = 120.0  # s
 
 
 class Lockstep:
-    """Publishes /clock once an iteration. Beliefs, and at last poses, show that it was used."""
+    """Publishes /clock once a slot. Beliefs, and at last poses, show that it was used."""
 
     def __init__(
         self, runtime: Runtime, node: Node, fleet: Fleet, observer: Observer, schedule: Schedule
@@ -40,7 +40,7 @@ class Lockstep:
         def answered() -> bool:
             nonlocal step
             if ready():
-                self._set_clock(self._schedule.time_of(step, self._schedule.iterations - 1))
+                self._set_clock(self._schedule.time_of(step, self._schedule.slots - 1))
                 step += 1
             return self._observer.all_reached(0)
 
@@ -49,7 +49,7 @@ class Lockstep:
         return step + 1
 
     def run_step(self, step: int) -> None:
-        *earlier, last = range(self._schedule.iterations)
+        *earlier, last = range(self._schedule.slots)
         for iteration in earlier:
             self._set_clock(self._schedule.time_of(step, iteration))
             if not self._wait(lambda: not self._silent(), _WAIT_FOR_BELIEF):
@@ -61,7 +61,7 @@ class Lockstep:
             raise TimeoutError(f"a robot has published no pose for {_WAIT_FOR_POSE:.0f} s")
 
     def _hear(self, belief: GaussianBelief) -> None:
-        if belief.id in self._observer.latest:
+        if belief.c_p > 0:
             self._spoke_at[belief.id] = seconds_of(belief.header.stamp)
 
     def _silent(self) -> list[str]:

@@ -7,27 +7,33 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from bpmf_localization.core.poses import PlanarPose, chord_factor
 from bpmf_localization.evaluation.ellipse import Ellipse
 from bpmf_localization.evaluation.tracks import grouped
-from bpmf_localization.offline.schedule import Schedule, batches
+from bpmf_localization.offline.playback import play
+from bpmf_localization.offline.schedule import Schedule
+from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
+from bpmf_localization.protocol.inputs import measured_at
 from bpmf_localization.protocol.odometer import Odometer
 from bpmf_localization.recordings.recording import Recording
-from bpmf_localization.ros.conversions import PlanarPose, stamp_from_nanoseconds
+from bpmf_localization.ros.conversions import stamp_from_nanoseconds
 from bpmf_localization.ros.swarm.sensors import OdometryReading, Sensors
 from bpmf_localization.simulation.scene import Point, Scene
 
 _LINKS_SHOWN_FOR = 1.0  # s of the recording
-_MAX_SPEED = 1000.0  # m/s or rad/s; beyond it one row would spoil every later pose
 
 
 class Player:
-    def __init__(self, recording: Recording, schedule: Schedule, sensors: Sensors) -> None:
+    def __init__(
+        self, recording: Recording, schedule: Schedule, parameters: Parameters, sensors: Sensors
+    ) -> None:
+        self._parameters = parameters
         self.present: set[str] = set()  # the robots that have joined and not left
         self.dropped: Counter[str] = Counter()
         self._recording, self._schedule, self._sensors = recording, schedule, sensors
         self._odometers: dict[str, Odometer] = defaultdict(Odometer)
-        self._odometry_poses: dict[str, PlanarPose] = {}
+        self._odometry_poses: dict[str, tuple[PlanarPose, float]] = {}
         self._truth_rows = grouped(recording.truth.id, recording.truth.time)
 
     def steps(self, origin_ns: int, period_ns: int) -> Iterator[int]:
@@ -35,27 +41,27 @@ class Player:
 
         The recording's first step falls at `origin_ns` on the robots' clock.
         """
-        recording, schedule = self._recording, self._schedule
-        tables = recording.ranges, recording.odometry, recording.heights
-        inputs = zip(*(batches(table, schedule.times) for table in tables), strict=True)
-        for step, (ranges, speeds, heights) in enumerate(inputs):
-            self.present.difference_update(schedule.leaving.get(step, ()))
-            self.present.update(schedule.joining.get(step, ()))
-            now, now_ns = float(schedule.times[step]), origin_ns + step * period_ns
-            for time, from_id, to_id, distance in ranges:
-                stamp = stamp_from_nanoseconds(now_ns - round((now - time) * 1e9))
-                self._sensors.publish_range(stamp, from_id, to_id, distance)
-            for id, z in {id: z for _, id, z in heights}.items():
+        for step in play(self._recording, self._schedule):
+            self.present, now_ns = step.present, origin_ns + step.number * period_ns
+            for id in step.leaving:
+                self._odometers.pop(id, None)
+            for reading, received in step.ranges:
+                # On simulated time, a node takes a stamp near its clock for the time of arrival.
+                if self._parameters.use_range_stamps:
+                    received = measured_at(reading.time, received, self._parameters)
+                nanoseconds = max(now_ns - round((step.time - received) * 1e9), 1)
+                self._sensors.publish_range(stamp_from_nanoseconds(nanoseconds), *reading[1:])
+            for id, z in step.heights.items():
                 self._sensors.publish_height(id, z)
-            for time, id, v, omega in speeds:
-                if not abs(v) + abs(omega) < _MAX_SPEED:
+            for time, id, speeds in step.speeds:
+                if speeds.valid:
+                    self._odometers[id].hear(time, speeds)
+                else:
                     self.dropped[drops.ODOMETRY_INVALID] += 1
-                elif id in self.present:
-                    self._odometers[id].hold_speeds(max(time, schedule.times[0]), v, omega)
             if self.present:
-                readings = self._odometry(now, period_ns / 1e9)
+                readings = self._odometry(step.time, period_ns / 1e9)
                 self._sensors.publish_odometry(stamp_from_nanoseconds(now_ns), readings)
-                yield step
+                yield step.number
 
     def scene(self, step: int, clock: float, estimates: Mapping[str, Ellipse]) -> Scene:
         recording, now = self._recording, self._schedule.times[step]
@@ -78,10 +84,17 @@ class Player:
     def _odometry(self, now: float, period: float) -> Iterator[OdometryReading]:
         """A reading a step: its pose sums all the recorded speeds, so nothing is lost."""
         for id, odometer in self._odometers.items():
-            _, forward, left, turn = odometer.take(now, antenna=0j)
-            move = PlanarPose(complex(forward, left), turn)
-            pose = self._odometry_poses[id] = self._odometry_poses.get(id, PlanarPose(0j, 0)).then(
-                move
+            move = odometer.take(now)
+            if odometer.is_silent(now):
+                continue
+            displacement, turn, climb = move or (0j, 0.0, 0.0)
+            climb = 0.0 if math.isnan(climb) else climb
+            pose, z = self._odometry_poses.get(id, (PlanarPose(0j, 0.0), 0.0))
+            pose, z = self._odometry_poses[id] = (
+                pose.then(PlanarPose(displacement, turn)),
+                z + climb,
             )
-            v = math.copysign(abs(move.position), forward) / period
-            yield OdometryReading(id, pose, v, turn / period)
+            velocity = displacement / chord_factor(turn) / period
+            yield OdometryReading(
+                id, pose, velocity.real, turn / period, z, climb / period, velocity.imag
+            )

@@ -7,11 +7,10 @@ from rclpy.node import Node
 from tqdm import tqdm
 
 from bpmf_localization.evaluation.tracks import namespaces_for, sorted_ids
-from bpmf_localization.files.ids import id_array
-from bpmf_localization.files.table import write_table
 from bpmf_localization.offline.run import Run
 from bpmf_localization.offline.schedule import plan
 from bpmf_localization.parameters import Parameters
+from bpmf_localization.recordings.plain import write_anchors, write_tags
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.ros.runtime import ros_runtime
 from bpmf_localization.ros.swarm.drop_counter import count_dropped
@@ -39,23 +38,23 @@ def replay(
     steps = plan(recording, parameters)
     namespaces = namespaces_for(sorted_ids(id for ids in steps.joining.values() for id in ids))
     processes = settings.processes or _MOST_PROCESSES_BY_DEFAULT
-    schedule = Schedule(parameters.rate, parameters.iterations)
+    schedule = Schedule(parameters.rate, parameters.iterations, hearing=True)
     poses, times = [], []
 
     with Fleet(namespaces, processes, window, discovery_range) as fleet:
-        anchors_file = fleet.folder / "anchors.csv"
-        x, y, z = np.transpose(list(recording.anchors.values()))
-        write_table(anchors_file, {"id": id_array(recording.anchors), "x": x, "y": y, "z": z})
-        fleet.start(parameters.updated(anchors_file=anchors_file), use_sim_time=True)
+        write_anchors(recording, anchors_file := fleet.folder / "anchors.csv")
+        write_tags(recording, tags_file := fleet.folder / "tags.csv")
+        files = {"anchors_file": anchors_file, "tags_file": tags_file if recording.tags else ""}
+        fleet.start(parameters.updated(**files), use_sim_time=True)
 
         with ros_runtime() as runtime:
             node = runtime.add(Node("replay"))
             stage = stage_of_recording(recording, spatial=parameters.dimensions == 3)
             observer = Observer(node, namespaces, stage, parameters.estimator)
-            with_odometry = namespaces.keys() & set(recording.odometry.id)
-            with_height = namespaces.keys() & set(recording.heights.id)
+            with_odometry = namespaces.keys() & set(map(recording.robot_of, recording.odometry.id))
+            with_height = namespaces.keys() & set(map(recording.robot_of, recording.heights.id))
             sensors = Sensors(node, namespaces, with_odometry, with_height)
-            player = Player(recording, steps, sensors)
+            player = Player(recording, steps, parameters, sensors)
             lockstep = Lockstep(runtime, node, fleet, observer, schedule)
             first = lockstep.greet(
                 lambda: observer.found_all() and sensors.heard_by(fleet.processes)

@@ -10,9 +10,10 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from std_msgs.msg import Float64, Header
 
+from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.msg import RangeMeasurement
 from bpmf_localization.ros import qos
-from bpmf_localization.ros.conversions import PlanarPose, transform_message
+from bpmf_localization.ros.conversions import transform_message
 from bpmf_localization.ros.node.shared_topics import RANGES_TOPIC
 from bpmf_localization.ros.transforms import TransformBroadcaster, quaternion_from_yaw
 
@@ -26,6 +27,7 @@ class OdometryReading(NamedTuple):
     omega: float
     z: float = 0.0
     v_z: float = 0.0
+    v_y: float = 0.0
 
 
 def pose_of(pose: PlanarPose, z: float = 0.0) -> Pose:
@@ -61,20 +63,24 @@ class Sensors:
             publisher.get_subscription_count() for publisher in own
         )
 
-    def publish_range(self, stamp: Time, from_id: str, to_id: str, distance: float) -> None:
+    def publish_range(
+        self, stamp: Time, from_id: str, to_id: str, distance: float, variance: float = 0.0
+    ) -> None:
         header = Header(stamp=stamp)
         self._ranges.publish(
-            RangeMeasurement(header=header, from_id=from_id, to_id=to_id, range=distance)
+            RangeMeasurement(
+                header=header, from_id=from_id, to_id=to_id, range=distance, variance=variance
+            )
         )
 
     def publish_odometry(self, stamp: Time, readings: Iterable[OdometryReading]) -> None:
         """Each on that robot's `odom`, and as odom -> base_link."""
         transforms = []
-        for id, pose, v, omega, z, v_z in readings:
+        for id, pose, v, omega, z, v_z, v_y in readings:
             header = Header(stamp=stamp, frame_id=f"{self._namespaces[id]}/odom")
             message = Odometry(header=header, child_frame_id=f"{self._namespaces[id]}/base_link")
             message.pose.pose = pose_of(pose, z)
-            message.twist.twist.linear.z = v_z
+            message.twist.twist.linear.y, message.twist.twist.linear.z = v_y, v_z
             message.twist.twist.linear.x, message.twist.twist.angular.z = v, omega
             self._odometry[id].publish(message)
             transforms.append(transform_message(header, message.child_frame_id, pose))

@@ -11,10 +11,11 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from std_msgs.msg import Header
 
+from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.msg import GaussianBelief
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.ros import qos
-from bpmf_localization.ros.conversions import PlanarPose, stamp_from_nanoseconds
+from bpmf_localization.ros.conversions import stamp_from_nanoseconds
 from bpmf_localization.ros.node.shared_topics import BELIEFS_TOPIC
 from bpmf_localization.ros.parameters import declare_settings, given_parameters, refuse_undeclared
 from bpmf_localization.ros.runtime import run_nodes

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bpmf_localization.core.beliefs import Anchor, Prior
+from bpmf_localization.core.measurements import Range
 from bpmf_localization.core.motion import States
 from bpmf_localization.estimators.paper import sbp
 from bpmf_localization.parameters import PAPER
@@ -28,7 +29,7 @@ def make_team(anchors, robots, **parameters):
 def step(team, now, places, links):
     """One step with exact ranges. A link is two one-letter ids."""
     for a, b in links.split():
-        team.hear_range(now, a, b, float(np.hypot(*np.subtract(places[a], places[b]))))
+        team.hear_range(Range(now, a, b, float(np.hypot(*np.subtract(places[a], places[b])))))
     team.step(now)
     return team.estimates()
 
@@ -108,7 +109,7 @@ def test_slant_ranges_are_reduced_to_the_plane(estimator):
     team = make_team(anchors, {"r": Prior((7, 7), 2.0)}, estimator=estimator, range_sigma=0.2)
     for now in (1, 2):
         for id, at in anchors.items():
-            team.hear_range(now, "r", id, float(np.linalg.norm(np.subtract(at, (6, 6, 0)))))
+            team.hear_range(Range(now, "r", id, float(np.linalg.norm(np.subtract(at, (6, 6, 0))))))
         team.step(now)
     assert team.estimates().position[0] == pytest.approx([6, 6], abs=0.15)
 
@@ -173,7 +174,9 @@ def test_wild_ranges_and_long_pauses_leave_every_belief_usable(estimator, motion
     for _ in range(40):
         now += rng.choice([1e-3, 1, 1, 1e3, 1e9])
         for a, b in rng.choice(["pA", "pB", "pC", "pq", "qA", "qB"], rng.integers(1, 5)):
-            team.hear_range(now, a, b, rng.choice([1e-3, 5, 12, 999]), rng.choice([0, 1e-300, 1e9]))
+            team.hear_range(
+                Range(now, a, b, rng.choice([1e-3, 5, 12, 999]), rng.choice([0, 1e-300, 1e9]))
+            )
         team.step(now)
         beliefs = team.beliefs()
         assert np.isfinite(beliefs.mean).all()

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.core.measurements import Range
+from bpmf_localization.diagnosis.robot import diagnose
 from bpmf_localization.parameters import Parameters
+from bpmf_localization.protocol.odometer import Speeds
+from bpmf_localization.protocol.status import status_of
 from bpmf_localization.protocol.team import Team
 
 CORNERS = {"A": (0, 0), "B": (10, 0), "C": (10, 8), "D": (0, 8)}
@@ -32,7 +36,7 @@ class Room:
         for _ in range(steps):
             for id, pose in self.poses.items():
                 if self.odometry:
-                    self.team.hear_speeds(self.now, id, v, omega)
+                    self.team.hear_speeds(self.now, id, Speeds(v, omega))
                 heading = pose[2] + omega * period / 2
                 pose += period * np.array([v * math.cos(heading), v * math.sin(heading), omega])
             self.now += period
@@ -40,6 +44,9 @@ class Room:
             self.team.step(self.now)
             errors.append(self.error())
         return np.array(errors)
+
+    def diagnosis(self):
+        return diagnose(status_of(self.team, "r"), self.team.parameters, self.team.dropped)
 
     def error(self, row=0):
         truth = list(self.poses.values())[row][:2]
@@ -64,7 +71,7 @@ class Room:
             for other, place in (self.anchors | antennas).items():
                 distance = math.dist(own, place) + self.noise * self.random.normal()
                 if other != id and (distance := self.distort(id, other, distance)) is not None:
-                    self.team.hear_range(self.now, id, other, distance)
+                    self.team.hear_range(Range(self.now, id, other, distance))
 
 
 @pytest.fixture

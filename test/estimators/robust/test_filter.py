@@ -8,10 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from bpmf_localization.core.measurements import Range
 from bpmf_localization.estimators.robust import planar
 from bpmf_localization.estimators.robust.hypotheses import POSITION
 from bpmf_localization.estimators.robust.prediction import uninformed
 from bpmf_localization.parameters import PAPER
+from bpmf_localization.protocol.belief_table import Heard
 from bpmf_localization.study.run import run_trials
 from bpmf_localization.study.settings import Scenario
 from bpmf_localization.study.trial import draw_trial
@@ -43,8 +45,8 @@ def test_merging_keeps_each_robots_mean_and_covariance(positions, log_weights):
 def test_the_state_does_not_grow_with_time_or_with_new_neighbours(room):
     scene, sizes = room(), []
     for step in range(800):
-        scene.team.hear_belief(scene.now, f"passer{step}", 3.0, 1.0, 0.1)
-        scene.team.hear_range(scene.now, "r", f"passer{step}", 4.0)
+        scene.team.hear_belief(f"passer{step}", Heard(3.0, 1.0, 0.0, 0.1, scene.now))
+        scene.team.hear_range(Range(scene.now, "r", f"passer{step}", 4.0))
         scene.run(1)
         if step in (399, 799):
             sizes.append(len(pickle.dumps(scene.team)))

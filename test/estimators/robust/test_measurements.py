@@ -5,8 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from bpmf_localization.diagnosis.advice import advise
+from bpmf_localization.core.measurements import Range
 from bpmf_localization.protocol import drops
+from bpmf_localization.protocol.status import status_of
 
 
 @pytest.mark.parametrize(
@@ -22,7 +23,7 @@ from bpmf_localization.protocol import drops
 def test_an_absurd_range_or_no_reading_is_dropped_and_changes_nothing(room, value, reason):
     clean, disturbed = room(), room()
     for _ in range(5):
-        disturbed.team.hear_range(disturbed.now, "r", "A", value)
+        disturbed.team.hear_range(Range(disturbed.now, "r", "A", value))
         clean.run(1), disturbed.run(1)
     assert disturbed.team.dropped == {reason: 5}
     assert np.array_equal(disturbed.team.estimates().position, clean.team.estimates().position)
@@ -51,14 +52,14 @@ def test_a_long_run_of_too_long_ranges_leaves_the_estimate_alone(room, excess, s
     scene.run(20, speed, speed / 2)
     scene.distort = lambda _, other, d: d + excess * (other == "B")
     assert scene.run(120, speed, speed / 2).max() < 0.4
-    assert list(scene.team.status("r").suspects) == ["B"]
+    assert list(scene.diagnosis().suspects) == ["B"]
 
 
 def test_millimetres_given_as_metres_are_named(room):
     scene = room()
     scene.distort = lambda _, __, d: 1000 * d
     scene.run(30)
-    advice = advise(scene.team.status("r"), scene.team.parameters, scene.team.dropped)
+    advice = scene.diagnosis().advice
     assert any("millimetres" in item.text for item in advice)
 
 
@@ -70,7 +71,7 @@ def test_no_ranges_for_a_minute(room):
     scene.run(300, 0.05)
     assert scene.sigma() > 5 * before
     assert scene.covers()
-    assert scene.team.status("r").seconds_without_range == pytest.approx(60)
+    assert status_of(scene.team, "r").seconds_without_range == pytest.approx(60)
     scene.distort = lambda _, __, d: d
     assert scene.run(5)[-1] < 0.2
 

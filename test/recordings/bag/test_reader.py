@@ -138,7 +138,8 @@ def test_the_built_in_definitions_are_those_of_our_messages():
 @pytest.mark.parametrize("case", PRESETS["cases"], ids=lambda case: case["preset"])
 def test_each_preset_is_recognized(read, rows, case):
     recording = read([(1, case["topic"], case["type"], case["message"])])
-    assert rows(recording.ranges) == [(1, *row[:3]) for row in case["ranges"]]
+    assert [row[:4] for row in rows(recording.ranges)] == [(1, *row[:3]) for row in case["ranges"]]
+    assert recording.ranges.variance.tolist() == [[*row, 0][3] for row in case["ranges"]]
 
 
 def test_each_preset_has_a_case():

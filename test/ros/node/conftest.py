@@ -9,9 +9,10 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
+from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.msg import GaussianBelief, RangeMeasurement
 from bpmf_localization.ros import qos
-from bpmf_localization.ros.conversions import PlanarPose, seconds_of, stamp_from_nanoseconds
+from bpmf_localization.ros.conversions import seconds_of, stamp_from_nanoseconds
 from bpmf_localization.ros.node import diagnostics
 from bpmf_localization.ros.node.localizer_node import LocalizerNode
 from bpmf_localization.ros.parameters import as_overrides
@@ -26,7 +27,7 @@ class Hall:
 
     def __init__(self, ros, folder):
         self.ros, self.folder = ros, folder
-        self.schedule = Schedule(rate=5, iterations=2)
+        self.schedule = Schedule(rate=5, iterations=2, hearing=True)
         self.step_number = 1000
         self.truth = PlanarPose(3 + 4j, 0.7)
         self.odometry = PlanarPose(0j, 0.0)
@@ -103,7 +104,7 @@ class Hall:
         for _ in range(steps):
             (before_each or self.range_anchors)()
             self.step_number += 1
-            for iteration in range(self.schedule.iterations):
+            for iteration in range(self.schedule.slots):
                 self.set_clock(self.schedule.time_of(self.step_number, iteration))
             self.ros.wait_for(self._has_pose_of_this_step)
             covariance = self.poses[-1].pose.covariance

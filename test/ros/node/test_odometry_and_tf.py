@@ -5,9 +5,9 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 
+from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.protocol import drops
-from bpmf_localization.ros.conversions import PlanarPose, seconds_of
-from bpmf_localization.ros.node import odometry
+from bpmf_localization.ros.conversions import seconds_of
 from bpmf_localization.ros.transforms import quaternion_from_yaw
 
 
@@ -62,7 +62,7 @@ def test_odometry_that_restarts_or_jumps_does_not_move_the_robot(hall, jump):
     assert hall.error < 0.3
     assert heading_error(hall) < 0.15
     assert_tf_after_odometry_is_the_pose(hall)
-    assert hall.report()[1][f"dropped: {odometry.JUMPED}"] == "1"
+    assert hall.report()[1][f"dropped: {drops.ODOMETRY_JUMPED}"] == "1"
 
 
 def test_tf_stops_with_the_odometry_and_resumes_with_it(hall):

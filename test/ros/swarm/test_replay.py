@@ -11,6 +11,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from visualization_msgs.msg import MarkerArray
 
+from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.evaluation.estimates_file import read_estimates
 from bpmf_localization.evaluation.scoring import score
 from bpmf_localization.offline.run import localize
@@ -18,7 +19,7 @@ from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.load import load
 from bpmf_localization.recordings.plain import write_recording
 from bpmf_localization.recordings.recording import Heights, Ranges
-from bpmf_localization.ros.conversions import PlanarPose, seconds_of
+from bpmf_localization.ros.conversions import seconds_of
 from bpmf_localization.ros.swarm.markers import MARKERS_TOPIC, to_scene
 from bpmf_localization.ros.transforms import TFMessage, yaw_of
 from bpmf_localization.simulation.settings import WorldSettings

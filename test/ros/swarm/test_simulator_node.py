@@ -6,9 +6,9 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
+from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.msg import GaussianBelief, RangeMeasurement
 from bpmf_localization.parameters import PAPER
-from bpmf_localization.ros.conversions import PlanarPose
 from bpmf_localization.ros.swarm.layout import node_parameters
 from bpmf_localization.ros.swarm.simulator_node import SimulatorNode
 from bpmf_localization.ros.transforms import TFMessage

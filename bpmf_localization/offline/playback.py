@@ -1,0 +1,91 @@
+"""A recording, step by step: what `localize` feeds to a team and `replay` publishes to nodes."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.core.measurements import Range
+from bpmf_localization.offline.schedule import Schedule
+from bpmf_localization.protocol.odometer import Speeds
+from bpmf_localization.recordings.recording import Recording
+
+_BLOCK = 8192  # rows that are turned into Python objects at once
+
+
+class StepInput(NamedTuple):
+    """What came since the step before. Odometry and heights are of the robots that are present."""
+
+    number: int
+    time: float
+    leaving: list[str]
+    joining: list[str]
+    present: set[str]  # after those two
+    ranges: list[tuple[Range, float]]  # with the driver's stamp, or NaN, and its time of arrival
+    speeds: list[tuple[float, str, Speeds]]
+    heights: dict[str, float]
+
+
+def play(recording: Recording, schedule: Schedule) -> Iterator[StepInput]:
+    """The steps in order. Of a pause with no robot in it, only the first and the last."""
+    occupied = schedule.headcount > 0
+    steps = np.flatnonzero(occupied | np.roll(occupied, 1) | np.roll(occupied, -1))
+    times = schedule.times[steps]
+    batches = zip(
+        _batches(recording.ranges.time, times, functools.partial(_ranges, recording)),
+        _batches(recording.odometry.time, times, functools.partial(_speeds, recording)),
+        _batches(recording.heights.time, times, functools.partial(_heights, recording)),
+        strict=True,
+    )
+    present: set[str] = set()
+    held: dict[str, float] = {}
+    for step, now, (ranges, speeds, new) in zip(
+        steps.tolist(), times.tolist(), batches, strict=True
+    ):
+        leaving, joining = schedule.leaving.get(step, []), schedule.joining.get(step, [])
+        present.difference_update(leaving)
+        present.update(joining)
+        held.update(new)
+        heights = {id: held[id] for id in joining if id in held}
+        heights.update(row for row in new if row[0] in present)
+        speeds = [row for row in speeds if row[1] in present]
+        yield StepInput(step, now, leaving, joining, present, ranges, speeds, heights)
+
+
+def _batches(
+    row_times: Floats, step_times: Floats, rows_of: Callable[[slice], list[Any]]
+) -> Iterator[list[Any]]:
+    """For each step, the rows since the step before."""
+    block: list[Any] = []
+    first = start = 0  # the row at which the block begins, and the next batch
+    for stop in np.searchsorted(row_times, step_times, "right").tolist():
+        if stop > first + len(block):
+            first, block = start, rows_of(slice(start, max(stop, start + _BLOCK)))
+        yield block[start - first : stop - first]
+        start = stop
+
+
+def _ranges(recording: Recording, rows: slice) -> list[tuple[Range, float]]:
+    ranges = recording.ranges
+    columns = ranges.stamp, ranges.from_id, ranges.to_id, ranges.distance, ranges.variance
+    readings = map(Range, *(column[rows].tolist() for column in columns))
+    return list(zip(readings, ranges.time[rows].tolist(), strict=True))
+
+
+def _speeds(recording: Recording, rows: slice) -> list[tuple[float, str, Speeds]]:
+    odometry = recording.odometry
+    columns = odometry.v, odometry.omega, odometry.v_y, odometry.v_z
+    speeds = map(Speeds, *(column[rows].tolist() for column in columns))
+    robots = map(recording.robot_of, odometry.id[rows])
+    return list(zip(odometry.time[rows].tolist(), robots, speeds, strict=True))
+
+
+def _heights(recording: Recording, rows: slice) -> list[tuple[str, float]]:
+    """A height that is recorded under a tag's own id is that of the tag."""
+    heights, tags = recording.heights, recording.tags
+    return [
+        (tags[id].robot, z - tags[id].z) if id != recording.robot_of(id) else (id, z)
+        for id, z in zip(heights.id[rows], heights.z[rows].tolist(), strict=True)
+    ]

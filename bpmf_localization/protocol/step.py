@@ -1,0 +1,108 @@
+"""One step's input, gathered from the robots' inboxes into the arrays that an estimator takes."""
+
+import functools
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.estimators.interface import Links, Motion, Neighbours
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.protocol.belief_table import NOT_HEARD, BeliefTable, FarEnd
+from bpmf_localization.protocol.member import Member
+from bpmf_localization.protocol.poses import point_variance
+
+SHORTEST_RANGE = 0.001  # m, stands in for a slightly negative one
+
+
+@functools.lru_cache(maxsize=16384)
+def link_key(id: str) -> int:
+    """What an estimator knows a far radio by."""
+    return zlib.crc32(id.encode(errors="replace"))
+
+
+class Step:
+    """Making one empties the inboxes, so that no other step sees their content."""
+
+    def __init__(
+        self,
+        now: float,
+        duration: float,
+        members: Sequence[Member],
+        range_offsets: Mapping[str, float],
+        parameters: Parameters,
+        models_body: bool,
+    ) -> None:
+        self.now, self.duration = now, duration
+        self.far_ids: list[str] = []  # row for row with `links`, like the next two
+        self.far_ends: list[FarEnd] = []  # as last looked up
+        self._times: list[float] = []
+        self._models_body = models_body
+
+        rows: list[float] = []
+        for robot, member in enumerate(members):
+            taken = member.take_ranges(now, duration, memory(parameters))
+            tags = list(member.antennas.values())
+            for antenna, far_id, time, distance, variance, count in taken:
+                tag, age = tags[antenna], max(now - time, 0.0)
+                if not models_body:
+                    age, time = min(age, duration), now
+                    if doubt := point_variance(member.antennas, tag):
+                        variance = (variance or parameters.range_sigma**2) + count * doubt
+                distance = max(distance - range_offsets.get(far_id, 0.0), SHORTEST_RANGE)
+                height = member.height + tag.z
+                rows += robot, link_key(far_id), count, antenna, distance, variance, age, height
+                self.far_ids.append(far_id)
+                self._times.append(min(time, now))
+        columns = _columns(rows, 8)
+        whole = columns[:4].astype(int)
+        self.links = Links(
+            whole[0], whole[1], columns[4], whole[2], columns[5], columns[6], whole[3]
+        )
+        self.own_heights = columns[7]  # of each link's antenna, where heights are known
+        self.motion = _take_motion(members, now, parameters, models_body)
+
+    def look_up(self, table: BeliefTable, *, anchors_only: bool = False) -> bool:
+        """Find each link's far end in the table. Returns whether any has changed."""
+        anchor, robot = table.anchor, table.at if self._models_body else table.latest
+        found = [
+            anchor(id) or (NOT_HEARD if anchors_only else robot(id, time))
+            for id, time in zip(self.far_ids, self._times, strict=True)
+        ]
+        changed, self.far_ends = found != self.far_ends, found
+        return changed
+
+    def neighbours(self) -> Neighbours:
+        """The far ends as last looked up."""
+        ends = _columns([value for end in self.far_ends for value in end], len(FarEnd._fields))
+        rise = ends[2] - self.own_heights
+        return Neighbours(ends[:2].T.copy(), ends[3], rise, ends[4], ends[2], ends[5])
+
+
+def memory(parameters: Parameters) -> float:
+    """The seconds that count as a robot's recent past."""
+    return max(10.0, 5 / parameters.rate)
+
+
+def _take_motion(
+    members: Sequence[Member], now: float, parameters: Parameters, models_body: bool
+) -> Motion:
+    lever = 0j if models_body else complex(*parameters.antenna_offset)
+    rows: list[float] = []
+    for member in members:
+        move = member.odometer.take(now)
+        displacement, turn, climb = move or (0j, 0.0, math.nan)
+        displacement += lever * (complex(math.cos(turn), math.sin(turn)) - 1)
+        height = member.fresh_height if parameters.dimensions == 3 else math.nan
+        rows += move is not None, displacement.real, displacement.imag, turn, climb, height
+        member.travel = member.odometer.travel if move else None
+        member.fresh_height = math.nan
+    moves = _columns(rows, 6)
+    return Motion(moves[0] > 0, moves[1:3].T.copy(), moves[3], moves[4], moves[5])
+
+
+def _columns(values: list[float], width: int) -> Floats:
+    """Rows that were written one after the other, as an array with a row for each column."""
+    return np.array(values, float).reshape(-1, width).T.copy()
