@@ -1,11 +1,12 @@
 """The `bpmf` command. Only the chosen subcommand is imported, so that --help answers at once."""
 
 import argparse
+import difflib
 import importlib
 import re
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
 from bpmf_localization.errors import InputError
@@ -29,6 +30,29 @@ class _OneLineParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
+    def refuse_mistyped_flags(self, words: Sequence[str]) -> None:
+        """Done first, since argparse would only say that the flag that was meant is missing."""
+        flags = list(self._option_string_actions)
+        for word in words[: [*words, "--"].index("--")]:
+            typed = word.partition("=")[0]
+            is_flag = re.fullmatch(r"--?[A-Za-z][\w-]+", typed)
+            if is_flag and not any(flag.startswith(typed) for flag in flags):
+                self.error(f"unknown flag {typed}{_suggestion('--' + typed.lstrip('-'), flags)}")
+
+
+def _suggestion(typed: str, known: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(typed.lower().replace("_", "-"), known, n=1, cutoff=0.7)
+    return f"; did you mean {nearest[0]}?" if nearest else ""
+
+
+def _version() -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version("bpmf_localization")
+    except metadata.PackageNotFoundError:
+        return "(not installed, so of unknown version)"
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
@@ -44,6 +68,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         print(f"bpmf: this command needs ROS 2, but {error.name} is missing", file=sys.stderr)
         return 2
+    except MemoryError:
+        advice = "use a shorter input, fewer robots or a lower --rate"
+        print(f"bpmf: out of memory: {advice}", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         return 130
     return 0
@@ -55,7 +83,11 @@ def _run(words: list[str]) -> None:
         commands = overview.add_subparsers(metavar="COMMAND", required=True)
         for name, summary in COMMANDS.items():
             commands.add_parser(name, help=summary)
-        overview.parse_args(words[:1] or ["--help"])  # prints the help, or raises
+        overview.add_argument("--version", action="version", version=f"bpmf {_version()}")
+        overview.refuse_mistyped_flags(words[:1])
+        if words and not words[0].startswith("-"):
+            overview.error(f"unknown command {words[0]!r}{_suggestion(words[0], COMMANDS)}")
+        overview.parse_args(words[:1] or ["--help"])  # prints the help or the version, or raises
 
     name, *rest = words
     command = importlib.import_module(f"bpmf_localization.cli.{name}")
@@ -64,6 +96,7 @@ def _run(words: list[str]) -> None:
     command.add_arguments(parser)
     # What follows --ros-args is for rclpy, whose syntax argparse does not know.
     split = [*rest, "--ros-args"].index("--ros-args") if name in _TAKE_ROS_ARGS else len(rest)
+    parser.refuse_mistyped_flags(rest[:split])
     command.run(parser.parse_args(rest[:split], argparse.Namespace(ros_args=rest[split:])))
 
 
