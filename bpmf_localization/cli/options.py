@@ -36,12 +36,17 @@ def add_settings(
 
 
 def stored_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    """What the --config file holds, if one is given."""
+    """What the --config file holds, less what only a robot's nodes can use."""
     if not arguments.config:
         return {}
     from bpmf_localization.files.parameter_file import read_parameter_file
+    from bpmf_localization.ros.adapter.settings import AdapterSettings
+    from bpmf_localization.ros.node.settings import NodeSettings
 
-    return read_parameter_file(arguments.config)
+    live = {d.name for kind in (NodeSettings, AdapterSettings) for d in kind.declarations()}
+    unused = live - set(arguments.known_parameters)
+    stored = read_parameter_file(arguments.config, node="bpmf_node")
+    return {name: value for name, value in stored.items() if name not in unused}
 
 
 def read_settings(arguments: argparse.Namespace, defaults: S) -> S:

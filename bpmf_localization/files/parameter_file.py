@@ -1,23 +1,47 @@
 """Parameters from YAML: plain `name: value` lines, or a ROS parameter file."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.notes import listed
 from bpmf_localization.files.text import MAX_YAML_BYTES, read_text_file
 from bpmf_localization.files.yaml_file import parse_yaml
 
+_PARAMETERS = "ros__parameters"
+_EVERY_NODES = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
-def read_parameter_file(path: Path) -> dict[str, Any]:
-    """The file's values by name, unchecked."""
+
+def read_parameter_file(path: Path, node: str = "") -> dict[str, Any]:
+    """The file's values by name, unchecked.
+
+    Of a ROS file for several nodes, those for any node come first, and then those for `node`.
+    """
     document = parse_yaml(read_text_file(path, max_bytes=MAX_YAML_BYTES))
     if document is None:
         return {}
     if not isinstance(document, dict):
         raise InputError(f"{path}: expected lines of `name: value`")
-    nodes = [v for v in document.values() if isinstance(v, dict) and "ros__parameters" in v]
+    nodes = dict(_nodes(document, "", set()))
     if not nodes:
         return document
-    if len(document) > 1 or not isinstance(nodes[0]["ros__parameters"], dict):
-        raise InputError(f"{path}: expected one node's ros__parameters, such as those under /**")
-    return {name: v for name, v in nodes[0]["ros__parameters"].items() if name != "use_sim_time"}
+    shared = [name for name in nodes if name.endswith("*")]
+    own = [name for name in nodes if name.endswith(f"/{node}")]
+    chosen = [nodes[name] for name in (shared + own if len(nodes) > 1 else nodes)]
+    if not chosen or not all(isinstance(values, dict) for values in (*chosen, *document.values())):
+        raise InputError(f"{path}: expected one node's {_PARAMETERS}, such as those under /**")
+    if len(own) > 1:
+        raise InputError(f"{path}: {listed(own)} each have parameters: keep only one of them")
+    merged = {name: value for values in chosen for name, value in values.items()}
+    return {n: value for n, value in merged.items() if str(n).split(".")[0] not in _EVERY_NODES}
+
+
+def _nodes(document: dict[Any, Any], namespace: str, seen: set[int]) -> Iterator[tuple[str, Any]]:
+    for key, value in document.items():
+        name = f"{namespace}/{str(key).lstrip('/')}"
+        if isinstance(value, dict) and _PARAMETERS in value:
+            yield name, value[_PARAMETERS]
+        elif isinstance(value, dict) and id(value) not in seen:  # YAML's aliases can loop
+            seen.add(id(value))
+            yield from _nodes(value, name, seen)
