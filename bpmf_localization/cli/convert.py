@@ -11,7 +11,7 @@ from bpmf_localization.parameters import Parameters
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "folder to write")
-    add_settings(parser, Parameters(), "anchors", only=["anchors_file"])
+    add_settings(parser, Parameters(), "radios", only=["anchors_file", "tags_file"])
     add_input(parser)
 
 
@@ -22,15 +22,19 @@ def run(arguments: argparse.Namespace) -> None:
     from bpmf_localization.legacy_output import maybe_converted
     from bpmf_localization.recordings.plain import FILE_NAMES, write_recording
 
-    anchors_file = read_settings(arguments, Parameters()).anchors_file
+    parameters = read_settings(arguments, Parameters())
     with open_output(arguments, FILE_NAMES, may_repeat=maybe_converted(arguments.out)) as staging:
-        recording = load_input(arguments, anchors_file, require_anchors=False)
+        recording = load_input(
+            arguments, parameters.anchors_file, parameters.tags_file, require_anchors=False
+        )
         write_recording(recording, staging)
 
     for warning in recording.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     ranges = recording.ranges
-    others = sorted({*ranges.from_id, *ranges.to_id} - set(recording.anchors))
+    others = sorted(
+        set(map(recording.robot_of, {*ranges.from_id, *ranges.to_id} - {*recording.anchors}))
+    )
     print(f"{arguments.out}: {len(ranges.time)} ranges over {np.ptp(ranges.time):.1f} s")
     print(f"anchors: {listed(recording.anchors) or 'none'}")
     print(f"{'robots' if recording.anchors else 'ids'}: {listed(others)}")

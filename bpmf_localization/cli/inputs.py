@@ -17,7 +17,7 @@ def add_input(parser: argparse.ArgumentParser, metavar: str = "INPUT") -> None:
         "input",
         type=Path,
         metavar=metavar,
-        help="a recording, a ROS 1 or ROS 2 bag, a DWM1001 log, an MRCLAM folder or a table",
+        help="a recording, a ROS bag, a table, a serial log or a folder of them; also compressed",
     )
     add_settings(parser, InputOptions(), "reading the input, where the file does not tell")
 

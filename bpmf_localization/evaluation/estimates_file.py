@@ -8,8 +8,9 @@ import numpy as np
 from bpmf_localization.evaluation.tracks import Tracks
 from bpmf_localization.files.headers import LENGTH
 from bpmf_localization.files.notes import Notes
-from bpmf_localization.files.table import read_table, write_table
+from bpmf_localization.files.table import write_table
 from bpmf_localization.files.text import read_text_file
+from bpmf_localization.recordings.tables import read_table
 
 MAX_ESTIMATES_BYTES = 10_000_000_000  # above what the most estimates of one run take
 

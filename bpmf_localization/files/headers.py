@@ -1,8 +1,9 @@
-"""What a column's heading means: its common spellings, and the unit in it."""
+"""What a column's heading means: its role, among the spellings given, and the unit in it."""
 
 import math
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 
@@ -39,6 +40,7 @@ TIME = _units(
         "us μs usec micros microsecond microseconds": Unit(-6),
         "ns nsec nsecs nanos nanosec nanosecond nanoseconds": Unit(-9),
         "min minutes": Unit(0, 60.0),
+        "days": Unit(0, 86400.0),
     }
 )
 ANGLE = _units({"rad radian radians": Unit(), "deg degree degrees °": Unit(0, math.pi / 180)})
@@ -48,58 +50,15 @@ TURN_RATE = {name + per: unit for name, unit in ANGLE.items() for per in ("/s", 
 ALL_UNITS = LENGTH | TIME | ANGLE | SPEED | TURN_RATE
 
 
-def _ranks(*ranks: str) -> tuple[frozenset[str], ...]:
-    return tuple(frozenset(rank.split()) for rank in ranks)
-
-
-def _devices(kinds: str) -> str:
-    endings = ("", "id", "name", "address", "addr", "no", "number")
-    return " ".join(kind + ending for kind in kinds.split() for ending in endings)
-
-
-# Each role's spellings, without spaces or punctuation, in ranks from the surest down.
-SPELLINGS = {
-    "time": _ranks(
+_TIME_SPELLINGS = {
+    "time": (
         "time",
-        "timestamp datetime times timestamps unixtime epochtime isotime rostime",
-        "t ts stamp headerstamp epoch elapsed elapsedtime utc zeit temps tiempo",
-        "s sec secs seconds ms millis milliseconds micros microseconds nanoseconds headerstampsec",
+        "timestamp datetime times timestamps unixtime epochtime isotime",
+        "t ts stamp epoch elapsed elapsedtime utc zeit temps tiempo",
+        "s sec secs seconds ms millis milliseconds micros microseconds nanoseconds",
         "date",
     ),
-    "nanoseconds": _ranks("nanosec nsec nsecs headerstampnanosec headerstampnsecs"),
-    "from": _ranks(
-        _devices("from fromnode") + " idfrom",
-        _devices("source src initiator origin tag robot mobile agent rover hedge"),
-        _devices("sender tx transmitter node device") + " addresshedge nodea ida",
-    ),
-    "to": _ranks(
-        _devices("to tonode") + " idto",
-        _devices("target dst dest destination responder anchor beacon landmark peer"),
-        _devices("neighbor neighbour remote receiver rx") + " addressbeacon nodeb idb",
-    ),
-    "range": _ranks(
-        "range",
-        "distance dist ranges distances measuredrange measureddistance distancefromtag",
-        "dis rng d r measurement entfernung abstand distanz distancia",
-    ),
-    "id": _ranks(
-        "id",
-        _devices("anchor beacon landmark robot tag agent node device"),
-        "name label identifier address addr",
-    ),
-    "x": _ranks("x", "posx xpos positionx xposition px xcoord xcoordinate anchorx east easting"),
-    "y": _ranks("y", "posy ypos positiony yposition py ycoord ycoordinate anchory north northing"),
-    "z": _ranks(
-        "z",
-        "posz zpos positionz zposition pz zcoord zcoordinate anchorz height",
-        "h up alt altitude elevation",
-    ),
-    "yaw": _ranks("yaw", "heading theta orientation psi"),
-    "v": _ranks("v", "speed velocity vel vx linear linearx linearvelocity forwardvelocity"),
-    "omega": _ranks("omega", "w ω wz yawrate turnrate angular angularz angularvelocity"),
-}
-_ROLES = {
-    key: role for role, ranks in reversed(SPELLINGS.items()) for rank in ranks for key in rank
+    "nanoseconds": ("nanosec nsec nsecs",),
 }
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORDS = re.compile(r"[^\W_]+|°")
@@ -113,44 +72,65 @@ class Heading(NamedTuple):
     label: str  # as written, without the unit
     key: str  # the label in lower case, without spaces or punctuation
     unit: str  # as written, in lower case; it may be one that we do not know
+    role: str | None = None
 
     def taken_literally(self) -> "Heading":
-        """For an anchor that happens to be called D or door_in."""
+        """For a name that only happens to look like a role or a unit, such as D or door_in."""
         return Heading(self.text, self.text, "", "")
 
-    @property
-    def role(self) -> str | None:
-        return _ROLES.get(self.key)
 
+class Vocabulary:
+    """The roles that a column can have, and how each is spelled. That of the time is built in.
 
-def parse_heading(text: str) -> Heading:
-    """Split `Distance (cm)`, `range_mm` or `field.rangeInMm` into name and unit."""
-    text = unicodedata.normalize("NFC", text.strip())
-    label, unit = re.sub(r"(?i)^%?field\.", "", text), ""
-    brackets = [found for found in _BRACKETS.finditer(label) if not found[1].isdigit()]
-    if brackets:
-        label = label[: brackets[-1].start()] + label[brackets[-1].end() :]
-        unit = _folded(brackets[-1][1]).removeprefix("in ").replace(" ", "")
-    if len(label) < 100:
-        bare, trailing = _split_trailing_unit(label.strip())
-        if not unit or ALL_UNITS.get(unit) == ALL_UNITS.get(trailing, ()):
-            label, unit = bare, trailing
-    return Heading(text, label.strip(), key_of(label), unit)
+    spellings: for each role its ranks, from the surest down; a rank lists keys between spaces.
+    prefix: a pattern for a start of a heading that means nothing.
+    """
+
+    def __init__(self, spellings: Mapping[str, Sequence[str]], prefix: str = "") -> None:
+        self._ranks: dict[str, list[set[str]]] = {}
+        for role, ranks in (*_TIME_SPELLINGS.items(), *spellings.items()):
+            known = self._ranks.setdefault(role, [set() for _ in ranks])
+            for keys, rank in zip(known, ranks, strict=False):
+                keys.update(rank.split())
+        self._roles = {
+            key: role
+            for role, ranks in reversed(self._ranks.items())
+            for rank in ranks
+            for key in rank
+        }
+        self._prefix = re.compile(f"^{prefix}", re.IGNORECASE)
+
+    def ranks(self, role: str) -> list[set[str]]:
+        """The keys of a role. One that is not listed is spelled as its name."""
+        return self._ranks.get(role, [{key_of(role)}])
+
+    def heading(self, text: str) -> Heading:
+        """Split `Distance (cm)`, `length_mm` or `lengthInMm` into name and unit."""
+        text = unicodedata.normalize("NFC", text.strip())
+        label, unit = self._prefix.sub("", text), ""
+        brackets = [found for found in _BRACKETS.finditer(label) if not found[1].isdigit()]
+        if brackets:
+            label = label[: brackets[-1].start()] + label[brackets[-1].end() :]
+            unit = folded(brackets[-1][1]).removeprefix("in ").replace(" ", "")
+        if len(label) < 100 and key_of(label) not in self._roles:
+            bare, trailing = _split_trailing_unit(label.strip())
+            if not unit or ALL_UNITS.get(unit) == ALL_UNITS.get(trailing, ()):
+                label, unit = bare, trailing
+        key = key_of(label)
+        return Heading(text, label.strip(), key, unit, self._roles.get(key))
 
 
 def key_of(name: str) -> str:
-    return "".join(_WORDS.findall(_folded(name)))
+    return "".join(_WORDS.findall(folded(name)))
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().strip()
 
 
 def _split_trailing_unit(label: str) -> tuple[str, str]:
-    if key_of(label) in _ROLES:
-        return label, ""
     for gap in _GAP.finditer(label, 1):
-        words = _WORDS.findall(_folded(_GAP.sub(" ", label[gap.end() :])))
+        words = _WORDS.findall(folded(_GAP.sub(" ", label[gap.end() :])))
         if len(words) > 1 and words[0] == "in":
             del words[0]
         unit = "/".join(word for word in words if word != "per")

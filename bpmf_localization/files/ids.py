@@ -6,11 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bpmf_localization.recordings.recording import Ids
+Ids = NDArray[np.object_]  # of str
 
 _NEEDLESS_DECIMALS = re.compile(r"(\d+)[.,]0+", re.ASCII)
-_SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+0\d", re.ASCII)  # not 0E15, which is hexadecimal
+# The exponent needs its sign, since 0E15 is a hexadecimal address.
+_SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?[eE]\+(0\d\d?)", re.ASCII)
 
 
 def clean_id(text: str) -> str:
@@ -18,8 +20,11 @@ def clean_id(text: str) -> str:
     text = unicodedata.normalize("NFC", text).strip()
     if text.isdecimal():
         return unicodedata.normalize("NFKC", text)  # full-width digits
-    if _SCIENTIFIC.fullmatch(text) and float(text) < 1e5 and float(text).is_integer():
-        return str(int(float(text)))
+    if found := _SCIENTIFIC.fullmatch(text):
+        number = float(text.replace(",", "."))
+        # A large number written with few digits has lost the rest.
+        if number.is_integer() and int(found[2]) <= min(max(len(found[1] or ""), 4), 15):
+            return str(int(number))
     found = _NEEDLESS_DECIMALS.fullmatch(text)
     return found[1] if found else text
 

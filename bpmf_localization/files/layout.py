@@ -4,14 +4,15 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
-from bpmf_localization.files.headers import ALL_UNITS, parse_heading
+from bpmf_localization.files.cell_units import split_units
+from bpmf_localization.files.headers import ALL_UNITS, Vocabulary
+from bpmf_localization.files.times import is_moment
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|[A-Z/0]{3,6}!)(?=[,;\t]|$)")
-ROSTOPIC_TIME = "%time"  # in nanoseconds
-_SEPARATORS = "\t;,| "  # where two fit equally, as in 0,5;r1;a1;2,25, the earlier one is right
+_SEPARATORS = "\t;,| "  # where two fit equally, as in 0,5;a;b;2,25, the earlier one is right
 _SAMPLE_LINES = 200
 _MAX_PREAMBLE_LINES = 10_000
 _COMMENT_STARTS = ("#", "//", "%", "```")
@@ -24,6 +25,7 @@ class Layout(NamedTuple):
     header: list[str]  # empty if there is none
     width: int
     skipped_lines: int  # before the first row
+    date_column: int | None = None  # that of a date whose clock time is in the next one
 
 
 def is_numeric(cell: str) -> bool:
@@ -59,14 +61,14 @@ def is_blank(row: list[str]) -> bool:
     return not "".join(row).strip(" \t\xa0-=:")
 
 
-def find_layout(text: str) -> Layout | None:
+def find_layout(text: str, known: Vocabulary) -> Layout | None:
     """None if the text holds nothing like a table."""
     lines = list(islice(lines_of(text), _MAX_PREAMBLE_LINES))
     content = list(islice((n for n, s in enumerate(lines) if without_comment(s)), _SAMPLE_LINES))
     if not content:
         return None
     sample = [without_comment(lines[number]) for number in content]
-    separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate))
+    separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate, known))
     rows = {n: _cells(line, separator) for n, line in zip(content, sample, strict=True)}
     rows = {number: row for number, row in rows.items() if not is_blank(row)}
     if not rows:
@@ -75,16 +77,20 @@ def find_layout(text: str) -> Layout | None:
 
     # The first row of data; a line of export details above the table is narrower.
     first = next(
-        (n for n, row in rows.items() if _is_data(row) and _filled(row) >= min(width, 3)),
+        (n for n, row in rows.items() if _is_data(row, known) and _filled(row) >= min(width, 3)),
         content[-1] + 1,
     )
     above = {number: row for number, row in rows.items() if number < first}
-    found = _find_header(above, width, separator)
-    found = found or _find_commented_header(lines[:first], width, separator)
-    found = found or _find_late_header(rows, first)
+    date = _date_column(rows.get(first, []))
+    headings = width - (date is not None and separator == " ")
+    found = _find_header(above, headings, separator, known)
+    found = found or _find_commented_header(lines[:first], headings, separator, known)
+    found = found or _find_late_header(rows, first, known)
     if found is None:
-        start = next((n for n, row in rows.items() if _is_data(row) and len(row) >= width), first)
-        return Layout(separator, [], max(map(_used_width, rows.values())), min(start, first))
+        start = next(
+            (n for n, row in rows.items() if _is_data(row, known) and len(row) >= width), first
+        )
+        return Layout(separator, [], max(map(_used_width, rows.values())), min(start, first), date)
     number, header = found
     below = next((n for n in rows if n > number), None)
     if below is not None and _is_unit_row(rows[below]):
@@ -94,7 +100,15 @@ def find_layout(text: str) -> Layout | None:
             for name, unit in zip(header, units, strict=False)
         ]
         number = below
-    return Layout(separator, header[: _used_width(header)], _used_width(header), number + 1)
+    header = header[: _used_width(header)]
+    if date is not None and len(header) == headings < width:
+        header.insert(date, "date")
+    return Layout(separator, header, len(header), number + 1, date)
+
+
+def _date_column(row: list[str]) -> int | None:
+    pairs = enumerate(pairwise(row))
+    return next((n for n, (a, b) in pairs if ":" not in a and is_moment(f"{a} {b}")), None)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -104,12 +118,14 @@ def _cells(line: str, separator: str) -> list[str]:
         return []
 
 
-def _fit(sample: list[str], separator: str) -> tuple[int, int]:
+def _fit(sample: list[str], separator: str, known: Vocabulary) -> tuple[int, int]:
     """How many numbers and known headings this separator lays bare."""
     rows = [row for line in sample if len(row := _cells(line, separator)) > 1]
     width = _usual_width(rows)
-    numbers = sum(is_numeric(cell) for row in rows if len(row) >= width for cell in row)
-    return numbers, max(map(_known_headings, rows[:10]), default=0)
+    # A date with its clock time counts twice, or else a space would always win by splitting it.
+    cells = [cell for row in rows if len(row) >= width for cell in split_units(row, ALL_UNITS)[0]]
+    numbers = sum(len(cell.split()) if is_moment(cell) else is_numeric(cell) for cell in cells)
+    return numbers, max((_known_headings(row, known) for row in rows[:10]), default=0)
 
 
 def _used_width(row: list[str]) -> int:
@@ -126,18 +142,18 @@ def _filled(row: list[str]) -> int:
 
 
 def _has_number(row: list[str]) -> bool:
-    return any(map(is_numeric, row))
+    return any(map(is_numeric, split_units(row, ALL_UNITS)[0]))
 
 
-def _known_headings(row: list[str]) -> int:
-    return sum(parse_heading(cell).role is not None for cell in row)
+def _known_headings(row: list[str], known: Vocabulary) -> int:
+    return sum(known.heading(cell).role is not None for cell in row)
 
 
-def _is_data(row: list[str]) -> bool:
-    """Anchors in a header may be called 1, 2, 3, but then a heading for the time goes with them."""
+def _is_data(row: list[str], known: Vocabulary) -> bool:
+    """Columns may be headed 1, 2, 3, but then a heading for the time goes with them."""
     return (
         _has_number(row)
-        and not any(parse_heading(cell).role == "time" and len(cell) > 2 for cell in row)
+        and not any(known.heading(cell).role == "time" and len(cell) > 2 for cell in row)
         and row[0] != "t"
     )
 
@@ -148,43 +164,48 @@ def _is_unit_row(row: list[str]) -> bool:
 
 
 def _find_header(
-    rows: dict[int, list[str]], width: int, separator: str
+    rows: dict[int, list[str]], width: int, separator: str, known: Vocabulary
 ) -> tuple[int, list[str]] | None:
     """The row with the most known headings; among equals, the fullest and then the lowest."""
     if separator == " ":
         rows = {number: _join_units(row) for number, row in rows.items()}
     candidates = [
-        (known, _filled(row), number)
+        (count, _filled(row), number)
         for number, row in rows.items()
-        if not _is_data(row)
-        and ((known := _known_headings(row)) >= 2 or _used_width(row) >= width)
-        and not (_is_unit_row(row) and known < 2 and number != min(rows))
+        if not _is_data(row, known)
+        and ((count := _known_headings(row, known)) >= 2 or _used_width(row) >= width)
+        and not (_is_unit_row(row) and count < 2 and number != min(rows))
     ]
     return (number := max(candidates)[2], rows[number]) if candidates else None
 
 
 def _find_commented_header(
-    lines: list[str], width: int, separator: str
+    lines: list[str], width: int, separator: str, known: Vocabulary
 ) -> tuple[int, list[str]] | None:
-    """A header behind a comment sign, as NumPy and rostopic write it."""
+    """A header behind a comment sign, as NumPy writes it. The sign of `%name` is part of it."""
     for number in reversed(range(max(len(lines) - _SAMPLE_LINES, 0), len(lines))):
         if lines[number].lstrip().startswith(_COMMENT_STARTS):
-            line = lines[number]
-            row = _cells(line if line.startswith(ROSTOPIC_TIME) else line.lstrip("#%/ "), separator)
+            row = _cells(re.sub(r"^(?!%\w)[#%/ ]+", "", lines[number]), separator)
             row = _join_units(row) if separator == " " else row
-            if _used_width(row) >= width and _known_headings(row) and not _is_data(row):
+            if (
+                _used_width(row) >= width
+                and _known_headings(row, known)
+                and not _is_data(row, known)
+            ):
                 return number, row
     return None
 
 
-def _find_late_header(rows: dict[int, list[str]], first: int) -> tuple[int, list[str]] | None:
+def _find_late_header(
+    rows: dict[int, list[str]], first: int, known: Vocabulary
+) -> tuple[int, list[str]] | None:
     """A header below export details that pass for data, but are unlike the rows that follow."""
 
     def shape(row: list[str]) -> list[bool]:
         return [is_numeric(cell) for cell in row[: _used_width(row)]]
 
     for number, row in rows.items():
-        if number > first and _known_headings(row) >= 2 and not _is_data(row):
+        if number > first and _known_headings(row, known) >= 2 and not _is_data(row, known):
             above = [shape(other) for n, other in rows.items() if n < number]
             alike = any(shape(other) in above for n, other in rows.items() if n > number)
             return None if alike else (number, row)

@@ -1,9 +1,12 @@
 """What a reader has to tell besides the data."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+
+from bpmf_localization.errors import InputError
 
 
 @dataclass
@@ -21,9 +24,33 @@ class Notes:
         if count:
             self.dropped[reason] += int(count)
 
+    def add(self, other: "Notes") -> None:
+        self.dropped += other.dropped
+        for text in other.warnings:
+            self.warn(text)
+
     def drop_cut_line(self, path: Path, line: int) -> None:
         self.drop("last line cut short")
         self.warn(f"{path}, line {line}: the last line is cut short and was dropped")
+
+    def drop_garbled(self, path: Path, line: int) -> None:
+        if not self.dropped["garbled line"]:
+            self.warn(f"{path}, line {line}: garbled, and dropped like any others")
+        self.drop("garbled line")
+
+
+@contextmanager
+def damage_reported(path: Path, what: str) -> Iterator[None]:
+    """Make one line of whatever a decompressor, a database or a parser raises on a damaged file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except ImportError as error:
+        raise InputError(f"{path}: {what} without the Python package {error.name}") from None
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"{path}: {what}: it is damaged or cut short ({cause})") from None
 
 
 def quoted(text: str) -> str:

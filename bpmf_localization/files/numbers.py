@@ -4,10 +4,12 @@ import re
 import unicodedata
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.files.headers import Unit
 from bpmf_localization.files.notes import quoted
+
+Floats = NDArray[np.float64]
 
 _OTHER = {".": ",", ",": "."}
 _UNSURE = "?"

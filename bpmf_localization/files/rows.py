@@ -11,9 +11,12 @@ from bpmf_localization.files import layout
 from bpmf_localization.files.notes import Notes
 from bpmf_localization.files.text import TextFile
 
+MAX_COLUMNS = 2000
+MAX_ROWS = 25_000_000
+MAX_CELLS = 100_000_000
 PIECE_LENGTH = 200_000  # characters parsed at a time
-_WITNESS_ROWS = 200  # the rows before the last, which show what a whole one looks like
-_ENOUGH_WITNESSES = 20
+_MODEL_ROWS = 200  # the rows before the last, which show what a whole one looks like
+_ENOUGH_MODEL_ROWS = 20
 _UNFINISHED_NUMBER = re.compile(r"[-+]?(\d*[.,]|[\d.,]+[eE][-+]?)?")
 _NEEDS_CARE = ('"', "#", "//", "%", "`", "--", "==")
 
@@ -100,7 +103,7 @@ def _without_cut_line(file: TextFile, rows: list[Row], width: int, notes: Notes)
     if not rows or not last_line or rows[-1][0] != file.text.count("\n") + 1:
         return rows
     line, row = rows[-1]
-    before = [cells for _, cells in rows[-_WITNESS_ROWS:-1]]
+    before = [cells for _, cells in rows[-_MODEL_ROWS:-1]]
     if last_line.count('"') % 2 or _is_cut(row, before, width):
         notes.drop_cut_line(file.path, line)
         return rows[:-1]
@@ -134,7 +137,7 @@ def _is_cut(row: list[str], before: Sequence[list[str]], width: int) -> bool:
         return False
     if _UNFINISHED_NUMBER.fullmatch(cell):
         return True
-    if len(others) < _ENOUGH_WITNESSES:
+    if len(others) < _ENOUGH_MODEL_ROWS:
         return False
     if layout.is_numeric(cell):
         return _decimals(cell) < min(map(_decimals, others)) or len(cell) < min(map(len, others))

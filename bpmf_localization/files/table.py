@@ -6,30 +6,34 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.errors import InputError
 from bpmf_localization.files import layout, times
-from bpmf_localization.files.headers import SPELLINGS, TIME, Unit, key_of, parse_heading
-from bpmf_localization.files.ids import clean_id, id_array
+from bpmf_localization.files.cell_units import by_unit, split_units, units_by_row
+from bpmf_localization.files.headers import ALL_UNITS, TIME, Unit, Vocabulary, folded
+from bpmf_localization.files.ids import Ids, clean_id, id_array
 from bpmf_localization.files.notes import Notes, listed, quoted
-from bpmf_localization.files.numbers import BadCell, marks_shown, parse_numbers
+from bpmf_localization.files.numbers import BadCell, Floats, marks_shown, parse_numbers
 from bpmf_localization.files.output import escape_cell, unescape_cell
-from bpmf_localization.files.rows import Block, read_blocks
-from bpmf_localization.files.text import UNREADABLE, TextFile, read_text_file
-from bpmf_localization.recordings.options import InputOptions
-from bpmf_localization.recordings.recording import Ids
+from bpmf_localization.files.rows import Block
+from bpmf_localization.files.text import UNREADABLE, TextFile
 
-MAX_LINE_LENGTH = 100_000
-MAX_COLUMNS = 2000
-MAX_ROWS = 25_000_000
-MAX_CELLS = 100_000_000
 _BLOCK_ROWS = 8192
+_UNIT_HEADING = re.compile("(.*?)(?:units?|uom|einheit|unité|unidad)")
 _GLUE = "\0"  # decoding removes it from every text
+
+
+class TableOptions(NamedTuple):
+    """What the caller knows of a table. Empty means: tell it from the cells."""
+
+    vocabulary: Vocabulary
+    id_roles: Collection[str] = ()  # of the columns that hold names, however numeric they look
+    decimal_mark: str = ""  # point or comma
+    time_unit: str = ""
 
 
 class Table:
@@ -40,13 +44,14 @@ class Table:
         file: TextFile,
         header: Sequence[str],
         blocks: Iterable[Block],
-        options: InputOptions,
+        options: TableOptions,
         notes: Notes,
         separator: str = "",
+        counted: str = "line",
     ) -> None:
         self.path, self.options, self.notes = file.path, options, notes
-        self.headings = [parse_heading(name) for name in header]
-        self.lines = array("q")
+        self.headings = [options.vocabulary.heading(name) for name in header]
+        self.lines, self._counted = array("q"), counted
         self._guessed_code_page = file.guessed_code_page
         self._short_rows: dict[int, int] = {}
         # One string for many cells takes a tenth of the memory of a string for each.
@@ -60,7 +65,7 @@ class Table:
         return len(self.lines)
 
     def error(self, row: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+        return InputError(f"{self.path}, {self._counted} {self.lines[row]}: {cause}")
 
     def name(self, column: int) -> str:
         text = self.headings[column].text
@@ -70,7 +75,7 @@ class Table:
         self, role: str, *, taken: Collection[int | None] = (), advice: str = ""
     ) -> int | None:
         """The column with one of the role's common spellings, or simply with that name."""
-        for keys in SPELLINGS.get(role, [{key_of(role)}]):
+        for keys in self.options.vocabulary.ranks(role):
             found = [
                 n for n, name in enumerate(self.headings) if name.key in keys and n not in taken
             ]
@@ -108,10 +113,11 @@ class Table:
     def is_numeric(self, column: int) -> bool:
         """Whether the column's first cells are mostly numbers."""
         filled = [cell for cell in self._first_cells(column, _BLOCK_ROWS) if cell]
+        filled, _ = split_units(filled, ALL_UNITS)
         numeric = sum(layout.is_numeric(cell) or cell.lower() == "nan" for cell in filled)
         return numeric * 2 >= len(filled)
 
-    def ids(self, column: int, rows: Mask | None = None) -> Ids:
+    def ids(self, column: int, rows: NDArray[np.bool_] | None = None) -> Ids:
         """The column's ids, in the chosen rows."""
         cells = self.cells(column)
         chosen = cells if rows is None else list(compress(cells, rows.tolist()))
@@ -127,9 +133,18 @@ class Table:
         unit: str = "",
         finite: bool = False,
     ) -> Floats:
-        """The column in SI units, NaN where empty. `unit` holds if the heading names none."""
-        scale = self._unit(column, units, unit) if units else None
-        return self._numbers(column, self.cells(column), scale or Unit(), finite)
+        """The column in SI units, NaN where empty. `unit` holds if the file names none."""
+        cells = self.cells(column)
+        if not units:
+            return self._numbers(column, cells, Unit(), finite)
+        stated = self._unit(column, units, unit)
+        cells, names = self._row_units(column, cells, units)
+        if not names:
+            return self._numbers(column, cells, stated or Unit(), finite)
+        with self._blaming(column):
+            row_units = units_by_row(cells, names, units, stated)
+        read = {unit: self._numbers(column, cells, unit, finite) for unit in set(row_units)}
+        return by_unit(row_units, read)
 
     def times(self, column: int) -> Floats:
         """The column in seconds."""
@@ -138,27 +153,37 @@ class Table:
             if cells and ":" in cells[0]:
                 return times.parse_moments(self._with_dates(column, cells))
             times.refuse_rounded(cells)
+        if self._row_units(column, cells, TIME)[1]:
+            return self.numbers(column, TIME, unit=self.options.time_unit, finite=True)
         unit = self.time_unit(column)
-        values = self._numbers(column, cells, unit or Unit(), finite=True)
-        if unit is None and (evident := self._evident_time_unit(column, values)) != "s":
-            values = self._numbers(column, cells, TIME[evident], finite=True)
+        if unit is None:
+            unit = self._evident_time_unit(column, self._numbers(column, cells, Unit(), True))
+        if unit == TIME["days"]:
+            return times.from_days(self._numbers(column, cells, Unit(), finite=True))
+        values = self._numbers(column, cells, unit, finite=True)
         if (fraction := self.find("nanoseconds", taken=[column])) is not None:
             values = values + self._numbers(fraction, self.cells(fraction), TIME["ns"], finite=True)
         return values
 
     def time_unit(self, column: int) -> Unit | None:
-        """The unit that the heading or the user states."""
+        """The unit that the heading, the first row or the user states."""
         heading = self.headings[column]
-        if heading.text == layout.ROSTOPIC_TIME and any("field" in h.text for h in self.headings):
-            return TIME["ns"]
         if heading.unit in ("utc", "unix", "epoch", "iso", "posix"):
             return TIME.get(self.options.time_unit)
-        return self._unit(column, TIME, self.options.time_unit) or TIME.get(heading.key)
+        first = self._row_units(column, self._first_cells(column, 1), TIME)[1]
+        stated = self._unit(column, TIME, self.options.time_unit)
+        return stated or TIME.get(first[0] if first else heading.key)
 
-    def time_unit_doubt(self, column: int, gap: float) -> str:
+    def doubts_seconds(self, column: int, seconds: Floats) -> bool:
+        """Whether the times are whole counts, ten or more apart, in no stated unit."""
+        unstated = self.time_unit(column) is None and not times.epoch_unit(seconds)
+        counts = unstated and not np.any(seconds % 1) and times.usual_gap(seconds) >= 10
+        return counts and not times.is_moment(self._first_cells(column, 1)[0])
+
+    def time_unit_doubt(self, column: int, seconds: Floats) -> str:
         return (
-            f"{self.path}: read as seconds, the rows are {gap:g} s apart; "
-            f"give the unit of column {self.name(column)} with --time-unit s, ms, us or ns"
+            f"{self.path}: read as seconds, the rows are {times.usual_gap(seconds):g} s apart; "
+            f"give the unit of column {self.name(column)} with --time-unit s, ms, us, ns or days"
         )
 
     def checked_id(self, text: str) -> str:
@@ -195,23 +220,47 @@ class Table:
         return self._blocks[column][0].split(_GLUE, count)[:count] if len(self) else []
 
     def _find_usual_mark(self, separator: str) -> str:
-        columns = [n for n, h in enumerate(self.headings) if h.role not in ("id", "from", "to")]
+        columns = [n for n, h in enumerate(self.headings) if h.role not in self.options.id_roles]
         cells = [cell for column in columns for cell in self._first_cells(column, 200)]
-        shown = marks_shown(cells)
+        shown = marks_shown(split_units(cells, ALL_UNITS)[0])
         if not shown and separator == ";" and any("," in cell for cell in cells):
             return ","
         return min(shown) if len(shown) == 1 else ""
 
-    def _evident_time_unit(self, column: int, counts: Floats) -> str:
+    def _evident_time_unit(self, column: int, counts: Floats) -> Unit:
         if unit := times.epoch_unit(counts):
-            return unit
+            return TIME[unit]
+        if times.are_days(counts):
+            self.notes.warn(f"{self.path}: the times were taken as days (--time-unit)")
+            return TIME["days"]
         gap = times.usual_gap(counts)
         if gap < times.LONGEST_GAP:
-            return "s"
+            return TIME["s"]
         if not 1e7 <= gap < 1e10:  # otherwise even microseconds would be ten seconds apart
-            raise InputError(self.time_unit_doubt(column, gap))
+            raise InputError(self.time_unit_doubt(column, counts))
         self.notes.warn(f"{self.path}: the times were taken as nanoseconds (--time-unit)")
-        return "ns"
+        return TIME["ns"]
+
+    def _row_units(
+        self, column: int, cells: list[str], units: Mapping[str, Unit]
+    ) -> tuple[list[str], list[str]]:
+        """The bare numbers, and each one's unit if the cells or a column of units name any."""
+        cells, names = split_units(cells, units)
+        heading = self.headings[column]
+        owners = {"", heading.key, heading.role}
+        for other, beside in enumerate(self.headings):
+            found = _UNIT_HEADING.fullmatch(beside.key)
+            if names or not found or not {found[1], self._role(found[1])} & owners - {None}:
+                continue
+            written = list(map(folded, self.cells(other)[: len(cells)]))
+            if not units.keys().isdisjoint(written):
+                names = written
+            elif any(written) and ALL_UNITS.keys().isdisjoint(written):
+                self.notes.warn(f"{self.path}: column {self.name(other)} holds no known unit")
+        return cells, names
+
+    def _role(self, key: str) -> str | None:
+        return self.options.vocabulary.heading(key).role
 
     def _with_dates(self, column: int, clocks: list[str]) -> list[str]:
         """Join the date to the clock time, where it has a column of its own."""
@@ -246,31 +295,6 @@ class Table:
             yield
         except BadCell as bad:
             raise self.error(bad.row, f"in column {self.name(column)}, {bad}") from None
-
-
-def read_table(
-    source: Path | TextFile,
-    options: InputOptions | None = None,
-    notes: Notes | None = None,
-    *,
-    names: Sequence[str] = (),
-) -> Table:
-    """Read a table. `names` replace its header, or stand in for one."""
-    options, notes = options or InputOptions(), notes or Notes()
-    file = source if isinstance(source, TextFile) else read_text_file(source, options.encoding)
-    if re.search(f"(?m)^.{{{MAX_LINE_LENGTH + 1}}}", file.text):
-        raise InputError(f"{file.path}: a line has more than {MAX_LINE_LENGTH:,} characters")
-    found = layout.find_layout(file.text)
-    if found is None or not found.width:
-        raise InputError(f"{file.path}: the file is empty, or all comments")
-    if found.width > MAX_COLUMNS:
-        raise InputError(f"{file.path}: more than the limit of {MAX_COLUMNS} columns")
-    if file.text.count("\n") > min(MAX_ROWS, MAX_CELLS // found.width):
-        raise InputError(f"{file.path}: past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
-    if names and len(names) != found.width:
-        raise InputError(f"{file.path}: {found.width} columns, but --columns names {len(names)}")
-    header = names or found.header or [""] * found.width
-    return Table(file, header, read_blocks(file, found, notes), options, notes, found.separator)
 
 
 def write_table(path: Path, columns: Mapping[str, NDArray[Any]], missing: str = "") -> None:

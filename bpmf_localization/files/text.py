@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.archives import unpacked
+from bpmf_localization.files.notes import listed
 
 MAX_TEXT_BYTES = 500_000_000
 MAX_YAML_BYTES = 2_000_000
@@ -21,15 +23,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "a workbook: save the sheet as CSV",
-    b"\x1f\x8b": "a gzip archive: unpack it",
-}
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _CONTROL = re.compile("[\x01-\x07\x0e-\x19]")
+_MOST_CONTROL = 0.03  # of the characters: more than a serial line's noise, less than random bytes
 _TERMINAL_NOISE = re.compile("\x1b\\[[0-9;]*[A-Za-z]|[\x00\x1a\ufeff\u200b]")
 
 # What every word with a foreign character looks like when its code page is the right one.
+# Statistical detectors need prose: given a table with one foreign id, they often guess wrong.
 _PUNCTUATION = "–—‘’“”„«»…\xa0"
 _WITH_SYMBOL = "[A-Za-z]*[°ºª±²³µ×§©®€№]?[A-Za-z]*"
 _WORDS = {
@@ -43,6 +43,10 @@ _WORDS = {
 _WORD = re.compile(f"(?:[A-Za-z]|[^\\x00-\\x7f{_PUNCTUATION}])+")
 
 
+class NotText(InputError):
+    """The file is of some binary kind."""
+
+
 class TextFile(NamedTuple):
     path: Path
     text: str
@@ -54,30 +58,48 @@ def read_text(path: Path | str, max_bytes: int = MAX_YAML_BYTES) -> str:
     return read_text_file(Path(path), max_bytes=max_bytes).text
 
 
-def read_text_file(path: Path, encoding: str = "", max_bytes: int = MAX_TEXT_BYTES) -> TextFile:
+def read_text_file(
+    path: Path, encoding: str = "", max_bytes: int = MAX_TEXT_BYTES, *, member: str = ""
+) -> TextFile:
     """Like `read_text`, and tells of a code page that had to be guessed.
 
     `encoding` applies only to a file that is neither marked nor valid UTF-8, so that one setting
     serves a folder whose files were saved in different ways.
+    Of a workbook or an archive with several parts, the one called `member` is read.
     """
-    # The size refuses a huge file at once; the length read also covers a pipe, which has none.
-    size = os.path.getsize(path) if os.path.isfile(path) else max_bytes
-    data = b"" if size > max_bytes else read_bytes(path, size + 1)
-    if size > max_bytes or len(data) > max_bytes:
-        raise InputError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB for such a file")
-    for magic, kind in _NOT_TEXT.items():
-        if data.startswith(magic):
-            raise InputError(f"{path}: this is {kind}")
+    with unpacked(path, limit=max_bytes) as inner:
+        data = _whole(
+            _member(inner, member) if inner != path and inner.is_dir() else inner, max_bytes
+        )
+    if data.startswith(_OLD_WORKBOOK):
+        raise NotText(f"{path}: this is an .xls or a locked workbook: save it as .xlsx or CSV")
     text, guessed = _decode(data, encoding, path)
-    if _CONTROL.search(text, 0, 4096):
-        raise InputError(f"{path}: this is not a text file")
+    if len(_CONTROL.findall(text, 0, 4096)) > _MOST_CONTROL * min(len(text), 4096):
+        raise NotText(f"{path}: this is not a text file")
     if "\r" in text:
         text = re.sub("\r\r?\n|\r", "\n", text)
     return TextFile(path, _TERMINAL_NOISE.sub("", text), guessed)
 
 
-def read_bytes(path: Path, count: int) -> bytes:
-    """The first `count` bytes of a file."""
+def _member(folder: Path, stem: str) -> Path:
+    parts = sorted(folder.iterdir())
+    for part in parts:
+        if part.stem.lower() == stem:
+            return part
+    wanted = f"none is called {stem}" if stem else "one table is needed"
+    raise NotText(f"{folder}: holds {listed(part.stem for part in parts)}, and {wanted}")
+
+
+def _whole(path: Path, max_bytes: int) -> bytes:
+    # The size refuses a huge file at once; the length read also covers a pipe, which has none.
+    size = os.path.getsize(path) if os.path.isfile(path) else max_bytes
+    data = b"" if size > max_bytes else _read_bytes(path, size + 1)
+    if size > max_bytes or len(data) > max_bytes:
+        raise InputError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB for such a file")
+    return data
+
+
+def _read_bytes(path: Path, count: int) -> bytes:
     try:
         with path.open("rb") as file:
             return file.read(count)

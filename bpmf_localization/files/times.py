@@ -1,4 +1,4 @@
-"""Times from cells: dates, clock times, and counts since 1970 in any unit."""
+"""Times from cells: dates, clock times, counts since 1970, and a spreadsheet's days."""
 
 import re
 from datetime import date
@@ -6,14 +6,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.files.headers import TIME
 from bpmf_localization.files.notes import quoted
-from bpmf_localization.files.numbers import BadCell
+from bpmf_localization.files.numbers import BadCell, Floats
 
 LONGEST_GAP = 10_000  # s; rows that are usually further apart are not in seconds
 
 _DAY = 86400
+# Ways to count days: the counts that occur, that of 1970, and how many it takes to tell.
+_DAY_COUNTS = ((32_000, 73_000, 25_569, 2), (726_000, 767_000, 719_529, 2), (0, 1, 0, 10))
 _MOMENT = re.compile(
     r"(?:(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[./]\d\d?[./]\d{4})(?:[T_]|,? +))?"
     r"(?P<hour>\d\d?):(?P<minute>[0-5]\d):(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d{1,18}))?"
@@ -85,6 +86,28 @@ def epoch_unit(counts: Floats) -> str | None:
         if 5e8 < middle * scale < 5e9 and usual_gap(counts) * scale < LONGEST_GAP:
             return name
     return None
+
+
+def are_days(counts: Floats) -> bool:
+    """Whether these look like days: a spreadsheet's, MATLAB's, or one day's clock.
+
+    Read as seconds, such a log would have thousands of moments a second and be over at once.
+    """
+    distinct = np.unique(counts)
+    for first, last, _, fewest in _DAY_COUNTS:
+        if len(distinct) >= fewest and first <= distinct[0] and distinct[-1] < last:
+            span = distinct[-1] - distinct[0]
+            return bool(span / (len(distinct) - 1) < (9e-4 if span < 2 else 5e-5))
+    return False
+
+
+def from_days(days: Floats) -> Floats:
+    """Seconds since 1970, to the millisecond, which is all that a spreadsheet keeps."""
+    counted = (
+        zero for first, last, zero, _ in _DAY_COUNTS if first <= days.min(initial=last) < last
+    )
+    with np.errstate(over="ignore"):
+        return np.round((days - next(counted, 0.0)) * _DAY, 3)
 
 
 def refuse_rounded(cells: list[str]) -> None:

@@ -15,11 +15,12 @@ from bpmf_localization.files.ids import id_key
 from bpmf_localization.files.layout import is_numeric, without_comment
 from bpmf_localization.files.notes import Notes, listed, quoted
 from bpmf_localization.files.rows import block_of
-from bpmf_localization.files.table import Table, read_table
+from bpmf_localization.files.table import Table
 from bpmf_localization.files.text import TextFile, read_text_file
 from bpmf_localization.files.yaml_file import Scalar, parse_yaml
 from bpmf_localization.protocol.drops import MAX_COORDINATE
 from bpmf_localization.recordings.options import InputOptions
+from bpmf_localization.recordings.tables import read_table, table_options
 
 MAX_ANCHORS_BYTES = 20_000_000
 _MAX_KEYS = 100
@@ -56,7 +57,7 @@ def read_anchors_file(
     allow_unplaced: bool = False,
 ) -> AnchorsFile:
     """With `allow_unplaced`, an anchor whose x and y are both empty has NaN for them."""
-    file = read_text_file(path, options.encoding, MAX_ANCHORS_BYTES)
+    file = read_text_file(path, options.encoding, MAX_ANCHORS_BYTES, member="anchors")
     read = _yaml_table if _is_yaml(file) else _text_table
     anchors = _anchors_of(read(file, options, notes), allow_unplaced)
     if not (anchors.positions or allow_empty):
@@ -169,7 +170,7 @@ def _yaml_table(file: TextFile, options: InputOptions, notes: Notes) -> Table:
         (min(value.line for value in record.values()), [record.get(key, "") for key in header])
         for record in records
     ]
-    return Table(file, header, [block_of(rows, len(header))], options, notes)
+    return Table(file, header, [block_of(rows, len(header))], table_options(options), notes)
 
 
 def _yaml_records(file: TextFile) -> list[dict[str, Scalar]]:

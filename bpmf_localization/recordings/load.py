@@ -1,28 +1,35 @@
 """Reads any supported input, recognized from its content, into one Recording."""
 
 import dataclasses
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from bpmf_localization.core.measurements import Tag
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.archives import first_bytes, unpacked
 from bpmf_localization.files.ids import common_spellings, renamed
 from bpmf_localization.files.notes import Notes, listed
-from bpmf_localization.files.text import read_bytes, read_text_file
+from bpmf_localization.files.text import read_text_file
 from bpmf_localization.recordings.anchors import AnchorsFile, read_anchors_file
-from bpmf_localization.recordings.dwm1001 import is_dwm1001_log, read_dwm1001
+from bpmf_localization.recordings.bag.storage_files import bag_files, is_bag
 from bpmf_localization.recordings.mrclam import is_mrclam, read_mrclam
 from bpmf_localization.recordings.options import InputOptions
-from bpmf_localization.recordings.plain import find_file, read_plain
-from bpmf_localization.recordings.range_table import read_range_table
+from bpmf_localization.recordings.plain import FILE_NAMES, find_file, with_other_tables
+from bpmf_localization.recordings.range_table import range_table, read_ranges
 from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording, Truth
 from bpmf_localization.recordings.tags import read_tags
+from bpmf_localization.recordings.text_input import read_text_files, read_text_input
 
+Tags = Mapping[str, Tag]
 Rows = TypeVar("Rows", Ranges, Odometry, Heights, Truth)
 
-_BAG_MAGIC = (b"SQLite format 3\0", b"\x89MCAP", b"#ROSBAG V")
+_TEXT_FILE = re.compile(r"[^.]*|.*\.(csv|tsv|txt|log|dat|jsonl?|ndjson|xlsx)(\.gz)?", re.IGNORECASE)
+_OWN_STEMS = {Path(name).stem for name in FILE_NAMES} - {"ranges"}
 
 
 def load(
@@ -41,11 +48,18 @@ def load(
     """
     path, options, notes = Path(path), options or InputOptions(), Notes()
     try:
-        given, calibration = _anchors(path, anchors_file, options, notes, allow_unplaced)
-        tags_file = tags_file or _own_file(path, "tags")
-        tags = read_tags(tags_file, given, options, notes) if tags_file else {}
-        read = _read_folder if path.is_dir() else _read_file
-        recording = read(path, given, options, notes)
+        # A compressed bag is unpacked by its reader, with the other parts of its recording.
+        with nullcontext(path) if is_bag(path) else unpacked(path, notes) as inner:
+            source = _innermost(inner)
+            given, calibration = _anchors(source, anchors_file, options, notes, allow_unplaced)
+            tags_file = tags_file or _own_file(source, "tags")
+            tags = read_tags(tags_file, given, options, notes) if tags_file else {}
+            if source.is_dir():
+                recording = _read_folder(
+                    source, given, tags, options, notes, [anchors_file, tags_file]
+                )
+            else:
+                recording = _read_file(source, given, tags, options, notes)
     except OSError as error:
         raise InputError(f"{error.filename or path}: {error.strerror}") from None
     if not len(recording.ranges.time):
@@ -69,9 +83,25 @@ def load(
     return dataclasses.replace(recording, dropped=notes.dropped, warnings=tuple(notes.warnings))
 
 
+def _entries(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "__", "~$")))
+
+
+def _innermost(path: Path) -> Path:
+    """A bag's folder for its metadata.yaml, and the data's folder where an archive left one."""
+    if path.name == "metadata.yaml" and path.is_file():
+        return path.parent
+    if not path.is_dir() or find_file(path, "ranges") or is_mrclam(path) or bag_files(path):
+        return path
+    inner = [entry for entry in _entries(path) if entry.is_dir()]
+    alone = len(inner) == len(_entries(path)) == 1
+    return inner[0] if alone or (len(inner) == 1 and is_mrclam(inner[0])) else path
+
+
 def _own_file(path: Path, stem: str) -> Path | None:
-    """That file of a plain recording."""
-    return find_file(path, stem) if path.is_dir() and find_file(path, "ranges") else None
+    """That file of a plain recording, or of any other folder of tables."""
+    holds_tables = path.is_dir() and (find_file(path, "ranges") or not bag_files(path))
+    return find_file(path, stem) if holds_tables else None
 
 
 def _anchors(
@@ -86,76 +116,59 @@ def _anchors(
 
 
 def _read_file(
-    path: Path, anchors: Collection[str], options: InputOptions, notes: Notes
+    path: Path, anchors: Collection[str], tags: Tags, options: InputOptions, notes: Notes
 ) -> Recording:
-    if path.name == "metadata.yaml" and path.is_file():
-        return _read_folder(path.parent, anchors, options, notes)
-    if _is_bag(path):
-        return _read_bags([path], anchors, options, notes)
-    file = read_text_file(path, options.encoding)
-    if is_dwm1001_log(file.text):
-        return read_dwm1001(file, options, notes)
-    return read_range_table(file, anchors, options, notes)
+    if is_bag(path):
+        return _read_bags([path], path, anchors, tags, options, notes)
+    return read_text_input(read_text_file(path, options.encoding), anchors, options, notes)
 
 
 def _read_folder(
-    folder: Path, anchors: Collection[str], options: InputOptions, notes: Notes
+    folder: Path,
+    anchors: Collection[str],
+    tags: Tags,
+    options: InputOptions,
+    notes: Notes,
+    read_already: Collection[Path | str | None],
 ) -> Recording:
-    if find_file(folder, "ranges"):
-        return read_plain(folder, anchors, options, notes)
+    if path := find_file(folder, "ranges"):
+        table = range_table(read_text_file(path, options.encoding), options, notes)
+        measured = read_ranges(table, anchors, options, in_recording=True)
+        return with_other_tables(measured, folder, options, notes)
     if is_mrclam(folder):
         return read_mrclam(folder, options, notes)
-    entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "__")))
-    files = [path for path in entries if path.is_file()]
-    if (folder / "metadata.yaml").is_file():
-        return _read_bags([folder], anchors, options, notes)
-    if bags := [path for path in files if _is_bag(path)]:
-        return _read_bags(bags, anchors, options, notes)
-    if dumps := [path for path in files if read_bytes(path, 11) == b"%time,field"]:
-        return _read_dumps(dumps, anchors, options, notes)
-    inner = [path for path in entries if path.is_dir()]
-    if len(inner) == 1 and is_mrclam(inner[0]):  # as the archive unpacks
-        return read_mrclam(inner[0], options, notes)
-    raise InputError(f"{folder}: no ranges.csv, bag or MRCLAM files in this folder")
-
-
-def _is_bag(path: Path) -> bool:
-    return path.is_file() and read_bytes(path, 16).startswith(_BAG_MAGIC)
+    if bags := bag_files(folder):
+        return _read_bags(bags, folder, anchors, tags, options, notes)
+    others = {Path(path).resolve() for path in read_already if path}
+    paths = [
+        path
+        for path in _entries(folder)
+        if path.is_file()
+        and (_TEXT_FILE.fullmatch(path.name) or first_bytes(path, 11) == b"%time,field")
+        and path.name.partition(".")[0].lower() not in _OWN_STEMS
+        and path.resolve() not in others
+    ]
+    if not paths:
+        raise InputError(f"{folder}: no ranges.csv, bag, table or log in this folder")
+    measured = read_text_files(paths, anchors, options, notes)
+    return with_other_tables(measured, folder, options, notes)
 
 
 def _read_bags(
-    paths: list[Path], anchors: Collection[str], options: InputOptions, notes: Notes
+    paths: list[Path],
+    shown: Path,
+    anchors: Collection[str],
+    tags: Tags,
+    options: InputOptions,
+    notes: Notes,
 ) -> Recording:
     try:
         from bpmf_localization.recordings.bag.reader import read_bag
     except ImportError as error:  # a robot does without it
         raise InputError(
-            f"{paths[0]}: reading a bag needs `pip install -U rosbags` ({error})"
+            f"{shown}: reading a bag needs `pip install -U rosbags` ({error})"
         ) from None
-    return read_bag(paths, anchors, options, notes)
-
-
-def _read_dumps(
-    paths: list[Path], anchors: Collection[str], options: InputOptions, notes: Notes
-) -> Recording:
-    """`rostopic echo -p` writes a file a topic, which is often a file an anchor."""
-    parts, others = [], []
-    for path in paths:
-        file = read_text_file(path, options.encoding)
-        header = file.text.partition("\n")[0].lower()
-        if any(
-            word in header for word in ("range", "dis", options.range_column.lower() or "range")
-        ):
-            parts.append(read_range_table(file, anchors, options, notes))
-        else:
-            others.append(path.name)
-    if not parts:
-        raise InputError(f"{paths[0].parent}: no dump has a range; name it with --range-column")
-    if others:
-        notes.warn(f"{listed(others)}: no column of ranges, so not read")
-    columns = zip(*(vars(part.ranges).values() for part in parts), strict=True)
-    carried = {id: anchor for part in parts for id, anchor in part.anchors.items()}
-    return Recording(carried, Ranges(*map(np.concatenate, columns)))
+    return read_bag(paths, shown, anchors, tags, options, notes)
 
 
 def _tidied(recording: Recording, notes: Notes) -> Recording:

@@ -15,6 +15,7 @@ from bpmf_localization.files.table import Table
 from bpmf_localization.files.text import read_text_file
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.recording import Ids, Odometry, Ranges, Recording, Truth
+from bpmf_localization.recordings.tables import table_options
 
 _ROBOT_FILE = re.compile(r"Robot(\d+)_(Measurement|Odometry|Groundtruth)\.dat")
 _COLUMNS = {
@@ -37,7 +38,7 @@ def read_mrclam(folder: Path, options: InputOptions, notes: Notes) -> Recording:
         """The file's columns."""
         file, header = read_text_file(path, options.encoding), _COLUMNS[kind]
         blocks = read_blocks(file, Layout(" ", [], len(header), 0), notes)
-        table = Table(file, header, blocks, InputOptions(), notes)
+        table = Table(file, header, blocks, table_options(InputOptions()), notes)
         table.refuse_short_rows()
         exact = kind in ("Barcodes", "Landmark")
         return np.array([table.numbers(n, finite=exact or n == 0) for n in range(len(header))])

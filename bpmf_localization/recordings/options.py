@@ -21,29 +21,34 @@ class InputOptions(Settings):
         "table: every column's name, such as time,from,to,range or time,a1,a2,a3; "
         "ROBOT:ANCHOR names a pair and _ skips a column",
     )
+    pattern: str = declare(
+        "", "any other text log: a line's form, such as 'anchor {to} is {range} m away'"
+    )
     range_unit: str = declare("", "table: m, dm, cm, mm, ft or in, if the header has no unit")
-    time_unit: str = declare("", "table: s, ms, us or ns, if the header has no unit")
+    time_unit: str = declare("", "table: s, ms, us, ns or days, if the header has no unit")
     decimal_mark: str = declare("", "table: point or comma, where 1,234 could mean either")
     encoding: str = declare("", "code page of text that is not Unicode, such as cp1251")
     tag_id: str = declare("", f"id of the robot in a log that names none; otherwise {DEFAULT_TAG}")
     line_rate: float = declare(
         0.0,
-        "lines a second of a log without times; a DWM1001 log otherwise gets 10",
+        "lines a second of a log without times; a serial log otherwise gets 10",
         unit="Hz",
         bounds=(0, 1e4),
     )
     mapping: str = declare(
         "", "bag: a driver preset's name, or a YAML mapping as for range_adapter"
     )
-    odometry_topic: str = declare("", "bag: odometry topics, such as /{id}/odom, or none")
-    truth_topic: str = declare("", "bag: ground truth topics, such as /mocap/{id}/pose, or none")
+    odometry_topic: str = declare(
+        "", "bag: odometry topics, such as /{id}/odom or /r1/odom=T0,/r2/odom=T1; or none"
+    )
+    truth_topic: str = declare("", "bag: ground truth topics, given as the odometry's are")
     message_path: str = declare("", "bag: a package folder with the .msg files that the bag lacks")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name, choices in (
             ("range_unit", ("m", "dm", "cm", "mm", "ft", "in")),
-            ("time_unit", ("s", "ms", "us", "ns")),
+            ("time_unit", ("s", "ms", "us", "ns", "days")),
             ("decimal_mark", ("point", "comma")),
         ):
             if (value := getattr(self, name)) and value not in choices:

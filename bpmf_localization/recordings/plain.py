@@ -1,6 +1,7 @@
 """The plain recording: a folder of CSV files in metres, seconds and radians."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +13,23 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.files.headers import ANGLE, LENGTH, SPEED, TURN_RATE, Unit
 from bpmf_localization.files.ids import id_array
 from bpmf_localization.files.notes import Notes, listed
-from bpmf_localization.files.table import Table, read_table, write_table
-from bpmf_localization.files.text import read_text_file
+from bpmf_localization.files.table import Table, write_table
 from bpmf_localization.recordings.options import InputOptions
-from bpmf_localization.recordings.range_table import read_range_table
 from bpmf_localization.recordings.recording import Columns, Heights, Odometry, Recording, Truth
+from bpmf_localization.recordings.tables import read_table
 
 FILE_NAMES = ("anchors.csv", "tags.csv", "ranges.csv", "odometry.csv", "heights.csv", "truth.csv")
+_ENDINGS = (  # the earlier kind wins
+    (".csv",),
+    (".tsv", ".txt", ".yaml", ".yml"),
+    (".csv.gz", ".json", ".jsonl", ".xlsx"),
+)
 _HEADINGS = {"from_id": "from", "to_id": "to", "distance": "range"}
 
 
 def find_file(folder: Path, stem: str) -> Path | None:
     """The recording's file of that name, in any case and with any usual ending."""
-    for endings in ((".csv",), (".tsv", ".txt", ".yaml", ".yml")):
+    for endings in _ENDINGS:
         names = {stem + ending for ending in endings}
         found = sorted(path for path in folder.iterdir() if path.name.lower() in names)
         if len(found) > 1:
@@ -34,23 +39,20 @@ def find_file(folder: Path, stem: str) -> Path | None:
     return None
 
 
-def read_plain(
-    folder: Path, anchors: Collection[str], options: InputOptions, notes: Notes
+def with_other_tables(
+    measured: Recording, folder: Path, options: InputOptions, notes: Notes
 ) -> Recording:
-    """The measurements and the truth. `load` reads the anchors and tags, as for any input."""
+    """Add the odometry, heights and truth that lie in the folder."""
 
     def table(stem: str) -> Table | None:
         path = find_file(folder, stem)
         return read_table(path, options, notes) if path else None
 
-    file = read_text_file(find_file(folder, "ranges") or folder / "ranges.csv", options.encoding)
-    measured = read_range_table(file, anchors, options, notes, in_recording=True)
-    return Recording(
-        measured.anchors,
-        measured.ranges,
-        _odometry(rows) if (rows := table("odometry")) else Odometry(),
-        _heights(rows) if (rows := table("heights")) else Heights(),
-        _truth(rows) if (rows := table("truth")) else Truth(),
+    return replace(
+        measured,
+        odometry=_odometry(rows) if (rows := table("odometry")) else Odometry(),
+        heights=_heights(rows) if (rows := table("heights")) else Heights(),
+        truth=_truth(rows) if (rows := table("truth")) else Truth(),
     )
 
 

@@ -3,86 +3,77 @@
 import dataclasses
 import re
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.errors import InputError
-from bpmf_localization.files.headers import LENGTH, TIME, key_of, parse_heading
-from bpmf_localization.files.ids import id_array, id_key
-from bpmf_localization.files.notes import Notes, listed, quoted
-from bpmf_localization.files.table import Table, read_table
+from bpmf_localization.files.headers import LENGTH, TIME
+from bpmf_localization.files.ids import id_array
+from bpmf_localization.files.notes import Notes, quoted
+from bpmf_localization.files.table import Table
 from bpmf_localization.files.text import TextFile
-from bpmf_localization.files.times import epoch_unit, is_moment, usual_gap
-from bpmf_localization.protocol.drops import MAX_ID_LENGTH
+from bpmf_localization.files.times import is_moment
 from bpmf_localization.recordings.options import DEFAULT_TAG, InputOptions
+from bpmf_localization.recordings.range_columns import RangeColumn, anchor_columns
 from bpmf_localization.recordings.recording import Ids, Ranges, Recording
+from bpmf_localization.recordings.tables import VOCABULARY, read_table
 
-_SKIP = "_"
-_RANGE_WORD = "(?:ranges?|distances?|dist|dis|values)"
-_DECORATED = re.compile(
-    rf"(?:{_RANGE_WORD}[ _.-]*(?:to[ _.-]+)?|[dr][ _.-]+|d(?=\d)|anchor[ _.-]*(?=\d))(?P<after>.+)"
-    rf"|(?P<before>.+?)[ _.-]*{_RANGE_WORD}",
-    re.IGNORECASE,
-)
-_NO_RANGES = re.compile(
-    "rss|power|quality|snr|seq|index|count|status|volt|batt|temp|stamp|time|^(pos|est)?[xyz]$|^qf$"
-)
+_NO_TABLE = "a log that is no table needs --pattern"
+_ENOUGH_ROWS = 20  # to tell what a column is from its values
 
 
-class _RangeColumn(NamedTuple):
-    """A column of ranges. Each end is an id, or the column that holds the ids."""
-
-    column: int
-    from_end: str | int | None
-    to_end: str | int
+def range_table(file: TextFile, options: InputOptions, notes: Notes) -> Table:
+    """The file as a table, under the user's names for its columns if there are any."""
+    names = [name.strip() for name in options.columns.split(",")] if options.columns else []
+    return read_table(file, options, notes, names=names)
 
 
-def read_range_table(
-    file: TextFile,
+def read_ranges(
+    table: Table,
     anchors: Collection[str],
     options: InputOptions,
-    notes: Notes,
+    target: str = "",
     *,
     in_recording: bool = False,
 ) -> Recording:
-    """`anchors` help to tell the columns; a recording's ranges.csv is in seconds by definition."""
-    names = [name.strip() for name in options.columns.split(",")] if options.columns else []
-    table = read_table(file, options, notes, names=names)
+    """The table's ranges, and any anchors whose positions it carries.
+
+    `anchors` help to tell the columns. `target` is whom the ranges are to if no column says so.
+    A recording's ranges.csv is in seconds by definition.
+    """
     if not len(table):
-        raise InputError(f"{table.path}: no ranges in this file")
+        raise InputError(f"{table.path}: no ranges in this file; {_NO_TABLE}")
     if not any(heading.text for heading in table.headings) and not options.range_column:
         _name_by_position(table, anchors)
     if sum(heading.text in anchors for heading in table.headings) > 1:
         table.headings = [h.taken_literally() if h.text in anchors else h for h in table.headings]
     time = _chosen(table, "time", options.time_column)
     if time is None and not options.line_rate:
-        raise table.missing("time", "name it with --time-column, or give --line-rate")
+        raise table.missing("time", f"name it with --time-column, or give --line-rate; {_NO_TABLE}")
     source = _chosen(table, "from", options.from_column)
     distance = _chosen(table, "range", options.range_column, taken=[time, source])
-    target = _chosen(table, "to", options.to_column, taken=[time, source, distance])
-    named = table.find("id", taken=[time, source, distance, target])
-    if named is not None and (table.headings[named].key != "id" or _numbers_rows(table, named)):
-        named = None
+    to_column = _chosen(table, "to", options.to_column, taken=[time, source, distance])
+    named = _id_column(table, taken=[time, source, distance, to_column])
 
     if distance is not None:
-        if target is None:
-            target, named = named, None
-        if target is None:
-            target = _frame_column(table, anchors)
-        columns = [_RangeColumn(distance, source if source is not None else named, target)]
+        if to_column is None:
+            to_column, named = named, None
+        to_end = _other_target(table, anchors, target) if to_column is None else to_column
+        columns = [RangeColumn(distance, source if source is not None else named, to_end)]
         if columns[0].from_end is None and in_recording and not options.tag_id:
             raise table.missing("from", "name it with --from-column, or the robot with --tag-id")
-    elif target is None:
+    elif to_column is None:
         source = source if source is not None else named
-        columns = _anchor_columns(table, anchors, source, taken=[time, source])
+        by_user = bool(options.columns or options.pattern)
+        columns = anchor_columns(table, anchors, source, [time, source], named_by_user=by_user)
     else:
         raise table.missing("range", "name it with --range-column")
     table.refuse_short_rows(_array_columns(table, columns))
 
-    times = _times(table, time, in_recording)
-    parts = [_ranges(table, times, column, sparse=distance is None) for column in columns]
+    times = _times(table, time, options.line_rate, in_recording)
+    parts = [_ranges(table, times, column, options, sparse=distance is None) for column in columns]
     ranges = Ranges(*map(np.concatenate, zip(*parts, strict=True)))
     if in_recording and distance is not None:
         ranges = _with_driver_columns(table, ranges, taken=[time, distance])
@@ -107,7 +98,7 @@ def _chosen(table: Table, role: str, name: str, taken: Collection[int | None] = 
     """The column that the user names, or else the one with a common spelling."""
     if not name:
         return table.find(role, taken=taken, advice=f"choose with --{role}-column")
-    headings, wanted = table.headings, parse_heading(name)
+    headings, wanted = table.headings, VOCABULARY.heading(name)
     for found in (
         [n for n, heading in enumerate(headings) if heading.text == name],
         [int(name) - 1] if re.fullmatch("[1-9][0-9]{0,3}", name) else [],
@@ -118,138 +109,91 @@ def _chosen(table: Table, role: str, name: str, taken: Collection[int | None] = 
     raise table.missing(name, f"check --{role}-column")
 
 
-def _numbers_rows(table: Table, column: int) -> bool:
-    """Whether a column called id is a database's row number, and no device's."""
-    return len(set(table.cells(column))) == len(table) > 20
+def _id_column(table: Table, taken: Collection[int | None]) -> int | None:
+    """The column called id, unless it is a database's row number and no device's."""
+    column = table.find("id", taken=taken)
+    if column is None or table.headings[column].key != "id":
+        return None
+    return None if len(set(table.cells(column))) == len(table) > _ENOUGH_ROWS else column
 
 
 def _name_by_position(table: Table, anchors: Collection[str]) -> None:
-    """Dates followed by measurements can be converted as they are, but not matched to anchors."""
+    """Name the columns of a table without a header, where their values leave little doubt."""
     others = range(1, len(table.headings))
-    measured = all(table.is_numeric(n) and len(set(table.cells(n))) > 1 for n in others)
+    measured = [n for n in others if _is_measured(table, n)]
     advice = "name the columns with --columns, such as time,from,to,range or time,a1,a2,a3"
-    fractional = measured and all(np.modf(table.numbers(n))[0].any() for n in others)
-    if anchors or len(others) < 3 or not (fractional and is_moment(table.cells(0)[0])):
-        raise InputError(f"{table.path}: the table has no header: {advice}")
-    table.headings = [
-        parse_heading("time"),
-        *(parse_heading(f"range_column{n + 1}") for n in others),
-    ]
-    table.notes.warn(
-        f"{table.path} has no header, so every column after the time was taken as the range to an "
-        f"anchor, column2 to column{len(table.headings)}; to say what they are, {advice}"
-    )
+    if measured == [others.stop - 1] == [3] and _has_ends(table, anchors):
+        names, reading = (
+            ["time", "from", "to", "range"],
+            "its columns were taken as time,from,to,range",
+        )
+    elif not anchors and len(measured) == len(others) > 2 and is_moment(table.cells(0)[0]):
+        # They can be converted as they are, but never matched to anchors.
+        names = ["time", *(f"range_column{n + 1}" for n in others)]
+        reading = (
+            "every column after the time was taken as the range to an anchor, "
+            f"column2 to column{len(names)}"
+        )
+    else:
+        raise InputError(f"{table.path}: no header was found: {advice}; {_NO_TABLE}")
+    table.headings = list(map(VOCABULARY.heading, names))
+    table.notes.warn(f"{table.path} has no header, so {reading}; to say what they are, {advice}")
 
 
-def _frame_column(table: Table, anchors: Collection[str]) -> int:
-    """A dump of sensor_msgs/Range has no id, unless its frame is the anchor's."""
+def _is_measured(table: Table, column: int) -> bool:
+    varies = table.is_numeric(column) and len(set(table.cells(column))) > 1
+    return varies and bool(np.modf(table.numbers(column, LENGTH))[0].any())
+
+
+def _has_ends(table: Table, anchors: Collection[str]) -> bool:
+    """Whether the second and third columns are a few ids that recur, and the fourth is positive."""
+    from_ids, to_ids = set(table.ids(1)), set(table.ids(2))
+    recurring = len(table) >= max(_ENOUGH_ROWS, 4 * len(from_ids | to_ids))
+    # Beside a column of ids, varying numbers could as well be a quality or a count.
+    plain = not to_ids.isdisjoint(anchors) if anchors else len(from_ids) == 1
+    return recurring and plain and bool(np.mean(table.numbers(3, LENGTH) > 0) > 0.5)
+
+
+def _other_target(table: Table, anchors: Collection[str], target: str) -> int | str:
+    """With no column for it: a sensor_msgs/Range's frame, a radio's address, or else `target`."""
     frame = table.find("header.frame_id")
-    if frame is None or set(table.cells(frame)).isdisjoint(anchors):
+    if frame is not None and not set(table.cells(frame)).isdisjoint(anchors):
+        return frame
+    addresses = [n for n, name in enumerate(table.headings) if name.key in ("address", "addr")]
+    if not addresses and not target:
         raise table.missing("to", "name it with --to-column")
-    return frame
+    return addresses[0] if addresses else target
 
 
-def _anchor_columns(
-    table: Table, anchors: Collection[str], source: int | None, taken: Collection[int | None]
-) -> list[_RangeColumn]:
-    known = {id_key(key_of(id)) or id: id for id in anchors} | {id: id for id in anchors}
-    columns, left = [], []
-    for column, heading in enumerate(table.headings):
-        if column in taken or heading.text in ("", _SKIP) or len(heading.text) > MAX_ID_LENGTH:
-            continue
-        try:
-            found = _anchor_column(table, column, known, source)
-        except ValueError as error:
-            raise InputError(f"{table.path}: in the header, {error}") from None
-        if found:
-            columns.append(found)
-        elif table.is_numeric(column) and not _NO_RANGES.search(heading.key):
-            left.append(column)
-    id_columns = {found.to_end for found in columns}
-    columns = [found for found in columns if found.column not in id_columns]
-    left = [column for column in left if column not in id_columns]
-    if not columns:
-        raise table.missing(
-            "range",
-            "name it with --range-column; for a column per anchor, "
-            "head each with an anchor's id or name them with --columns",
-        )
-    if left:
-        table.notes.warn(
-            f"{table.path}: the columns {listed(map(table.name, left))} name no anchor and were "
-            "not read; if they hold ranges, name them with --columns"
-        )
-    return columns
-
-
-def _anchor_column(
-    table: Table, column: int, known: dict[str, str], source: int | None
-) -> _RangeColumn | None:
-    """What a heading like a1, range_a1, r1:a1 or nodes0.dis says of its column, if anything."""
-
-    def anchor(text: str) -> str | None:
-        text = table.checked_id(text)
-        return known.get(text) or known.get(id_key(key_of(text)))
-
-    heading = table.headings[column]
-    label = heading.label
-    if found := anchor(heading.text) or anchor(label):
-        return _RangeColumn(column, source, found)
-    if decorated := _DECORATED.fullmatch(label):
-        label = decorated["after"] or decorated["before"]
-        keys = (key_of(label) + "id", "id" + key_of(label), "anchor" + key_of(label))
-        for other, beside in enumerate(table.headings):
-            if other != column and beside.key in keys:
-                return _RangeColumn(column, source, other)
-        if found := anchor(label):
-            return _RangeColumn(column, source, found)
-        if heading.key.startswith("anchor"):  # no decoration after all, but part of an id
-            label = heading.label
-    pair = [table.checked_id(end) for end in re.split(":|->|→", label)]
-    if len(pair) == 1 and sum(anchor(end) is not None for end in label.split("-")) == 1:
-        pair = [table.checked_id(end) for end in label.split("-")]
-    if len(pair) == 2 and all(pair):
-        first, second = reversed(pair) if anchor(pair[0]) else pair
-        return _RangeColumn(column, anchor(first) or first, anchor(second) or second)
-    # With no anchors to go by, as in a conversion, names like a1, a2, a3 are evidence enough.
-    numbered = re.search(r"\d", label) and not _NO_RANGES.search(heading.key)
-    evident = not known and (numbered or decorated) and not re.search(r"^id\d|\did$", heading.key)
-    if table.options.columns or (evident and table.is_numeric(column)):
-        return _RangeColumn(column, source, table.checked_id(label))
-    return None
-
-
-def _array_columns(table: Table, columns: list[_RangeColumn]) -> range:
+def _array_columns(table: Table, columns: list[RangeColumn]) -> range:
     """A dump's rows end early when a message's last array, of ids with ranges, is shorter."""
     starts = [min(c.column, c.to_end) for c in columns if isinstance(c.to_end, int)]
     return range(min(starts), len(table.headings)) if len(starts) > 1 else range(0)
 
 
-def _times(table: Table, column: int | None, in_recording: bool) -> Floats:
+def _times(table: Table, column: int | None, line_rate: float, in_recording: bool) -> Floats:
     if column is None:
-        return np.arange(len(table)) / table.options.line_rate
+        return np.arange(len(table)) / line_rate
     times = table.times(column)
-    gap = usual_gap(times)
-    unstated = table.time_unit(column) is None and not epoch_unit(times)
-    if gap >= 10 and unstated and not np.any(times % 1) and not is_moment(table.cells(column)[0]):
+    if table.doubts_seconds(column, times):
         if not in_recording:
-            raise InputError(table.time_unit_doubt(column, gap))
-        table.notes.warn(table.time_unit_doubt(column, gap))
+            raise InputError(table.time_unit_doubt(column, times))
+        table.notes.warn(table.time_unit_doubt(column, times))
     return times
 
 
 def _ranges(
-    table: Table, times: Floats, found: _RangeColumn, *, sparse: bool
+    table: Table, times: Floats, found: RangeColumn, options: InputOptions, *, sparse: bool
 ) -> tuple[Floats, Ids, Ids, Floats]:
     """One column's ranges. In a `sparse` table an empty cell is no measurement at all."""
-    distances = table.numbers(found.column, LENGTH, unit=table.options.range_unit)
+    distances = table.numbers(found.column, LENGTH, unit=options.range_unit)
     rows = np.array([bool(cell) or not sparse for cell in table.cells(found.column)], dtype=bool)
     from_end = found.from_end
     if from_end is None:
-        from_end = table.options.tag_id or DEFAULT_TAG
-        if not table.options.tag_id:
+        from_end = options.tag_id or DEFAULT_TAG
+        if not options.tag_id:
             table.notes.warn(
-                f"{table.path} does not say who measured, so all ranges were given to one robot, "
+                "the input does not say who measured, so all ranges were given to one robot, "
                 f"{quoted(DEFAULT_TAG)}; name it with --tag-id, or a column with --from-column"
             )
     from_ids, to_ids = (

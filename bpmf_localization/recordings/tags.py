@@ -9,8 +9,8 @@ from bpmf_localization.core.measurements import Tag
 from bpmf_localization.files.headers import LENGTH
 from bpmf_localization.files.ids import id_key
 from bpmf_localization.files.notes import Notes, quoted
-from bpmf_localization.files.table import read_table
 from bpmf_localization.recordings.options import InputOptions
+from bpmf_localization.recordings.tables import read_table
 
 MAX_LEVER_ARM = 100.0  # m
 

@@ -58,12 +58,55 @@ def test_bad_input_writes_nothing(tmp_path, capsys, last_cell, out, cause):
         ("column_per_anchor_tag.csv", 500 * 24, 0),
         ("dwm1001_lec_one_line.txt", 4, 4),
         ("dwm1001_les.txt", 70 * 4, 4),
+        ("file_per_anchor", 4 * 99, 0),
+        ("matlab_ascii_ranges.txt", 200, 0),
         ("rostopic_echo_one_anchor.csv", 299, 1),
     ],
 )
 def test_samples_convert_without_options(samples, convert, name, ranges, anchors):
     recording = convert(samples / name)
     assert (len(recording.ranges.time), len(recording.anchors)) == (ranges, anchors)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "anchor_1_headings.csv",
+        "plotjuggler.csv",
+        "ranges.jsonl",
+        "ranges.xlsx",
+        "spreadsheet_days.csv",
+        "unit_column.csv",
+        "unit_in_cells.csv",
+    ],
+)
+def test_the_same_ranges_saved_in_other_ways(shared_data, convert, name):
+    tables = shared_data / "cases" / "tables"
+    ranges = convert(tables / name, "--anchors-file", tables / "anchors.csv").ranges
+    plain = load(tables / "ranges.json", tables / "anchors.csv").ranges
+    assert (len(plain.time), ranges.to_id.tolist()) == (60, plain.to_id.tolist())
+    assert ranges.distance == pytest.approx(plain.distance)
+    assert ranges.time - ranges.time[0] == pytest.approx(plain.time - plain.time[0], abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["arduino_serial_log/serial.log", "dwm1001_idle_rate/les.log"])
+def test_a_captured_log_gives_the_ranges_and_times_that_were_sent(shared_data, convert, name):
+    log = shared_data / "cases" / name
+    ranges, sent = convert(log).ranges, load(log.parent).ranges
+    assert ranges.distance == pytest.approx(sent.distance, abs=0.0051)
+    assert ranges.time - ranges.time[0] == pytest.approx(sent.time, abs=1e-3)
+
+
+def test_config_takes_a_robots_own_parameter_file(save, convert):
+    anchors = save("id,x,y\na1,1,2\n", "site.csv")
+    config = (
+        "/**:\n  ros__parameters: {use_sim_time: false, rate: 2, anchors_file: nowhere}\n"
+        "r1:\n  bpmf_node:\n"
+        f"    ros__parameters: {{id: T0, map_frame: map, anchors_file: {anchors}}}\n"
+        "  ekf_node:\n    ros__parameters: {frequency: 30}\n"
+    )
+    log = save("time,from,to,range\n0,T0,a1,2\n")
+    assert list(convert(log, "--config", save(config, "robot.yaml")).anchors) == ["a1"]
 
 
 def test_the_sample_with_a_column_per_pair_takes_names(samples, convert):

@@ -94,6 +94,7 @@ def test_what_a_robot_imports_needs_no_offline_library():
     code = (
         "import sys, bpmf_localization.recordings.anchors, "
         "bpmf_localization.drivers.translator; "
-        "sys.exit(bool({'rosbags', 'matplotlib', 'rclpy'} & set(sys.modules)))"
+        "sys.exit(bool(set(sys.modules) & "
+        "{'rosbags', 'matplotlib', 'rclpy', 'openpyxl', 'lz4', 'backports.zstd'}))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

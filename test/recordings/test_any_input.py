@@ -12,6 +12,7 @@ from bpmf_localization.drivers.mapping import read_mapping
 from bpmf_localization.errors import InputError
 from bpmf_localization.recordings.anchors import read_anchors
 from bpmf_localization.recordings.load import load
+from bpmf_localization.recordings.options import InputOptions
 
 FOLDERS = {
     "plain": {
@@ -20,6 +21,11 @@ FOLDERS = {
         "odometry.csv": "time,id,v,omega\n0,r1,0.5,0.1\n",
         "heights.csv": "time;id;z_mm\n0,5;r1;1.200,5\n",
         "truth.csv": "date,time,id,x,y,yaw\n13/01/2024,10:00:00.5,r1,1,2,\n",
+    },
+    "file per anchor": {
+        "anchor_1.csv": "time,range\n0.1,2.5\n",
+        "anchor_2.csv": "Time,Address,Range\n0.2,82,3.5\n",
+        "anchors.csv": "id,x,y\na1,0,0\na2,5.5,0\n",
     },
     "mrclam": {
         "Barcodes.dat": "1 5\n6 63\n",
@@ -35,6 +41,14 @@ LOGS = [
     "%time,field.nodes0.id,field.nodes0.dis,field.nodes1.id,field.nodes1.dis\n1,1,1.5,2,2.5\n",
     "CD37[0.00,0.00,0.00]=2.80 1495[0.00,3.99,0.00]=2.74 est[1.90,1.96,0.15,91]\n" * 2,
     "DIST,1,AN0,0E15,1.75,4.55,2.33,1.00,POS,1.54,4.57,2.11,50\n" * 2,
+    "[2026-03-02 10:00:00.100] 1C2D[0.01,0.12,2.20]=6.76 le_us=2900\n" * 3,
+    "14:00:00.000 -> from: 17A1\t Range: 4.75 m\t RX power: -84.92 dBm\n" * 3,
+    "time,to,range,unit\n46085.40000116,a1,7.1 cm,cm\n46085.40000216,a1,7.2,mm\n",
+    "__time,/r1/a1/range,/x/range,/x/to_id\n0.1,7.1,2,a2\n",
+    '{"t": 1, "tag": {"id": "r1"}, "ranges": [{"anchor": "a1", "d": 2.5}], "q": [1, 2]}\n' * 3,
+    '{"unit": "m", "a1": [{"time": 1, "range": 2}], "a2": [{"time": 1, "range": 3}], "b": [{}]}',
+    '{"columns": ["time", "to", "range"], "data": [[1, "a1", 2.5], [2, "a1", null]]}',
+    '{"time": {"0": 1, "1": 2}, "a1": [2.5, NaN]}',
 ]
 ANCHORS = [
     "unit: cm\nanchors:\n  a1: [1, 2, 3]\n  a2: {x: 1, y: 2}\n",
@@ -44,6 +58,7 @@ MAPPING = (
     "type: [a/B]\ntopic: /**/n_{from}\nrange: a[].b\nunit: mm\nto: 'A{a[].id:02X}'\n"
     "from: {fixed: r1}\nids: {1: r1}\nlabels: {id: {0: N}}\npublished_twice: true\npreset: decar\n"
 )
+PATTERNS = ["{to}: {range} m", "t={time} {_} {a1}", r"(?P<to>A\d): (?P<range>\S+)"]
 PIECES = [
     *",;\t\n\r\"'#:-+. []{}()/*&!|?=\0\ufeff\ufffd²٣",
     *("nan", "inf", "1e999", "-1e308", "1e308", "9" * 5000, "time", "id", "x", "range", "_mm"),
@@ -71,9 +86,9 @@ def result_or_refusal():
         assert len(str(error).splitlines()) == 1
 
 
-def check_input(path):
+def check_input(path, **options):
     with result_or_refusal():
-        recording = load(path, require_anchors=False)
+        recording = load(path, None, InputOptions(**options), require_anchors=False)
         ranges = recording.ranges
         assert np.isfinite(ranges.time).all() and (ranges.time[1:] >= ranges.time[:-1]).all()
         assert all(ranges.from_id) and all(ranges.to_id)
@@ -86,7 +101,7 @@ def scratch(tmp_path_factory):
 
 
 @pytest.mark.parametrize("kind", FOLDERS)
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(data=st.data())
 def test_a_damaged_folder(scratch, kind, data):
     (folder := scratch / kind).mkdir(exist_ok=True)
@@ -97,11 +112,21 @@ def test_a_damaged_folder(scratch, kind, data):
     check_input(folder)
 
 
-@settings(max_examples=300)
+@settings(max_examples=500)
 @given(st.sampled_from(LOGS).flatmap(damaged) | st.binary())
 def test_a_damaged_log(scratch, content):
     (scratch / "log").write_bytes(content)
     check_input(scratch / "log")
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from(PATTERNS).flatmap(lambda text: st.just(text.encode()) | damaged(text)),
+    damaged("12:00:00.5 t=10 A1: 2.5 m\n12:00:01.5 t=11 A2: 3.5 m\n"),
+)
+def test_a_damaged_pattern_on_a_damaged_log(scratch, pattern, content):
+    (scratch / "log").write_bytes(content)
+    check_input(scratch / "log", pattern=pattern.decode(errors="replace"))
 
 
 @settings(max_examples=200)

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.errors import InputError
-from bpmf_localization.files import table, text
+from bpmf_localization.files import text
 from bpmf_localization.files.ids import clean_id, id_array
+from bpmf_localization.files.rows import MAX_CELLS, MAX_COLUMNS
 from bpmf_localization.recordings.load import load
 from bpmf_localization.recordings.plain import write_recording
 from bpmf_localization.recordings.recording import Ranges, Recording
@@ -151,9 +152,9 @@ def test_a_file_past_the_size_limit_is_refused_unread(folder):
 
 
 def test_a_table_past_the_cell_limit_is_refused_unparsed(folder, save):
-    columns = table.MAX_COLUMNS
+    columns = MAX_COLUMNS
     header = "time,from,to,range" + ",n" * (columns - 4)
-    save(header + "\n" + "0,r1,a1,2\n" * (table.MAX_CELLS // columns), "run/ranges.csv")
+    save(header + "\n" + "0,r1,a1,2\n" * (MAX_CELLS // columns), "run/ranges.csv")
     with pytest.raises(InputError, match=r"limit of .* 100,000,000 cells"):
         load(folder)
 

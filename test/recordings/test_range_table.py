@@ -25,7 +25,9 @@ def read(save):
     [
         ("", "the file is empty"),
         (HEADER, "no ranges"),
-        (b"PK\x03\x04\x14", "save the sheet as CSV"),
+        (b"\xd0\xcf\x11\xe0", "save it as .xlsx or CSV"),
+        ("time,Anchor 0,Anchor 1\n0,1.5,2.5\n", "name none of the anchors a1, a2"),
+        ("A1 is 4.5 m away\nA2 is 3.5 m away\n", "--pattern"),
         (bytes(range(32)), "not a text file"),
         ("time,from,to\n0,r1,a1\n", "no column 'range'.*--range-column"),
         ("time,from,where,range\n0,r1,a1,2\n", "no column 'to'.*--to-column"),
@@ -115,6 +117,7 @@ def test_invalid_ranges_are_left_for_the_protocol_to_count(read):
         ("range_a1,Distance to a2 (m)", ("a1", "a2")),
         ("d1,d2", ("1", "2")),
         ("Anchor 1,Anchor 2", ("1", "2")),
+        ("/uwb/a1/range,/uwb/range_a2/data", ("a1", "a2")),
         ("01,2.0", ("1", "2")),
         ("D,door_in", ("D", "door_in")),
         ("a1-tag,tag:a2", ("a1", "a2")),
@@ -126,6 +129,35 @@ def test_a_column_per_anchor(read, rows, header, anchors):
     expected = [(0, "tag", first, 1.5), (0, "tag", second, 2.5), (1, "tag", second, 3.5)]
     assert rows(recording.ranges) == expected
     assert recording.warnings == ()
+
+
+@pytest.mark.parametrize("header", ["Anchor 2,Anchor 1", "d2,d1", "Distance to anchor 2,range_1"])
+def test_numbered_columns_find_the_anchors_with_those_numbers_and_say_so(read, rows, header):
+    recording = read(f"time,{header}\n0,2.5,1.5\n", tag_id="r1")
+    assert rows(recording.ranges) == [(0, "r1", "a1", 1.5), (0, "r1", "a2", 2.5)]
+    assert "by number" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("anchors", [("a1", "a2"), ()])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "__time,/r1/uwb/a1/header/stamp,/r1/uwb/a1/max_range,/r1/uwb/a1/range,/r2/a2/range,"
+        "/r1/odom/pose/pose/position/x\n0.1,7,99,1.5,,\n0.15,,,,,4\n0.2,,,,2.5,\n",
+        "__time,/ranges/from_id,/ranges/range,/ranges/to_id,/ranges/variance\n"
+        "0.1,r1,1.5,a1,0\n0.2,r2,2.5,a2,0\n",
+    ],
+)
+def test_plotjugglers_export(read, rows, text, anchors):
+    assert rows(read(text, anchors).ranges) == [(0.1, "r1", "a1", 1.5), (0.2, "r2", "a2", 2.5)]
+
+
+def test_matlabs_export_without_a_header_is_told_by_its_values(read, rows):
+    table = [(t / 4, 2, 5 + t % 2, 10.5 + t) for t in range(20)]
+    text = "".join("".join(f"  {v:.16e}\t" for v in row) + "\n" for row in table)
+    recording = read(text.replace("e+0", "e+00").replace("e-0", "e-00"), anchors=("5", "6"))
+    assert rows(recording.ranges) == [(t, "2", str(to), r) for t, _, to, r in table]
+    assert "taken as time,from,to,range" in recording.warnings[0]
 
 
 def test_a_column_that_names_no_anchor_is_reported(read):

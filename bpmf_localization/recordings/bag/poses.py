@@ -3,19 +3,15 @@
 import math
 import re
 from array import array
-from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.core.poses import PlanarPose, quaternion_yaw
-from bpmf_localization.drivers.fields import Mismatch
-from bpmf_localization.drivers.topics import TopicPattern
-from bpmf_localization.errors import InputError
-from bpmf_localization.files.ids import id_array, id_key
-from bpmf_localization.files.notes import Notes, listed
+from bpmf_localization.files.ids import id_array
+from bpmf_localization.files.notes import Notes
 from bpmf_localization.protocol.odometer import Speeds
 from bpmf_localization.protocol.odometry_tracker import OdometryReading, OdometryTracker
 from bpmf_localization.recordings.bag.storage import Bag
@@ -45,67 +41,6 @@ TRUTH = PoseKind(
     _geometry("Pose PoseStamped PoseWithCovarianceStamped TransformStamped PointStamped"),
     _TRUTH_NAME.search,
 )
-
-
-def find_pose_topics(
-    bag: Bag,
-    kind: PoseKind,
-    pattern: str,
-    robots: Collection[str],
-    renamed: Callable[[str], str],
-    notes: Notes,
-) -> dict[str, str]:
-    """Each topic's robot: by the user's pattern, or else by what the topics are called."""
-    if pattern == "none":
-        return {}
-    option = f"--{kind.name}-topic"
-    topics = [topic for topic, message_type in bag.types.items() if message_type in kind.types]
-    if pattern:
-        try:
-            parsed = TopicPattern.parse(pattern, ["id"])
-        except Mismatch as error:
-            raise InputError(f"{option}: {error}") from None
-        matches = {topic: parsed.match(topic) for topic in topics}
-        names = {
-            t: [m["id"]] if "id" in m else t.split("/") for t, m in matches.items() if m is not None
-        }
-    else:
-        names = {topic: topic.split("/") for topic in topics if kind.usual(topic)}
-
-    by_robot = defaultdict(list)
-    for topic, candidates in names.items():
-        if robot := _robot_called([renamed(name) for name in candidates], robots):
-            by_robot[robot].append(topic)
-    if not by_robot and len(names) == len(robots) == 1:
-        by_robot[next(iter(robots))] = list(names)
-        if not pattern:
-            notes.warn(f"{bag.path}: {listed(names)} was taken as the {kind.name}; see {option}")
-    unclear = [topic for group in by_robot.values() if len(group) > 1 for topic in group]
-    if pattern and (unclear or not by_robot):
-        raise InputError(
-            f"{bag.path}: {option} {pattern} must fit one topic a robot; "
-            f"the robots are {listed(sorted(robots))}, and the topics {listed(topics) or 'none'}"
-        )
-    if names and (unclear or not by_robot):
-        notes.warn(
-            f"{bag.path}: it is unclear whose {kind.name} is on {listed(unclear or names)}; "
-            f"to use it, give {option} with {{id}} for the robot"
-        )
-    return {group[0]: robot for robot, group in by_robot.items() if len(group) == 1}
-
-
-def _robot_called(names: list[str], robots: Collection[str]) -> str | None:
-    """The robot whose id is one of the names, or else whose number ends one: turtlebot3 is 3."""
-
-    def number(name: str) -> str | None:
-        found = re.fullmatch(r"\D*(\d+)", name)
-        return found and id_key(found[1])
-
-    for key in (id_key, number):
-        keys = {key(name) for name in names} - {None}
-        if found := [robot for robot in robots if key(robot) in keys]:
-            return found[0] if len(found) == 1 else None
-    return None
 
 
 def read_odometry(bag: Bag, robots: dict[str, str], notes: Notes) -> Odometry:

@@ -15,7 +15,8 @@ from bpmf_localization.drivers.mapping import (
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.ids import id_key
 from bpmf_localization.files.notes import Notes, listed
-from bpmf_localization.recordings.bag.storage import RANGE_TYPE, Bag
+from bpmf_localization.recordings.bag.definitions import RANGE_TYPE
+from bpmf_localization.recordings.bag.storage import Bag
 
 _STANDARD_RANGE = "sensor_msgs/msg/Range"
 _OWN = {"type": RANGE_TYPE, "range": "range", "from": "from_id", "to": "to_id"}

@@ -3,12 +3,15 @@
 import math
 import sys
 from array import array
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.core.measurements import Tag
 from bpmf_localization.drivers.fields import Mismatch
 from bpmf_localization.drivers.translator import Translator
 from bpmf_localization.errors import InputError
@@ -16,27 +19,41 @@ from bpmf_localization.files.ids import clean_id, id_array, id_key
 from bpmf_localization.files.notes import Notes, listed
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.inputs import is_plausible_stamp
-from bpmf_localization.recordings.bag import poses
+from bpmf_localization.recordings.bag import motion_match, poses
+from bpmf_localization.recordings.bag.definitions import BELIEF_TYPE
+from bpmf_localization.recordings.bag.pairing import Pairs, Radios, pair_topics
 from bpmf_localization.recordings.bag.range_topics import RangeTopics, find_range_topics
-from bpmf_localization.recordings.bag.storage import BELIEF_TYPE, MAX_MESSAGES, Bag, open_bag
+from bpmf_localization.recordings.bag.storage import MAX_MESSAGES, Bag, open_bag
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.recording import Heights, Ranges, Recording
 
 
 def read_bag(
-    paths: list[Path], given_anchors: Collection[str], options: InputOptions, notes: Notes
+    paths: list[Path],
+    shown: Path,
+    given_anchors: Collection[str],
+    tags: Mapping[str, Tag],
+    options: InputOptions,
+    notes: Notes,
 ) -> Recording:
-    if len(paths) > 1:
+    """`paths` are the files of one recording, which messages call `shown`."""
+    if len(paths) > 1 and not (shown / "metadata.yaml").exists():
         notes.warn(f"{listed(path.name for path in paths)} were read as parts of one recording")
-    with open_bag(paths, options.message_path) as bag:
+    with open_bag(paths, shown, options.message_path, notes) as bag:
         anchors, heights = _read_beliefs(bag, notes)
         found = find_range_topics(bag, options.mapping, given_anchors or anchors, notes)
-        ranges = _read_ranges(bag, found, options.tag_id, notes)
-        fixed = {id_key(id) for id in given_anchors or anchors}
-        robots = {id for id in {*ranges.from_id, *ranges.to_id} if id_key(id) not in fixed}
+        ranges, measurers = _read_ranges(bag, found, options.tag_id, notes)
+        team = _Team(bag, ranges, given_anchors or anchors, tags)
+        carriers = {topic: set(map(team.robot_of, ids)) for topic, ids in measurers.items()}
+        radios = Radios(
+            team.robots,
+            given_anchors or anchors,
+            carriers,
+            lambda name: team.robot_of(found.mapping.renamed(name)),
+        )
 
-        def topics(kind: poses.PoseKind, pattern: str) -> dict[str, str]:
-            return poses.find_pose_topics(bag, kind, pattern, robots, found.mapping.renamed, notes)
+        def topics(kind: poses.PoseKind, option: str) -> Pairs:
+            return pair_topics(bag, kind, option, radios, partial(team.by_motion, kind), notes)
 
         odometry = topics(poses.ODOMETRY, options.odometry_topic or found.mapping.odometry_topic)
         truth = topics(poses.TRUTH, options.truth_topic or found.mapping.truth_topic)
@@ -44,7 +61,38 @@ def read_bag(
         return Recording(anchors, ranges, speeds, heights, poses.read_truth(bag, truth))
 
 
-def _read_ranges(bag: Bag, found: RangeTopics, tag_id: str, notes: Notes) -> Ranges:
+class _Team:
+    """The robots behind a bag's ranges."""
+
+    def __init__(
+        self, bag: Bag, ranges: Ranges, anchors: Collection[str], tags: Mapping[str, Tag]
+    ) -> None:
+        self._bag, self._ranges = bag, ranges
+        self._carriers = {id_key(id): tag.robot for id, tag in tags.items()}
+        ids, keys = {*ranges.from_id, *ranges.to_id}, set(map(id_key, anchors))
+        fixed = {id for id in ids if id_key(id) in keys}
+        self.robots = set(map(self.robot_of, ids - fixed))
+        self._fixed = fixed or ids - set(ranges.from_id)  # unnamed anchors only ever answer
+
+    def robot_of(self, id: str) -> str:
+        return self._carriers.get(id_key(id), id)
+
+    def by_motion(
+        self, kind: poses.PoseKind, topics: Collection[str], robots: Collection[str]
+    ) -> Pairs:
+        unpaired = {topic: topic for topic in topics}
+        if kind is poses.ODOMETRY:
+            tracks = motion_match.odometry_tracks(poses.read_odometry(self._bag, unpaired, Notes()))
+        else:
+            tracks = motion_match.truth_tracks(poses.read_truth(self._bag, unpaired))
+        return motion_match.match_tracks(tracks, robots, self._ranges, self._fixed, self.robot_of)
+
+
+def _read_ranges(
+    bag: Bag, found: RangeTopics, tag_id: str, notes: Notes
+) -> tuple[Ranges, dict[str, set[str]]]:
+    """The ranges, and by topic who measured them."""
+    measurers = defaultdict(set)
     translator = Translator(found.mapping, tag_id)
     numbers, from_ids, to_ids = array("d"), [], []
     for time, topic, message in bag.messages(found.named):
@@ -59,6 +107,7 @@ def _read_ranges(bag: Bag, found: RangeTopics, tag_id: str, notes: Notes) -> Ran
         if abs(time - stamp) < 1e-6 or not is_plausible_stamp(stamp, time):
             stamp = math.nan
         for reading in readings:
+            measurers[topic].add(reading.from_id)
             numbers.extend((time, reading.distance, reading.variance, stamp))
             from_ids.append(sys.intern(reading.from_id))
             to_ids.append(sys.intern(reading.to_id))
@@ -66,7 +115,7 @@ def _read_ranges(bag: Bag, found: RangeTopics, tag_id: str, notes: Notes) -> Ran
             raise InputError(f"{bag.path}: more than the limit of {MAX_MESSAGES:,} ranges")
     notes.dropped += translator.dropped
     times, *values = np.array(numbers).reshape(-1, 4).T
-    return Ranges(times, id_array(from_ids), id_array(to_ids), *values)
+    return Ranges(times, id_array(from_ids), id_array(to_ids), *values), measurers
 
 
 def _read_beliefs(bag: Bag, notes: Notes) -> tuple[dict[str, Anchor], Heights]:

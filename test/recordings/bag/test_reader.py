@@ -4,65 +4,24 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-import numpy as np
 import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rosbags import rosbag1, rosbag2
-from rosbags.interfaces import Nodetype
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys import Stores
 
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.drivers.mapping import preset_names
 from bpmf_localization.errors import InputError
 from bpmf_localization.recordings.bag import storage
-from bpmf_localization.recordings.bag.storage import BELIEF_TYPE, OWN_DEFINITIONS, RANGE_TYPE
+from bpmf_localization.recordings.bag.definitions import BELIEF_TYPE, OWN_DEFINITIONS, RANGE_TYPE
 from bpmf_localization.recordings.load import load
-from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.share import share_path
 
 PRESETS = yaml.safe_load((Path(__file__).parents[2] / "drivers" / "presets.yaml").read_text())
 RANGE, ODOMETRY = "sensor_msgs/msg/Range", "nav_msgs/msg/Odometry"
 POSE = "geometry_msgs/msg/PoseStamped"
 KINDS = ["sqlite3", "mcap", "ros1"]
-
-
-def build(store, kind, values):
-    """A message with these values, and zeros elsewhere."""
-
-    def make(description, value):
-        node, detail = description
-        if node == Nodetype.NAME:
-            return build(store, detail, value or {})
-        if node == Nodetype.BASE:
-            return value or ("" if detail[0] == "string" else 0)
-        items = [make(detail[0], item) for item in value or [None] * detail[1]]
-        return items if detail[0][0] == Nodetype.NAME else np.array(items, detail[0][1][0])
-
-    fields = store.fielddefs[kind][1]
-    return store.types[kind](*(make(description, values.get(name)) for name, description in fields))
-
-
-def write_bag(path, messages, kind="sqlite3", distribution=Stores.ROS2_JAZZY):
-    """`messages` are (time, topic, type, values)."""
-    store = get_typestore(Stores.ROS1_NOETIC if kind == "ros1" else distribution)
-    for name, text in (OWN_DEFINITIONS | PRESETS["definitions"]).items():
-        store.register(get_types_from_msg(text, name))
-    if kind == "ros1":
-        writer, serialize = rosbag1.Writer(path), store.serialize_ros1
-    else:
-        plugin = rosbag2.StoragePlugin[kind.upper()]
-        writer = rosbag2.Writer(path, version=9, storage_plugin=plugin)
-        serialize = store.serialize_cdr
-    with writer:
-        connections = {}
-        for time, topic, name, values in messages:
-            if topic not in connections:
-                connections[topic] = writer.add_connection(topic, name, typestore=store)
-            data = serialize(build(store, name, values), name)
-            writer.write(connections[topic], round(time * 1e9), data)
-    return path
 
 
 def forget_definitions(bag):
@@ -98,19 +57,8 @@ OWN_RUN = [
 ]
 
 
-@pytest.fixture
-def read(tmp_path, save):
-    def read_bag(bag, anchors=(), **options):
-        bag = bag if isinstance(bag, Path) else write_bag(tmp_path / "bag", bag)
-        lines = "".join(f"{id},{x},0\n" for x, id in enumerate(anchors))
-        anchors_file = save("id,x,y\n" + lines) if anchors else None
-        return load(bag, anchors_file, InputOptions(**options), require_anchors=False)
-
-    return read_bag
-
-
 @pytest.mark.parametrize("kind", KINDS)
-def test_our_own_messages_need_no_option(tmp_path, rows, kind):
+def test_our_own_messages_need_no_option(write_bag, tmp_path, rows, kind):
     recording = load(write_bag(tmp_path / "run", OWN_RUN, kind))
     assert recording.anchors == {"a1": Anchor(1, 2, 3)}
     assert rows(recording.ranges) == [(1.5, "r1", "a1", 2.5), (2.0, "r2", "r1", 2.5)]
@@ -121,7 +69,7 @@ def test_our_own_messages_need_no_option(tmp_path, rows, kind):
 
 
 @pytest.mark.parametrize("kind", ["sqlite3", "mcap"])
-def test_a_bag_is_known_by_its_content(tmp_path, kind):
+def test_a_bag_is_known_by_its_content(write_bag, tmp_path, kind):
     bag = write_bag(tmp_path / "run", OWN_RUN, kind)
     assert len(load(bag / "metadata.yaml").ranges.time) == 2
     (bag / "metadata.yaml").unlink()  # as when the recorder is killed
@@ -147,7 +95,7 @@ def test_each_preset_has_a_case():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_ids_in_topic_names_doubled_ranges_and_wrong_stamps(tmp_path, read, rows, kind):
+def test_ids_in_topic_names_doubled_ranges_and_wrong_stamps(write_bag, tmp_path, read, rows, kind):
     values = {"header": {"stamp": {"sec": 5}}, "range": 2.5}
     messages = [
         (100.0, "/uwb/tof/n_3/n_1/distance", RANGE, values),
@@ -207,14 +155,16 @@ def test_odometry_of_an_unknown_robot_is_reported_and_not_used(read):
 
 
 @pytest.mark.parametrize("distribution", [Stores.ROS2_HUMBLE, Stores.ROS2_JAZZY])
-def test_a_bag_without_definitions_is_read_with_the_standard_ones(tmp_path, read, distribution):
+def test_a_bag_without_definitions_is_read_with_the_standard_ones(
+    write_bag, tmp_path, read, distribution
+):
     messages = [(1, "/r1/range/a1", RANGE, {"range": 2.5}), OWN_RUN[0]]
     bag = forget_definitions(write_bag(tmp_path / "old", messages, distribution=distribution))
     recording = read(bag)
     assert (recording.ranges.distance.tolist(), list(recording.anchors)) == ([2.5], ["a1"])
 
 
-def test_a_drivers_missing_definition_is_asked_for(tmp_path, read, save):
+def test_a_drivers_missing_definition_is_asked_for(write_bag, tmp_path, read, save):
     case = next(case for case in PRESETS["cases"] if case["preset"] == "nooploop")
     bag = write_bag(tmp_path / "old", [(1, case["topic"], case["type"], case["message"])])
     with pytest.raises(InputError, match=r"LinktrackNodeframe2\.msg with --message-path"):
@@ -245,7 +195,7 @@ def test_too_many_messages_are_refused(read, monkeypatch):
 
 
 @pytest.fixture(scope="module", params=KINDS)
-def whole_file(request, tmp_path_factory):
+def whole_file(write_bag, request, tmp_path_factory):
     bag = write_bag(tmp_path_factory.mktemp("whole") / "run", OWN_RUN[:4], request.param)
     return bag if bag.is_file() else next(bag.glob("run*"))
 

@@ -1,0 +1,46 @@
+"""The sheets of an .xlsx workbook as tab-separated text, a line a row."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import timedelta
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from bpmf_localization.errors import InputError
+
+MAX_WORKBOOK_BYTES = 300_000_000  # of XML, which is about a million rows of five cells
+_MAX_SHEET_ROWS = 1_048_576  # the format's own limit
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return "xl/workbook.xml" in archive.namelist()
+
+
+def sheets_as_text(path: Path, archive: zipfile.ZipFile) -> Iterator[tuple[str, Iterator[bytes]]]:
+    """A file name and the lines for each visible sheet that is not empty."""
+    if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
+        limit = f"{MAX_WORKBOOK_BYTES / 1e6:g} MB"
+        raise InputError(f"{path}: unpacks to more than the limit of {limit} for a workbook")
+    import openpyxl
+
+    # Opened here, since openpyxl would go by the name. It warns of styles that it leaves out.
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()  # which some programs write wrongly
+            lines = map(_line, islice(sheet.iter_rows(values_only=True), _MAX_SHEET_ROWS))
+            for blank, first in enumerate(lines if sheet.sheet_state == "visible" else ()):
+                if first.strip():
+                    yield f"{sheet.title}.tsv", chain([b"\n" * blank, first], lines)
+                    break
+
+
+def _line(row: tuple[Any, ...]) -> bytes:
+    cells = [cell.total_seconds() if isinstance(cell, timedelta) else cell for cell in row]
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerow(cells if cells != [None] else [])
+    return text.getvalue().encode(errors="replace")

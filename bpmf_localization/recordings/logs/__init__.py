@@ -1,0 +1,1 @@
+"""Text logs as a serial terminal captures them."""

@@ -1,0 +1,45 @@
+"""What the ranging examples of the Arduino DW1000 library print."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from bpmf_localization.files.ids import id_array
+from bpmf_localization.files.notes import Notes
+from bpmf_localization.files.text import TextFile
+from bpmf_localization.recordings.logs import capture
+from bpmf_localization.recordings.options import DEFAULT_TAG, InputOptions
+from bpmf_localization.recordings.recording import Ranges, Recording
+
+# from: 17A1	 Range: 4.75 m	 RX power: -84.92 dBm
+_RANGE = re.compile(r"\bfrom: ?([0-9A-F]{1,4})\s+Range: ?(-?\d{1,6}\.\d+) ?m\b", re.IGNORECASE)
+_RANGE_LINE = re.compile("from:|Range:|RX power", re.IGNORECASE)
+
+
+def is_arduino_log(head: str) -> bool:
+    return bool(_RANGE.search(head))
+
+
+def read_arduino(
+    file: TextFile, anchors: Collection[str], options: InputOptions, notes: Notes
+) -> Recording:
+    """The log is one device's; `from` is the short address of the other, without leading zeros."""
+    spellings = {id.upper().lstrip("0"): id for id in anchors}
+
+    def readings(line: str) -> list[capture.Reading] | None:
+        found = [(id.upper(), distance) for id, distance in _RANGE.findall(line)]
+        if len(found) == line.lower().count("from:") == 1:
+            return [(spellings.get(id.lstrip("0"), id), distance) for id, distance in found]
+        return None if _RANGE_LINE.search(line) else []
+
+    lines = capture.read_lines(file, readings, notes)
+    lines = capture.without(file, lines, capture.stray_ids(lines, 0, anchors), notes)
+    lines, times = capture.timed(file, lines, options, notes)
+    ranges = Ranges(
+        times,
+        id_array([options.tag_id or DEFAULT_TAG] * len(lines)),
+        id_array(line.readings[0][0] for line in lines),
+        np.array([float(line.readings[0][1]) for line in lines]),
+    )
+    return Recording({}, ranges)
