@@ -37,16 +37,22 @@ def heading_of(estimates: Estimates, row: int = 0) -> tuple[float, float] | None
 
 
 def pose_message(header: Header, estimates: Estimates, row: int = 0) -> PoseWithCovarianceStamped:
-    """The variances of z, roll and pitch stay 0: only then does RViz draw a flat ellipse."""
+    """In the plane, the variances of z, roll and pitch stay 0: RViz then draws a flat ellipse."""
     heading, heading_variance = heading_of(estimates, row) or (0.0, UNKNOWN_HEADING_VARIANCE)
-    if not math.isfinite(estimates.position[row].sum() + estimates.covariance[row].sum()):
-        raise FloatingPointError("the estimate is not finite")
     message = PoseWithCovarianceStamped(header=header)
     pose, covariance = message.pose.pose, message.pose.covariance
     pose.position.x, pose.position.y = estimates.position[row].tolist()
     pose.orientation = quaternion_from_yaw(heading)
     covariance[0:2], covariance[6:8] = estimates.covariance[row]
     covariance[35] = heading_variance
+    if estimates.height is not None:
+        pose.position.z = float(estimates.height[row])
+        covariance[14] = estimates.or_else("height_variance", math.nan)[row]
+        if estimates.height_covariance is not None:
+            covariance[[2, 8]] = covariance[[12, 13]] = estimates.height_covariance[row]
+        covariance[[21, 28]] = UNKNOWN_HEADING_VARIANCE  # ranges say nothing of roll and pitch
+    if not math.isfinite(pose.position.x + pose.position.y + pose.position.z + covariance.sum()):
+        raise FloatingPointError("the estimate is not finite")
     return message
 
 
@@ -62,9 +68,11 @@ def prior_of(message: PoseWithCovarianceStamped) -> Prior:
     )
 
 
-def transform_message(header: Header, child_frame: str, pose: PlanarPose) -> TransformStamped:
+def transform_message(
+    header: Header, child_frame: str, pose: PlanarPose, z: float = 0.0
+) -> TransformStamped:
     message = TransformStamped(header=header, child_frame_id=child_frame)
     translation = message.transform.translation
-    translation.x, translation.y = pose.position.real, pose.position.imag
+    translation.x, translation.y, translation.z = pose.position.real, pose.position.imag, z
     message.transform.rotation = quaternion_from_yaw(pose.yaw)
     return message

@@ -32,6 +32,7 @@ class Health:
     dropped: Counter[str]  # since the start, like the overruns
     overruns: int
     oriented: bool
+    has_transform: bool
     odometry_frame: str | None  # None while no odometry arrives
     simulated: bool
 
@@ -59,9 +60,11 @@ class Diagnostics:
         found = diagnose(health.status, self._parameters, dropped) if health.status else None
         problems = list(found.advice) if found else []
         problems += self._ros_problems(health, dropped, health.overruns - overruns_before)
+        located = found is not None and found.located
+        if health.has_transform and self._settings.publish_tf:
+            problems += _check_transform(health, located)
         self._history.append((health.dropped, health.overruns))
 
-        located = found is not None and found.located
         report = DiagnosticStatus(
             level=DiagnosticStatus.OK if located and not problems else DiagnosticStatus.WARN,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: localization",
@@ -142,6 +145,18 @@ class Diagnostics:
             )
 
 
+def _check_transform(health: Health, located: bool) -> Iterator[Advice]:
+    if health.odometry_frame is None:
+        cause = "no odometry arrives, so it stays as it was. Check the odometry's driver."
+    elif not located:
+        cause = "the robot is not located. Check its ranges, or give an initial pose."
+    elif not health.oriented:
+        cause = "the heading is no longer known. Drive a little, or give an initial pose."
+    else:
+        return
+    yield Advice("doubtful_transform", f"The transform on /tf is doubtful: {cause}")
+
+
 def _figures(health: Health, found: Diagnosis | None) -> Iterator[tuple[str, str]]:
     if found and (status := health.status):
         suspects = [f"{id} ({residual:+.2f} m)" for id, residual in found.suspects.items()]
@@ -149,6 +164,8 @@ def _figures(health: Health, found: Diagnosis | None) -> Iterator[tuple[str, str
         yield "neighbours heard", str(len(status.neighbours))
         yield "range rate (Hz)", f"{status.range_rate:.1f}"
         yield "position uncertainty (m)", f"{found.position_sigma:.3f}"
+        if (variance := status.estimate.height_variance) is not None:
+            yield "height uncertainty (m)", f"{variance[0] ** 0.5:.3f}"
         yield "suspect links", ", ".join(suspects) or "none"
         for name, column, factor in (
             ("range offset (m)", status.estimate.range_offset, 1),

@@ -25,6 +25,7 @@ from bpmf_localization.ros.conversions import stamp_from_nanoseconds
 from bpmf_localization.ros.inbox import Inbox, InboxNode
 from bpmf_localization.ros.node import diagnostics
 from bpmf_localization.ros.node.broadcast import Broadcaster
+from bpmf_localization.ros.node.map_to_odom import MapToOdom
 from bpmf_localization.ros.node.settings import NodeSettings
 from bpmf_localization.ros.node.shared_topics import SharedTopics
 from bpmf_localization.ros.ticker import Schedule, Ticker
@@ -51,6 +52,7 @@ class Robot:
         self._schedule = Schedule(parameters.rate, parameters.iterations, hearing=True)
         self._overruns = 0
         self._dropped: Counter[str] = Counter()
+        self._map_to_odom = MapToOdom()
         self._start_afresh()
 
         self._broadcaster = Broadcaster(node, settings)
@@ -147,13 +149,16 @@ class Robot:
             self._dropped[diagnostics.ESTIMATE_LOST] += 1
             self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=30)
             self._start_afresh()
+            self._publish_transform(step)
 
     def _advance(self, step: int, slot: int) -> None:
         team, last = self._team, self._parameters.iterations - 1
         self._read_inputs()
         if step != self._step:
-            if self._step_is_open:  # the clock has passed its closing slot
-                self._end_step(last + 1)
+            if (
+                self._step is not None and self._step_is_open
+            ):  # the clock has passed its closing slot
+                self._end_step(self._step)
             self._begin_step(step)
             self._broadcast(step, min(slot, last))
         elif slot <= last:
@@ -162,15 +167,14 @@ class Robot:
         if self._step_is_open and (
             slot > last or (slot == last and not team.awaits_beliefs(self._ticker.now()))
         ):
-            self._end_step(slot)
+            self._end_step(step)
 
     def _begin_step(self, step: int) -> None:
         if self._step is not None:
             skipped = step > self._step + 1 or self._broadcasts < self._parameters.iterations
             self._overruns += skipped
         self._step, self._broadcasts, self._step_is_open = step, 0, True
-        self._step_ns = self._schedule.time_of(step)
-        now = self._ticker.time_at(self._step_ns)
+        now = self._ticker.time_at(self._schedule.time_of(step))
         self._odometry_at_step = self._team.members[self._id].odometry_pose(now)
         self._team.begin_step(now)
 
@@ -179,27 +183,27 @@ class Robot:
         for id, belief in self._team.broadcasts():
             self._broadcaster.send(self._schedule.time_of(step, iteration), iteration, id, belief)
 
-    def _end_step(self, slot: int) -> None:
+    def _end_step(self, step: int) -> None:
         self._step_is_open = False
         self._team.end_step()
-        self._publish_pose(slot)
-
-    def _publish_pose(self, slot: int) -> None:
-        estimates, settings = self._team.estimates(), self._settings
-        header = Header(stamp=stamp_from_nanoseconds(self._step_ns), frame_id=settings.map_frame)
+        estimates = self._team.estimates()
+        header = self._header(self._schedule.time_of(step))
         self._poses.publish(conversions.pose_message(header, estimates))
+        self._oriented = conversions.heading_of(estimates) is not None
+        self._map_to_odom.update(estimates, self._odometry_at_step, self._parameters)
+        self._publish_transform(step)
 
-        heading = conversions.heading_of(estimates)
-        self._oriented = heading is not None
-        if self._transforms and heading and self._odometry_at_step:
-            pose = PlanarPose(complex(*estimates.position[0].tolist()), heading[0])
-            correction = pose.then(self._odometry_at_step[0].inverse())  # REP 105
-            due = self._schedule.time_of(1, slot)
-            ahead = due + round(settings.transform_tolerance * 1e9)
-            header.stamp = stamp_from_nanoseconds(self._step_ns + ahead)
+    def _publish_transform(self, step: int) -> None:
+        settings = self._settings
+        if self._transforms and (correction := self._map_to_odom.correction):
+            next_due = self._schedule.time_of(step + 1, self._parameters.iterations - 1)
+            header = self._header(next_due + round(settings.transform_tolerance * 1e9))
             self._transforms.sendTransform(
-                conversions.transform_message(header, settings.odom_frame, correction)
+                conversions.transform_message(header, settings.odom_frame, *correction)
             )
+
+    def _header(self, nanoseconds: int) -> Header:
+        return Header(stamp=stamp_from_nanoseconds(nanoseconds), frame_id=self._settings.map_frame)
 
     def _health(self) -> diagnostics.Health:
         if not self._ticker.simulated:  # keeps the inboxes short at a very low rate
@@ -209,10 +213,12 @@ class Robot:
             dropped=self._dropped.copy(),
             overruns=self._overruns,
             oriented=self._oriented,
+            has_transform=self._map_to_odom.correction is not None,
             odometry_frame=self._odometry_frame if self._odometry_at_step else None,
             simulated=self._ticker.simulated,
         )
 
     def _restart(self) -> None:
         self._node.get_logger().warning("Time has jumped back: starting afresh.")
+        self._map_to_odom = MapToOdom()
         self._start_afresh()

@@ -16,7 +16,7 @@ class NodeSettings(Settings):
     odom_frame: str = declare("", "frame of the odometry; by default <namespace>/odom")
     publish_tf: bool = declare(True, "publish map_frame -> odom_frame once the heading is known")
     transform_tolerance: float = declare(
-        0.1,
+        1.0,  # as Nav2 configures AMCL
         "how long that transform holds beyond the next one's due time",
         unit="s",
         bounds=(0, 60),

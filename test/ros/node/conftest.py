@@ -17,7 +17,7 @@ from bpmf_localization.ros.node import diagnostics
 from bpmf_localization.ros.node.localizer_node import LocalizerNode
 from bpmf_localization.ros.parameters import as_overrides
 from bpmf_localization.ros.ticker import Schedule
-from bpmf_localization.ros.transforms import TFMessage, quaternion_from_yaw
+from bpmf_localization.ros.transforms import TFMessage, quaternion_from_yaw, yaw_of
 
 CORNERS = {"A": (0, 0, 0), "B": (10, 0, 0), "C": (10, 8, 0), "D": (0, 8, 0)}
 
@@ -95,6 +95,9 @@ class Hall:
         self.odometry_publisher.publish(message)
         self.range_anchors()
 
+    def park(self):
+        self.drive(speed=0.0, turn_rate=0.0)
+
     def set_clock(self, nanoseconds):
         self.clock_publisher.publish(Clock(clock=stamp_from_nanoseconds(nanoseconds)))
         self.ros.wait_for(lambda: self.node.get_clock().now().nanoseconds == nanoseconds)
@@ -127,6 +130,19 @@ class Hall:
     @property
     def error(self):
         return abs(self.pose.position - self.truth.position)
+
+    def map_to_odom(self):
+        """The transform of the latest step."""
+        tolerance = self.node.get_parameter("transform_tolerance").value
+        due = self.schedule.time_of(self.step_number + 1, self.schedule.iterations - 1) / 1e9
+
+        def latest():
+            sent = self.transforms and self.transforms[-1].transforms[0]
+            return sent and abs(seconds_of(sent.header.stamp) - due - tolerance) < 1e-6 and sent
+
+        transform = self.ros.wait_for(latest).transform
+        shift = complex(transform.translation.x, transform.translation.y)
+        return PlanarPose(shift, yaw_of(transform.rotation))
 
     def report(self):
         """The next status on /diagnostics, and its values by key."""

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
@@ -17,7 +18,7 @@ def heading_error(hall):
 
 def assert_tf_after_odometry_is_the_pose(hall):
     stamp = seconds_of(hall.poses[-1].header.stamp)
-    hall.ros.wait_for(lambda: ahead_of(hall, stamp) == pytest.approx(0.4))
+    hall.ros.wait_for(lambda: ahead_of(hall, stamp) == pytest.approx(1.3))
     transform = hall.transforms[-1].transforms[0].transform
     q, t, odom = transform.rotation, transform.translation, hall.odometry
     rotation = Rotation.from_quat([q.x, q.y, q.z, q.w])
@@ -25,6 +26,17 @@ def assert_tf_after_odometry_is_the_pose(hall):
     assert complex(x + t.x, y + t.y) == pytest.approx(hall.pose.position, abs=1e-6)
     yaw = (rotation * Rotation.from_euler("z", odom.yaw)).as_euler("zyx")[0]
     assert yaw == pytest.approx(hall.pose.yaw, abs=1e-6)
+
+
+def assert_tf_places_the_robot(hall):
+    placed = hall.map_to_odom().then(hall.odometry)
+    assert placed.position == pytest.approx(hall.truth.position, abs=0.2)
+    assert abs(math.remainder(placed.yaw - hall.truth.yaw, math.tau)) < 0.15
+
+
+def assert_no_transform_is_missing(hall):
+    stamps = [seconds_of(message.transforms[0].header.stamp) for message in hall.transforms]
+    assert np.diff(stamps) == pytest.approx(0.2)
 
 
 def ahead_of(hall, stamp):
@@ -43,7 +55,7 @@ def send_initial_pose(hall, x, y, yaw=0.0, frame="map"):
 
 
 def test_the_heading_is_learnt_from_motion_and_no_tf_comes_before(hall):
-    hall.start().run(20, lambda: hall.drive(speed=0.0, turn_rate=0.0))
+    hall.start().run(20, hall.park)
     assert not hall.transforms
     assert hall.pose.yaw == 0
     assert hall.poses[-1].pose.covariance[35] == pytest.approx(math.pi**2 / 3)
@@ -65,14 +77,42 @@ def test_odometry_that_restarts_or_jumps_does_not_move_the_robot(hall, jump):
     assert hall.report()[1][f"dropped: {drops.ODOMETRY_JUMPED}"] == "1"
 
 
-def test_tf_stops_with_the_odometry_and_resumes_with_it(hall):
+def test_tf_is_held_while_the_odometry_pauses_and_says_so(hall):
     hall.start().run(60, hall.drive)
-    hall.run(20)
-    assert ahead_of(hall, seconds_of(hall.poses[-1].header.stamp)) < -1
+    hall.run(15)
+    held = hall.map_to_odom()
+    hall.run(15)
+    assert hall.map_to_odom() == held
+    status, _ = hall.report()
+    assert status.level == status.WARN
+    assert "doubtful: no odometry arrives" in status.message
+
+    hall.run(10, hall.park)
+    assert_tf_places_the_robot(hall)
     hall.odometry = PlanarPose(0j, 0.0)
     hall.run(40, hall.drive)
     assert hall.error < 0.2
     assert_tf_after_odometry_is_the_pose(hall)
+    assert "doubtful" not in hall.report()[0].message
+    assert_no_transform_is_missing(hall)
+
+
+def test_tf_never_stops_for_a_parked_robot(hall):
+    hall.start().run(60, hall.drive)
+    hall.run(600, hall.park)
+    assert_tf_places_the_robot(hall)
+    assert_no_transform_is_missing(hall)
+
+
+def test_tf_follows_the_position_of_a_robot_that_has_lost_its_heading(hall):
+    hall.start().run(60, hall.drive)
+    hall.truth = hall.truth._replace(position=8 + 1j)
+    hall.run(25, hall.park)
+    assert_tf_places_the_robot(hall)
+    assert_no_transform_is_missing(hall)
+    status, values = hall.report()
+    assert (status.level, values["heading"]) == (status.WARN, "unknown")
+    assert "doubtful: the heading is no longer known" in status.message
 
 
 def test_a_nan_in_the_odometry_never_sticks(hall, estimator):
@@ -115,7 +155,7 @@ def test_an_initial_pose_reseeds_the_robot(hall, estimator):
 def test_an_initial_pose_gives_the_heading_at_once(hall):
     hall.start()
     send_initial_pose(hall, 3, 4, hall.truth.yaw)
-    hall.run(3, lambda: hall.drive(speed=0.0, turn_rate=0.0))
+    hall.run(3, hall.park)
     assert heading_error(hall) < 0.05
     assert_tf_after_odometry_is_the_pose(hall)
 
