@@ -1,4 +1,4 @@
-"""The robust estimator: a few Kalman filters inside each robot, three numbers on the air."""
+"""The robust estimator. See docs/robust.md."""
 
 from bpmf_localization.estimators.robust.estimator import RobustEstimator
 

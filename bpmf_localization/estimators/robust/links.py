@@ -1,179 +1,133 @@
-"""Gives each link a slot in the state, and works out how much of its last error is still there."""
+"""What a robot keeps of each far radio: its states in the filter, and how well it has fitted."""
 
-from dataclasses import dataclass, replace
+from __future__ import annotations
 
-import numpy as np
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from bpmf_localization.core.beliefs import Floats, Indices, Mask
-from bpmf_localization.estimators.interface import Links, Neighbours
-from bpmf_localization.estimators.robust.hypotheses import LINK_SLOTS
-
-# Multipath is the part of a range's error that averaging does not remove. Its sigma grows with the
-# distance, as more reflections find room, and it changes only with time and travel.
-MULTIPATH_DISTANCES = (0.0, 5.0)  # m
-MULTIPATH_SIGMAS = (0.1, 0.3)  # m
-MULTIPATH_TIME = 100.0  # s
-MULTIPATH_TRAVEL = 1.0  # m
-NEWS = 0.01  # squared sigmas by which a neighbour's belief must move to be worth an iteration
-
-_SLOT = np.dtype(
-    [
-        ("key", int),
-        ("anchor", bool),
-        ("position", float, 2),
-        ("variance", float),  # of its lasting error
-        ("idle", float),  # since the slot's last use: seconds,
-        ("travel", float),  # metres,
-        ("growth", float),  # and what the robot's predictions added to its variance
-    ]
-)
+from bpmf_localization.estimators.robust import constants as c
 
 
-@dataclass(frozen=True)
-class Sightings:
-    """The step's usable links by robot and slot. Values in unused slots are harmless filler."""
+class Observation(NamedTuple):
+    """One link's range in one step, with the far end's belief."""
 
-    used: Mask  # (robots, LINK_SLOTS)
-    key: Indices
-    position: Floats  # (robots, LINK_SLOTS, 2), of the neighbour
-    variance: Floats  # of that position; 0 for an anchor
-    multipath: Floats  # variance
-    rise: Floats  # height difference
-    distance: Floats
-    noise: Floats  # variance of the part that is new in every range
-    age: Floats  # of the range, as a share of the step
-    carried: Floats  # correlation between the slot's lasting error now and at its last use
+    key: int
+    antenna: int
+    time: float  # s, when it was measured
+    distance: float  # m
+    variance: float  # m², by its driver or else by range_sigma, of the median of the step's ranges
+    x: float
+    y: float
+    z: float  # in the plane, above the robot's own antenna
+    far_variance: float  # m²: c_p, or what the anchors file says
+    staleness: float  # s over which the far end's position was extrapolated
+    is_anchor: bool
 
     @property
-    def to_robots(self) -> Mask:
-        return self.variance > 0
-
-    @property
-    def to_anchors(self) -> Mask:
-        return self.used & (self.variance == 0)
-
-    @property
-    def ranging(self) -> Mask:
-        """The robots that have any link."""
-        return np.any(self.used, axis=1)
-
-    @property
-    def cooperating(self) -> Mask:
-        """The robots that have a link to another robot."""
-        return np.any(self.to_robots, axis=1)
-
-    def of_anchors(self) -> "Sightings":
-        return replace(self, used=self.to_anchors)
-
-    def differs_from(self, other: "Sightings") -> Mask:
-        """The robots for which a neighbour has changed its belief by enough to matter."""
-        shift = self.position - other.position
-        doubt = self.variance + self.multipath + self.noise
-        change = shift[..., 0] ** 2 + shift[..., 1] ** 2
-        change += (self.variance - other.variance) ** 2 / doubt
-        differs: Mask = (self.key != other.key) | (change > NEWS * doubt)
-        return np.any(differs, axis=1)
-
-    def take_from(self, other: "Sightings", robots: Mask) -> None:
-        for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
-            mine[robots] = theirs[robots]
+    def is_vague(self) -> bool:
+        return not self.is_anchor and self.far_variance > (c.VAGUE_ABOVE * self.distance) ** 2 + 1
 
 
-class LinkMemory:
-    """The slots of all robots. A new link takes the one that has been idle the longest."""
+@dataclass(slots=True)
+class Path:
+    """From one of the robot's antennas to the far radio, as it was when last used."""
 
-    def __init__(self) -> None:
-        self._slots = np.zeros((0, LINK_SLOTS), _SLOT)
-
-    def add(self, robots: int) -> None:
-        empty = np.zeros((robots, LINK_SLOTS), _SLOT)
-        empty["key"], empty["idle"] = -1, 1e9
-        self._slots = np.concatenate([self._slots, empty])
-
-    def keep(self, staying: Mask) -> None:
-        self._slots = self._slots[staying]
-
-    def begin_step(self, duration: float, links: Links, travel: Floats, growth: Floats) -> None:
-        """`growth` is what the prediction added to each robot's variance."""
-        self._links, self._duration, self._growth = links, duration, growth
-        self._known = np.empty(0, bool)
-        self._slots["idle"] += duration
-        self._slots["travel"] += travel[:, None]
-        self._slots["growth"] += growth[:, None]
-
-    def sight(self, neighbours: Neighbours, noise: Floats, multipath_factor: Floats) -> Sightings:
-        """The links with their neighbours' beliefs. A robot takes others to move as it does."""
-        if not np.array_equal(neighbours.known, self._known):
-            self._known, (self._rows, self._slot) = neighbours.known, self._assign(neighbours)
-        links, rows = self._links, self._rows
-        robot, distance, key = links.robot[rows], links.distance[rows], links.neighbour[rows]
-        before, variance = self._slots[robot, self._slot], neighbours.variance[rows]
-        variance += (variance > 0) * self._growth[robot] * neighbours.age[rows] / self._duration
-        multipath = np.interp(distance, MULTIPATH_DISTANCES, MULTIPATH_SIGMAS) ** 2
-        multipath *= multipath_factor[robot]
-        lasting = variance + multipath
-
-        # From one update to the next, a Kalman filter's error keeps c / (c + growth) of itself.
-        kept = variance / (variance + before["growth"] + 1e-12)
-        same_paths = np.exp(-before["idle"] / MULTIPATH_TIME - before["travel"] / MULTIPATH_TRAVEL)
-        carried = (before["key"] == key) * (variance * kept + multipath * same_paths) / lasting
-        # An error that has changed its size is to that extent a new one.
-        sizes = before["variance"], lasting
-        carried *= np.sqrt(np.minimum(*sizes) / np.maximum(*sizes))
-        # Ranges that follow each other within a step are far from independent.
-        noise = np.maximum(noise[robot], links.variance[rows]) / np.sqrt(links.count[rows])
-
-        def by_slot(values: np.ndarray, filler: float) -> np.ndarray:
-            table = np.full(self._slots.shape + values.shape[1:], filler, values.dtype)
-            table[robot, self._slot] = values
-            return table
-
-        return Sightings(
-            used=by_slot(key >= 0, False),
-            key=by_slot(key, -1),
-            position=by_slot(neighbours.mean[rows], 0),
-            variance=by_slot(variance, 0),
-            multipath=by_slot(multipath, 1),
-            rise=by_slot(neighbours.height_difference[rows], 0),
-            distance=by_slot(distance, 1),
-            noise=by_slot(noise, 1),
-            age=by_slot(links.age[rows] / self._duration, 0),
-            carried=by_slot(carried, 1),
-        )
-
-    def remember(self, sightings: Sightings) -> None:
-        """Note which slots the step has used."""
-        slots, used = self._slots, sightings.used
-        slots["key"][used] = sightings.key[used]
-        slots["position"][used] = sightings.position[used]
-        slots["anchor"][used] = sightings.to_anchors[used]
-        slots["variance"][used] = (sightings.variance + sightings.multipath)[used]
-        slots["idle"][used] = slots["travel"][used] = slots["growth"][used] = 0
-
-    def anchors_since(self, seconds: float) -> Mask:
-        return self._slots["anchor"] & (self._slots["idle"] < seconds)
-
-    def places_since(self, seconds: float) -> tuple[Floats, Mask]:
-        """Where each slot's neighbour was, and which of them were ranged lately."""
-        return self._slots["position"], self._slots["idle"] < seconds
-
-    def _assign(self, neighbours: Neighbours) -> tuple[Indices, Indices]:
-        """The links to use, the surest and nearest if there are too many, and their slots."""
-        links, rows = self._links, np.flatnonzero(neighbours.known)
-        rows = rows[
-            np.lexsort((links.distance[rows], neighbours.variance[rows], links.robot[rows]))
-        ]
-        rows = rows[_rank(links.robot[rows]) < LINK_SLOTS]
-        robot = links.robot[rows]
-        match = self._slots["key"][robot] == links.neighbour[rows, None]
-        slot, new = match.argmax(axis=1), ~match.any(axis=1)
-        if new.any():
-            idle = self._slots["idle"].copy()
-            idle[robot[~new], slot[~new]] = -1
-            slot[new] = np.argsort(-idle, axis=1, kind="stable")[robot[new], _rank(robot[new])]
-        return rows, slot
+    state: int  # of its multipath
+    time: float = -math.inf
+    separation: complex = 0j
 
 
-def _rank(robot: Indices) -> Indices:
-    """0, 1, 2, ... along each run of equal values in a sorted array."""
-    return np.arange(len(robot)) - np.searchsorted(robot, robot)
+@dataclass(slots=True)
+class Link:
+    latest: Observation
+    state: int  # of an anchor's offset, or of a neighbour's offset and position error
+    heard_at: float = -math.inf
+    paths: dict[int, Path] = field(default_factory=dict)
+    # The far end's variance and the robot's own process noise so far, when it was last used.
+    far_variance: float = 0.0
+    process_noise: float = 0.0
+    kept_at: float = -math.inf  # travel at which the search's history last took a range
+
+    judged_at: float = -math.inf
+    misfit: float = 0.0  # recent share of ranges outside the gate
+    excluded: bool = False
+    was_long: bool = False
+    residual: float = 0.0  # m, the latest
+    bias: float = 0.0  # m, recent mean of the residuals
+    scatter: float = 0.0  # m², recent variance from one residual to the next
+
+    def judge(self, time: float, residual: float, innovation: float, fits: bool) -> None:
+        """Update the residual statistics, and leave the link out or take it back."""
+        blend = min((time - self.judged_at) / c.LINK_MEMORY, c.READMITTED_BELOW)
+        if self.judged_at == -math.inf:
+            self.residual = self.bias = residual
+        self.misfit += blend * ((not fits) - self.misfit)
+        self.bias += blend * (residual - self.bias)
+        self.scatter += blend * ((residual - self.residual) ** 2 / 2 - self.scatter)
+        self.judged_at, self.residual = time, residual
+        self.was_long = not fits and innovation > 0
+        self.excluded = self.misfit > (c.READMITTED_BELOW if self.excluded else c.EXCLUDED_ABOVE)
+
+    def is_steady(self, noise_variance: float) -> bool:
+        """Whether its residuals scatter no more than noise does. Behind an obstacle they do."""
+        return self.scatter < c.LONG_GATE**2 * noise_variance
+
+    def absolve(self) -> None:
+        self.misfit, self.excluded, self.was_long = 0.0, False, False
+
+
+class LinkTable:
+    """At most MAX_LINKS links, which share out the filter's states from `first_state` on."""
+
+    def __init__(self, first_state: int) -> None:
+        self.links: dict[int, Link] = {}
+        self.states = first_state  # how many the filter needs
+        self.renewed: list[int] = []  # states given to a new owner, for the filter to forget
+        self._free: list[int] = []
+
+    def take(self, observation: Observation, now: float) -> Link | None:
+        """The observation's link, unless the table is full of better ones."""
+        link = self.links.get(observation.key)
+        if link is not None and link.latest.is_anchor != observation.is_anchor:
+            self._remove(link)
+            link = None
+        if link is None:
+            if len(self.links) >= c.MAX_LINKS and not self._make_room(observation, now):
+                return None
+            link = self.links[observation.key] = Link(observation, self.new_state())
+        if observation.antenna not in link.paths:
+            link.paths[observation.antenna] = Path(self.new_state())
+        link.latest, link.heard_at = observation, now
+        return link
+
+    def heard_since(self, time: float) -> list[Link]:
+        return [link for link in self.links.values() if link.heard_at >= time]
+
+    def forget(self, stale: Callable[[Link], bool]) -> None:
+        for link in list(filter(stale, self.links.values())):
+            self._remove(link)
+
+    def new_state(self) -> int:
+        if not self._free:
+            self._free.append(self.states)
+            self.states += 1
+        self.renewed.append(self._free.pop())
+        return self.renewed[-1]
+
+    def _make_room(self, newcomer: Observation, now: float) -> bool:
+        def demerit(link: Link) -> tuple[bool, float, float]:
+            silent, variance = link.heard_at < now - c.RECENT, link.latest.far_variance
+            return silent, math.inf if link.excluded else variance, -link.heard_at
+
+        worst = max(self.links.values(), key=demerit)
+        silent, variance, _ = demerit(worst)
+        # Only for a much better one, or two links would keep taking each other's place.
+        if room := silent or (worst.heard_at < now and variance > 4 * newcomer.far_variance):
+            self._remove(worst)
+        return room
+
+    def _remove(self, link: Link) -> None:
+        self._free += [link.state, *(path.state for path in link.paths.values())]
+        del self.links[link.latest.key]

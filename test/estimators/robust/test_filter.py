@@ -4,42 +4,13 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 
 from bpmf_localization.core.measurements import Range
-from bpmf_localization.estimators.robust import planar
-from bpmf_localization.estimators.robust.hypotheses import POSITION
-from bpmf_localization.estimators.robust.prediction import uninformed
 from bpmf_localization.parameters import PAPER
 from bpmf_localization.protocol.belief_table import Heard
 from bpmf_localization.study.run import run_trials
 from bpmf_localization.study.settings import Scenario
 from bpmf_localization.study.trial import draw_trial
-
-entries = st.floats(-10, 10).map(lambda value: round(value, 6))
-
-
-@given(arrays(float, (2, 2), elements=entries))
-def test_closed_forms_agree_with_lapack(matrix):
-    symmetric = matrix + matrix.T
-    values, vectors = np.linalg.eigh(symmetric)
-    assert planar.eigenvalues(symmetric) == pytest.approx(values, abs=1e-9)
-    clipped = vectors * np.maximum(values, 0) @ vectors.T
-    assert planar.positive_part(symmetric) == pytest.approx(clipped, abs=1e-6)
-    definite = matrix @ matrix.T + np.eye(2)
-    assert planar.inverse(definite) == pytest.approx(np.linalg.inv(definite), abs=1e-9)
-
-
-@given(arrays(float, (8, 2), elements=entries), arrays(float, 8, elements=st.floats(-5, 0)))
-def test_merging_keeps_each_robots_mean_and_covariance(positions, log_weights):
-    mixture = uninformed(np.array([0, 0, 0, 0, 0, 2, 2, 3]), positions, np.full(8, 20.0))
-    mixture.log_weight = log_weights
-    for before, after in zip(
-        mixture.moments(POSITION), mixture.reduced().moments(POSITION), strict=True
-    ):
-        assert after == pytest.approx(before, abs=1e-8)
 
 
 def test_the_state_does_not_grow_with_time_or_with_new_neighbours(room):
@@ -78,4 +49,5 @@ def test_in_the_papers_scenario_it_is_accurate_and_honest(model, blocked, outage
     )
     errors, covariances = errors[:, 10:], covariances[:, 10:]
     assert (np.linalg.norm(errors, axis=-1) > 2).mean() < outage
-    assert 0.92 < (planar.quadratic(planar.inverse(covariances), errors) < 5.991).mean() < 0.99
+    nees = (errors * np.linalg.solve(covariances, errors[..., None])[..., 0]).sum(axis=-1)
+    assert 0.92 < (nees < 5.991).mean() < 0.99

@@ -1,0 +1,38 @@
+"""Heavy-tailed priors on the radios' offsets and scale, by automatic relevance determination.
+
+Most radios are close to nominal and a few are far off. So each of these constant states starts
+with a narrow prior, which is widened when the data contradict it and narrowed when they no longer
+do (MacKay's fixed point). Where several states could explain a conflict, all of them are widened,
+and the position's covariance with them, until motion tells them apart.
+"""
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.estimators.robust.state import Filters
+from bpmf_localization.estimators.robust.update import observe_state
+
+
+def marginals(filters: Filters) -> tuple[Floats, Floats]:
+    """Mean and variance of each state in the likeliest mode, both (robots, states)."""
+    likeliest = np.arange(len(filters.mean)), filters.probability.argmax(axis=1)
+    return filters.mean[likeliest], np.diagonal(filters.covariance, axis1=2, axis2=3)[likeliest]
+
+
+def adapt_priors(filters: Filters, priors: Floats) -> None:
+    """Change the filters, and their states' prior variances, in place. NaN marks other states."""
+    mean, variance = marginals(filters)
+    squared = mean * mean
+    explained = np.maximum(priors - variance, 1e-3 * priors)
+    widen = squared > c.PRIOR_CONFLICT**2 * explained
+    wanted = np.where(
+        widen, priors * np.minimum(squared / explained, 10), np.maximum(squared + variance, 1)
+    )
+    wanted = np.minimum(wanted, c.WIDEST_PRIOR**2)
+    robots, states = np.nonzero((wanted > priors) & widen | (wanted < priors / 2))
+    for state in set(states.tolist()):
+        rows = robots[states == state]
+        change = 1 / wanted[rows, state] - 1 / priors[rows, state]
+        observe_state(filters, rows, state, np.zeros(len(rows)), change)
+        priors[rows, state] = wanted[rows, state]

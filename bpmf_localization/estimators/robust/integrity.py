@@ -1,0 +1,170 @@
+"""Integrity monitoring: the review, once a second, of each tracking robot's sources and place."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Sequence
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.estimators.robust.bank import Bank
+from bpmf_localization.estimators.robust.calibration import adapt_priors, marginals
+from bpmf_localization.estimators.robust.links import Link
+from bpmf_localization.estimators.robust.relocalization import contradicted, is_on, mirror_of
+from bpmf_localization.estimators.robust.robot import Phase, Robot
+from bpmf_localization.estimators.robust.state import Moments
+from bpmf_localization.parameters import Parameters
+
+
+def review(
+    robots: Sequence[Robot], bank: Bank, moments: Moments, now: float, parameters: Parameters
+) -> None:
+    """Change the robots and their filters in place. `moments` are those of the filters."""
+    adapt_priors(bank.filters, bank.priors)
+    errors, variances = marginals(bank.filters)
+    in_conflict = []
+    for row, robot in enumerate(robots):
+        robot.links.forget(
+            lambda link: not link.latest.is_anchor and link.heard_at < now - 2 * c.RECENT
+        )
+        robot.doubt = 0.0
+        if robot.phase is not Phase.TRACKING:
+            continue
+        mean, covariance = moments.mean[row], moments.covariance[row]
+        links = [link for link in robot.heard(now) if not link.latest.is_vague]
+        anchors = [link for link in links if link.latest.is_anchor]
+        _check_odometry(row, robot, bank, mean, covariance, now)
+        _check_offsets(row, robot, bank, anchors, errors[row], variances[row])
+        check_mirror(row, robot, bank, mean, covariance, now, parameters)
+        misfits = [link for link in links if link.misfit > c.READMITTED_BELOW]
+        if (
+            any(link.latest.is_anchor for link in misfits)
+            or 3 * len(misfits) >= len(links) > 0
+            or _outside(mean, parameters)
+        ):
+            in_conflict.append(row)
+
+    rows = Moments(moments.mean[in_conflict], moments.covariance[in_conflict])
+    for k in contradicted([robots[row] for row in in_conflict], rows, now, parameters):
+        lose(in_conflict[k], robots[in_conflict[k]], bank, now)
+    for row in in_conflict:
+        if robots[row].phase is Phase.TRACKING:
+            _side_with_anchors(row, robots[row], bank, now, parameters)
+
+
+def lose(row: int, robot: Robot, bank: Bank, now: float) -> None:
+    """Give up a track, and all that was learnt along it."""
+    robot.phase, robot.doubt, robot.mirror = Phase.LOST, 0.0, None
+    robot.forget_path(now)
+    robot.odometry.forget()
+    bank.renew_radios(row)
+    for link in robot.links.links.values():
+        link.absolve()
+
+
+def check_mirror(
+    row: int,
+    robot: Robot,
+    bank: Bank,
+    mean: Floats,
+    covariance: Floats,
+    now: float,
+    parameters: Parameters,
+) -> None:
+    """One Gaussian cannot follow a robot off a mirror, since it may leave on either side.
+
+    In the plane the search takes over. In space, anchors near one plane are common and leave x and
+    y intact, so the filter goes on and the reported covariance covers the image.
+    """
+    planar = parameters.dimensions == 2
+    robot.mirror = None
+    if (planar and robot.driven) or (robot.height and now - robot.height[0] < c.RECENT):
+        return
+    used = [link for link in robot.heard(now) if not (link.excluded or link.latest.is_vague)]
+    mirror = mirror_of(robot, used, parameters)
+    if is_on(mirror, mean, covariance):
+        robot.phase = Phase.COASTING
+    elif mirror and not planar:
+        robot.mirror = mirror
+        image = mean[:3] - 2 * mirror.height_of(mean[:3]) * mirror.normal
+        low, high = parameters.height_range or (-math.inf, math.inf)
+        if low < image[2] < high and not low < mean[2] < high:
+            bank.start(row, image, covariance)
+
+
+def _check_odometry(
+    row: int, robot: Robot, bank: Bank, mean: Floats, covariance: Floats, now: float
+) -> None:
+    if not (robot.driven or robot.odometry.fault):
+        return
+    direction = bank.layout.direction
+    wheels, doubt = (
+        math.hypot(*mean[direction]),
+        math.sqrt(covariance[direction, direction].trace()),
+    )
+    if abs(wheels - 1) > c.SHORT_GATE * c.CHECK_TOLERANCE + c.PRIOR_CONFLICT * doubt:
+        robot.odometry_doubted_at = now
+    doubted = now - robot.odometry_doubted_at < c.CHECK_SAMPLES * c.REVIEW_PERIOD
+    variance = (covariance[0, 0] + covariance[1, 1]) / 2
+    robot.odometry.review(complex(mean[0], mean[1]), variance, doubted)
+    lately = now - robot.odometry_doubted_at < c.REVIEW_PERIOD
+    robot.odometry_doubts = robot.odometry_doubts + 1 if lately else 0
+    # Sound odometry that the filter keeps doing without is applied with a wrong heading.
+    if robot.driven and (robot.odometry.fault or robot.odometry_doubts == c.CHECK_SAMPLES // 3):
+        bank.forget_heading(row)
+
+
+def _check_offsets(
+    row: int, robot: Robot, bank: Bank, anchors: list[Link], errors: Floats, variances: Floats
+) -> None:
+    """Draw the line between an anchor's offset, which is learnt, and its fault."""
+    outvoted = 3 * sum(link.excluded for link in anchors) < len(anchors)
+    for link in anchors:
+        if link.excluded:
+            steady = link.is_steady(link.latest.variance * robot.noise.value)
+            if outvoted and steady and abs(link.bias) < c.LARGEST_OFFSET:
+                bank.renew_offset(row, link.state, max((link.bias / c.RADIO_OFFSET_SIGMA) ** 2, 1))
+                link.absolve()
+        elif bank.priors[row, link.state] > 1:
+            least = abs(errors[link.state]) - c.PRIOR_CONFLICT * math.sqrt(variances[link.state])
+            if least * c.RADIO_OFFSET_SIGMA > c.LARGEST_OFFSET:
+                bank.renew_offset(row, link.state)
+                link.misfit, link.excluded = 1.0, True
+
+
+def _side_with_anchors(
+    row: int, robot: Robot, bank: Bank, now: float, parameters: Parameters
+) -> None:
+    """Anchors are the only absolute reference: if most of them disagree, the robot is in doubt.
+
+    Unless obstacles could explain it, they then win against its odometry and its neighbours.
+    """
+    links = robot.heard(now)
+    anchors = [link for link in links if link.latest.is_anchor]
+    nlos_limit = c.LONG_GATE * c.NLOS_EXCESS * parameters.range_sigma
+    against = [
+        link
+        for link in anchors
+        if link.excluded
+        and (
+            not 0 < link.bias < nlos_limit
+            or link.is_steady(link.latest.variance * robot.noise.value)
+        )
+    ]
+    if 2 * len(against) <= len(anchors):
+        return
+    robot.doubt = statistics.fmean(link.bias**2 for link in against)
+    if len(against) > 1 or not 0 < against[0].bias < nlos_limit:
+        bank.blur(row, robot.doubt)
+        for link in links:
+            link.absolve()
+            if not link.latest.is_anchor:
+                link.misfit, link.excluded = 1.0, True
+
+
+def _outside(mean: Floats, parameters: Parameters) -> bool:
+    area = parameters.area
+    return bool(area) and bool(np.any((mean[:2] < area[:2]) | (mean[:2] > area[2:])))
