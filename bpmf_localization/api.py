@@ -14,6 +14,7 @@ from bpmf_localization.files.output import output_folder
 from bpmf_localization.legacy_output import legacy_files
 from bpmf_localization.offline import run as offline
 from bpmf_localization.offline.run import Run
+from bpmf_localization.offline.smoother import run as smoother
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings import load as loading
 from bpmf_localization.recordings.options import InputOptions
@@ -32,12 +33,18 @@ def load(
     return loading.load(path, anchors_file, InputOptions().updated(**options), tags_file=tags_file)
 
 
-def localize(recording: Recording, *, progress: bool = False, **parameters: Any) -> Run:
-    """Run the robots' protocol over a recording, with parameters such as rate=2."""
+def localize(
+    recording: Recording, *, smooth: bool = False, progress: bool = False, **parameters: Any
+) -> Run:
+    """Run the robots' protocol over a recording, with parameters such as rate=2.
+
+    With `smooth`, each estimate rests on all robots' input, before and after its time.
+    """
     for name in ("anchors_file", "tags_file"):
         if name in parameters:
             raise InputError(f"{name} belongs to load(), not to localize()")
-    return offline.localize(recording, Parameters().updated(**parameters), progress=progress)
+    estimate = smoother.smooth if smooth else offline.localize
+    return estimate(recording, Parameters().updated(**parameters), progress=progress)
 
 
 def evaluate(

@@ -6,6 +6,7 @@ from bpmf_localization.cli.inputs import add_input, load_input
 from bpmf_localization.cli.options import add_settings, read_settings
 from bpmf_localization.cli.outputs import add_output, open_output
 from bpmf_localization.errors import InputError
+from bpmf_localization.offline.smoother.settings import Smoothing
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.ros.swarm.layout import SwarmSettings
@@ -20,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--bag", action="store_true", help="also write poses, TF and markers as an MCAP bag"
     )
+    add_settings(parser, Smoothing(), "smoothing")
     add_settings(parser, Parameters())
     add_input(parser)
     # Known, though of no use here, so that --config takes the parameters.yaml of a swarm.
@@ -30,17 +32,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     parameters = read_settings(arguments, Parameters())
     options = read_settings(arguments, InputOptions())
+    smoothing = read_settings(arguments, Smoothing())
 
     from bpmf_localization.cli.summary import print_summary
     from bpmf_localization.offline.run import localize
+    from bpmf_localization.offline.smoother.run import smooth
     from bpmf_localization.report.results import RESULT_FILES, bag_writer, write_results
 
     if arguments.bag:
         bag_writer()
     with open_output(arguments, RESULT_FILES) as staging:
         recording = load_input(arguments, parameters.anchors_file, parameters.tags_file)
+        estimate = smooth if smoothing.smooth else localize
         try:
-            outcome = localize(recording, parameters, progress=True)
+            outcome = estimate(recording, parameters, progress=True)
         except InputError as error:
             raise InputError(f"{arguments.input}: {error}") from None
         title = arguments.input.absolute().name

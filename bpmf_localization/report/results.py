@@ -72,6 +72,8 @@ def _write_parameters(run: Run, also_used: tuple[Settings, ...], path: Path) -> 
     values = run.parameters.as_dict()
     if run.parameters.anchors_file:  # so that the file serves from any working directory
         values["anchors_file"] = str(Path(run.parameters.anchors_file).absolute())
+    if run.smoothed:
+        values["smooth"] = True
     for settings in also_used:
         defaults = type(settings)().as_dict()
         values |= {name: v for name, v in settings.as_dict().items() if v != defaults[name]}

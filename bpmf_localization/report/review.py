@@ -42,11 +42,14 @@ class Review:
         """The run in one line."""
         recording, parameters = self.recording, self.run.parameters
         odometry = " with odometry" if len(recording.odometry.time) else ""
+        method = (
+            "smoothed in hindsight" if self.run.smoothed else f"estimator {parameters.estimator}"
+        )
         return (
             f"{counted(self.fit.robots, 'robot')}{odometry}, "
             f"{counted(len(recording.anchors), 'anchor')} and "
             f"{counted(len(recording.ranges.time), 'range')} over {span(self.duration)}; "
-            f"estimator {parameters.estimator} at {parameters.rate:g} Hz"
+            f"{method} at {parameters.rate:g} Hz"
         )
 
 

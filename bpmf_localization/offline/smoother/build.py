@@ -1,0 +1,189 @@
+"""From a recording and rough tracks to the smoother's problem and its starting values."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.core.measurements import AnchorCalibration
+from bpmf_localization.evaluation.tracks import Tracks, grouped, numbered
+from bpmf_localization.offline.smoother import tuning
+from bpmf_localization.offline.smoother.dead_reckoning import Moves, align, as_points
+from bpmf_localization.offline.smoother.knots import Knots
+from bpmf_localization.offline.smoother.problem import HEADING, Increments, Problem, Unknowns, Z
+from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
+from bpmf_localization.offline.smoother.standing import standing_durations
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.protocol.drops import MAX_COORDINATE
+from bpmf_localization.recordings.recording import Recording
+
+_NO_ROWS = np.empty(0, int)
+
+
+def build(
+    recording: Recording, parameters: Parameters, radios: Radios, ranges: LinkRanges, start: Tracks
+) -> tuple[Problem, Unknowns, Mask]:
+    """The problem, its starting values, and which knots `start` had determined.
+
+    Only those stays of a robot get knots in which `start` determines it at some time.
+    """
+    knots, rough = _rough_poses(radios, start, _knot_period(start, parameters.rate))
+    values = Unknowns.zeros(knots, radios)
+    values.anchors[:, :3] = np.reshape([recording.anchors[id] for id in radios.anchors], (-1, 3))
+    increments = _fill_poses(values.knots, recording, radios, knots, rough)
+    if parameters.dimensions == 2:
+        values.knots[:, Z] = known_heights(recording, parameters, radios, knots.robot, knots.time)
+
+    free = _free(knots, radios, increments, parameters.dimensions)
+    oriented = np.isin(radios.node, knots.robot[free.knots[:, HEADING]])
+    radios = replace(radios, lever=radios.lever * np.where(oriented[:, None], 1, [0, 0, 1]))
+    standing = standing_durations(radios, ranges, knots.robot, knots.time + knots.period / 2)
+    standing[increments.knot] = 0
+    prior_mean, prior_sigma = _priors(recording, radios, values)
+    free.anchors[:, :2] = prior_sigma.anchors[:, :2] > 0
+
+    ranges = ranges.condensed(knots.period)
+    pose, fraction = _attach(radios, knots, ranges)
+    problem = Problem(
+        radios,
+        knots,
+        ranges,
+        pose,
+        fraction,
+        increments,
+        standing,
+        free,
+        prior_mean,
+        prior_sigma,
+        _bounds(parameters),
+    )
+    return problem.with_ranges(pose.min(axis=1) >= 0), values, np.isfinite(rough[:, 0])
+
+
+def known_heights(
+    recording: Recording, parameters: Parameters, radios: Radios, robot: Indices, time: Floats
+) -> Floats:
+    """The height of robots at times, from the recording or else from the parameter `height`."""
+    heights, z = recording.heights, np.full(len(time), parameters.height)
+    sane = np.flatnonzero(np.abs(heights.z) < MAX_COORDINATE)
+    for id, rows in grouped(heights.id[sane], heights.time[sane]).items():
+        if (carrier := recording.robot_of(id)) in radios.robots:
+            asked = robot == radios.robots.index(carrier)
+            latest = np.searchsorted(heights.time[sane[rows]], time[asked], "right") - 1
+            above_centre = recording.tags[id].z if id != carrier else 0.0
+            z[asked] = heights.z[sane[rows]][latest.clip(min=0)] - above_centre
+    return z
+
+
+def _knot_period(start: Tracks, rate: float) -> float:
+    """A whole number of steps, within which the fastest robot covers about KNOT_TRAVEL."""
+    lag, fastest = max(round(2 * rate), 1), 1e-9  # over two seconds, jitter averages out
+    determined = start.or_else("determined", 1) > 0
+    for rows in grouped(start.id, start.time).values():
+        rows = rows[determined[rows]]
+        if len(rows) > lag:
+            moved = np.linalg.norm(start.position[rows[lag:]] - start.position[rows[:-lag]], axis=1)
+            fastest = max(fastest, np.quantile(moved, 0.9) * rate / lag)
+    return max(int(rate * min(tuning.KNOT_TRAVEL / fastest, tuning.MAX_KNOT_PERIOD)), 1) / rate
+
+
+def _rough_poses(radios: Radios, start: Tracks, period: float) -> tuple[Knots, Floats]:
+    """The knots, and the pose that `start` gives each: NaN where it is not determined."""
+    robot, determined = numbered(start.id, radios.robots), start.or_else("determined", 1) > 0
+    rows = np.flatnonzero(robot >= 0)
+    knots = Knots.around(robot[rows], start.time[rows], period)
+    rows = rows[determined[rows]]
+    knot, fraction = knots.locate(robot[rows], start.time[rows])
+    rows, knot = rows[order := np.argsort(-fraction)], knot[order]  # the nearest is written last
+
+    rough = np.full((len(knots), 4), np.nan)
+    rough[knot, :2] = start.position[rows]
+    rough[knot, Z] = 0 if start.height is None else start.height[rows]
+    rough[knot, HEADING] = np.nan if start.heading is None else start.heading[rows]
+    kept = np.zeros(len(knots), bool)
+    for stay in knots.stays():
+        kept[stay] = np.isfinite(rough[stay, 0]).any()
+    return replace(knots, robot=knots.robot[kept], tick=knots.tick[kept]), rough[kept]
+
+
+def _fill_poses(
+    poses: Floats, recording: Recording, radios: Radios, knots: Knots, rough: Floats
+) -> Increments:
+    """Start each pose at the rough one, and bridge the gaps by odometry or a straight line."""
+    odometry, time = recording.odometry, knots.time
+    rows_of = grouped(odometry.id, odometry.time)
+    moves = Moves(np.zeros(len(knots), complex), np.zeros(len(knots)), np.zeros(len(knots), bool))
+    for stay in knots.stays():
+        rows = rows_of.get(radios.robots[knots.robot[stay.start]], _NO_ROWS)
+        track = as_points(rough[stay])
+        own, heading, _ = align(odometry, rows, time[stay], track)
+        if not own.measured.any() and (given := np.isfinite(rough[stay, HEADING])).any():
+            heading[given] = np.unwrap(rough[stay, HEADING][given])
+            heading = _bridged(np.where(given, heading, np.nan))
+        path = own.path(heading)
+        position = path + _bridged(track - path)
+        poses[stay] = np.column_stack(
+            [position.real, position.imag, _bridged(rough[stay, Z]), heading]
+        )
+        for column, part in zip(moves, own, strict=True):
+            column[stay.start : stay.stop - 1] = part
+
+    knot = np.flatnonzero(moves.measured)
+    step, turn = moves.step[knot], moves.turn[knot]
+    parked = np.abs(step) < tuning.PARKED_SPEED * knots.period
+    parked &= np.abs(turn) < tuning.PARKED_TURN_RATE * knots.period
+    return Increments(knot, step.real, step.imag, turn * ~parked, parked)
+
+
+def _bridged(values: NDArray[Any]) -> NDArray[Any]:
+    """With each NaN replaced by interpolation."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known])
+
+
+def _free(knots: Knots, radios: Radios, odometry: Increments, dimensions: int) -> Unknowns:
+    """A heading is solved for where odometry or several tags show it."""
+    free = Unknowns.zeros(knots, radios, bool)
+    free.knots[:, :dimensions] = free.offsets[:] = free.common_offset[:] = free.scale[:] = True
+    free.odometry[knots.robot[odometry.knot]] = True
+    places = np.unique(np.column_stack([radios.node, radios.lever[:, :2]]), axis=0)
+    several_tags = np.bincount(places[:, 0].astype(int), minlength=radios.nodes) > 1
+    free.knots[:, HEADING] = free.odometry[knots.robot, 0] | several_tags[knots.robot]
+    return free
+
+
+def _priors(recording: Recording, radios: Radios, values: Unknowns) -> tuple[Unknowns, Unknowns]:
+    """Their means and sigmas. The offsets in `values` are set to start at their means."""
+    sigma = values.like(np.full(len(values.flat), np.inf))
+    sigma.offsets[:] = tuning.RADIO_OFFSET_SIGMA
+    sigma.common_offset[:] = tuning.COMMON_OFFSET_SIGMA
+    sigma.scale[:] = tuning.RANGE_SCALE_SIGMA
+    sigma.odometry[:] = tuning.ODOMETRY_SIGMAS
+    first = len(radios.names) - len(radios.anchors)
+    for anchor, id in enumerate(radios.anchors):
+        given = recording.calibration.get(id, AnchorCalibration())
+        values.offsets[first + anchor], sigma.anchors[anchor, :2] = given
+    return values.like(values.flat.copy()), sigma
+
+
+def _attach(radios: Radios, knots: Knots, ranges: LinkRanges) -> tuple[Indices, Floats]:
+    """`Problem.pose` and `Problem.fraction`; the pose is -1 for a robot with no knot then."""
+    node = radios.node[ranges.radio]
+    anchor = node - len(radios.robots)
+    pose, fraction = len(knots) + anchor, np.zeros(node.shape)
+    moving = anchor < 0
+    if len(knots):
+        time = np.broadcast_to(ranges.time[:, None], node.shape)
+        pose[moving], fraction[moving] = knots.locate(node[moving], time[moving])
+    return pose, fraction
+
+
+def _bounds(parameters: Parameters) -> Floats:
+    bounds = np.outer([-1, 1], np.full(3, np.inf))
+    if parameters.area:
+        bounds[:, :2] = np.reshape(parameters.area, (2, 2))
+    if parameters.height_range:
+        bounds[:, Z] = parameters.height_range
+    return bounds

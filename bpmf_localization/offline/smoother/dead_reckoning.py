@@ -1,0 +1,112 @@
+"""Odometry between knots, and the heading at which it lies along a rough track.
+
+Points of the plane are complex numbers here.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.offline.smoother import tuning
+from bpmf_localization.protocol.odometer import MAX_SPEED, PATIENCE, SHORTEST_TIMEOUT
+from bpmf_localization.recordings.recording import Odometry
+
+Points = NDArray[np.complexfloating]
+
+# Factors that mend a yaw rate: none, a wrong sign, degrees for radians, and both.
+_TURN_GAINS = (1.0, -1.0, np.pi / 180, -np.pi / 180)
+_GOOD_FIT = 0.9  # coherence above which no other gain is tried
+
+
+def as_points(places: Floats) -> Points:
+    """The x and y that begin each row."""
+    return places[..., 0] + 1j * places[..., 1]
+
+
+class Moves(NamedTuple):
+    """From each of some times to the next, in the body frame at the first; zero if not measured."""
+
+    step: Points
+    turn: Floats
+    measured: Mask
+
+    @property
+    def heading(self) -> Floats:
+        return np.append(0, np.cumsum(self.turn))
+
+    def path(self, heading: Floats) -> Points:
+        return np.append(0, np.cumsum(self.step * np.exp(1j * heading[:-1])))
+
+
+def integrate(odometry: Odometry, rows: Indices, times: Floats, turn_gain: float = 1.0) -> Moves:
+    """One robot's `rows` of odometry between `times`. Speeds hold until the next are overdue."""
+    velocity, turn_rate = odometry.v[rows] + 1j * odometry.v_y[rows], odometry.omega[rows]
+    valid = np.abs(velocity) + np.abs(turn_rate) < MAX_SPEED
+    heard = odometry.time[rows][valid]
+    if len(heard) < 2:
+        nothing = np.zeros(len(times) - 1)
+        return Moves(nothing + 0j, nothing, nothing > 0)
+    timeout = max(PATIENCE * float(np.quantile(np.diff(heard), 0.9)), SHORTEST_TIMEOUT)
+
+    changes = np.union1d(heard, times)
+    latest = np.searchsorted(heard, changes[:-1], "right") - 1
+    fresh = (latest >= 0) & (changes[1:] - heard[latest] <= timeout)
+    duration = np.diff(changes) * fresh
+    turns = turn_rate[valid][latest] * turn_gain * duration
+    heading = np.append(0, np.cumsum(turns))
+    steps = velocity[valid][latest] * duration * np.sinc(turns / math.tau)
+    path = np.append(0, np.cumsum(steps * np.exp(1j * (heading[:-1] + turns / 2))))
+
+    at = np.searchsorted(changes, times)
+    measured = np.diff(np.append(0, np.cumsum(~fresh))[at]) == 0
+    step = np.diff(path[at]) * np.exp(-1j * heading[at[:-1]])
+    return Moves(step * measured, np.diff(heading[at]) * measured, measured)
+
+
+class Alignment(NamedTuple):
+    moves: Moves  # with a gross error of the yaw rate or of the scale mended
+    heading: Floats  # at each time, unwrapped
+    coherence: float  # 1 if the odometry has the track's shape, and near 0 if it has nothing of it
+
+
+def align(odometry: Odometry, rows: Indices, times: Floats, track: Points) -> Alignment:
+    """Lay the odometry along a `track`, which is NaN where unknown."""
+    best = _aligned(integrate(odometry, rows, times), track)
+    for gain in _TURN_GAINS[1:]:
+        if best.coherence < _GOOD_FIT:
+            other = _aligned(integrate(odometry, rows, times, gain), track)
+            best = other if 1 - other.coherence < (1 - best.coherence) / 2 else best
+    return best
+
+
+def _aligned(moves: Moves, track: Points) -> Alignment:
+    """Compare chords of both paths. The mean angle between them is the heading's correction."""
+    travel = np.append(0, np.cumsum(np.abs(moves.step)))
+    unmeasured = np.append(0, np.cumsum(~moves.measured))
+    first, last = _within(travel, tuning.HEADING_CHORD / 2)
+    first = np.maximum(first, np.searchsorted(unmeasured, unmeasured))
+    last = np.minimum(last, np.searchsorted(unmeasured, unmeasured, "right") - 1)
+    path = moves.path(moves.heading)
+    seen, reckoned = track[last] - track[first], path[last] - path[first]
+    rotation = np.nan_to_num(seen * reckoned.conj()) * np.append(np.abs(moves.step), 0)
+    if not (compared := rotation != 0).any():
+        return Alignment(moves, moves.heading, 1.0)
+
+    first, last = _within(travel, tuning.HEADING_WINDOW / 2)
+    sums = np.append(0, np.cumsum(rotation)), np.append(0, np.cumsum(np.abs(rotation)))
+    mean, most = (total[last + 1] - total[first] for total in sums)
+    correction = np.interp(travel, travel[compared], np.unwrap(np.angle(mean[compared])))
+    scale = np.median(np.abs(seen[compared] / reckoned[compared]))
+    if travel[-1] > tuning.HEADING_WINDOW and not 2 / 3 < scale < 3 / 2:
+        moves = moves._replace(step=scale * moves.step)
+    coherence = np.abs(mean[compared]).sum() / most[compared].sum()
+    return Alignment(moves, moves.heading + correction, float(coherence))
+
+
+def _within(travel: Floats, reach: float) -> tuple[Indices, Indices]:
+    """For each time, the nearest before and after that are `reach` of travel away, or the ends."""
+    before = np.searchsorted(travel, travel - reach, "right") - 1
+    return before.clip(min=0), np.searchsorted(travel, travel + reach).clip(max=len(travel) - 1)

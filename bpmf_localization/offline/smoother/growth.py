@@ -1,0 +1,34 @@
+"""Solving from the poses that are known roughly, outwards to those that are not."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Mask
+from bpmf_localization.diagnosis.located import position_sigma
+from bpmf_localization.offline.smoother import tuning
+from bpmf_localization.offline.smoother.problem import Problem, Unknowns
+from bpmf_localization.offline.smoother.solver import Marginals, Solution, marginals, solve
+
+
+def solve_outwards(
+    problem: Problem, values: Unknowns, determined: Mask, advance: Callable[[], object]
+) -> tuple[Solution, Marginals, Mask]:
+    """Solve with the ranges of the `determined` knots, and of those that their motion then pins.
+
+    Any other range might fit a second place just as well, and would make the wrong one look sure.
+    Also returns which knots are determined in the end.
+    """
+
+    def usable() -> Mask:
+        return np.logical_and(*np.append(determined, [True] * len(values.anchors))[problem.pose.T])
+
+    noise = None
+    for _ in range(tuning.GROWTH_ROUNDS):
+        used = usable()
+        solution = solve(problem.with_ranges(used), values, advance, noise)
+        values, noise, spread = solution.values, solution.noise, marginals(solution)
+        determined = determined | (position_sigma(spread.knots) < tuning.LINEAR_SIGMA)
+        if usable().sum() <= (1 + tuning.WORTHWHILE_GROWTH) * used.sum():
+            break
+    return solution, spread, determined

@@ -1,0 +1,76 @@
+"""What the smoother solves for, and what it is given."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.offline.smoother.knots import Knots
+from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
+
+X, Y, Z, HEADING = range(4)
+
+
+class Unknowns:
+    """Named views of one flat array, with an entry for every quantity of the model.
+
+    The array may hold their values, whether each is free, or the entries' own indices.
+    """
+
+    def __init__(self, flat: NDArray[Any], radios: Radios) -> None:
+        self.flat, self._radios = flat, radios
+        sizes = [4 * len(radios.anchors), len(radios.names), 1, 1, 4 * len(radios.robots)]
+        knots = len(flat) - sum(sizes)
+        _, anchors, self.offsets, self.common_offset, self.scale, odometry = np.split(
+            flat, np.cumsum([knots, *sizes[:-1]])
+        )
+        # x, y, z and heading: of the knots, and after them of the anchors
+        self.poses = flat[: knots + len(anchors)].reshape(-1, 4)
+        self.knots, self.anchors = self.poses[: knots // 4], self.poses[knots // 4 :]
+        # By robot: the errors of the distance's and the turn's scale, drift a second and a metre
+        self.odometry = odometry.reshape(-1, 4)
+
+    @classmethod
+    def zeros(cls, knots: Knots, radios: Radios, dtype: type = float) -> "Unknowns":
+        size = 4 * (len(knots) + radios.nodes) + len(radios.names) + 2
+        return cls(np.zeros(size, dtype), radios)
+
+    def like(self, flat: NDArray[Any]) -> "Unknowns":
+        return Unknowns(flat, self._radios)
+
+    @property
+    def slots(self) -> "Unknowns":
+        return self.like(np.arange(len(self.flat)))
+
+
+@dataclass(frozen=True)
+class Increments:
+    """Odometry from some knots to the next, in the body frame at the first."""
+
+    knot: Indices
+    forward: Floats  # m
+    left: Floats
+    turn: Floats  # rad
+    parked: Mask
+
+
+@dataclass(frozen=True)
+class Problem:
+    radios: Radios
+    knots: Knots
+    ranges: LinkRanges
+    pose: Indices  # (ranges, 2): for each end, its anchor's pose or the knot before the range
+    fraction: Floats  # (ranges, 2): how far from that knot to the next
+    odometry: Increments
+    standing: Floats  # by knot: s for which the robot stands still around it, or 0
+    free: Unknowns  # whether each is solved for, or held at its starting value
+    prior_mean: Unknowns
+    prior_sigma: Unknowns  # infinite for none
+    bounds: Floats  # (2, 3): the lowest and the highest x, y and z of a robot
+
+    def with_ranges(self, rows: Mask) -> "Problem":
+        """The problem with only these of its ranges."""
+        ranges = self.ranges.of(rows)
+        return replace(self, ranges=ranges, pose=self.pose[rows], fraction=self.fraction[rows])

@@ -1,0 +1,120 @@
+"""A recording's usable ranges as numbered columns, and the radios that measured them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.evaluation.tracks import numbered, sorted_ids
+from bpmf_localization.offline.smoother.statistics import group_medians
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.protocol import drops
+from bpmf_localization.protocol.frozen import FEWEST_REPEATS, FrozenRanges
+from bpmf_localization.protocol.inputs import measured_at
+from bpmf_localization.recordings.recording import Recording
+
+
+@dataclass(frozen=True)
+class Radios:
+    """Nodes are the robots and then the anchors. Each radio sits on a node."""
+
+    robots: list[str]
+    anchors: list[str]
+    names: list[str]
+    node: Indices
+    lever: Floats  # (radios, 3), m forward, left and up of the node's centre
+
+    @property
+    def nodes(self) -> int:
+        return len(self.robots) + len(self.anchors)
+
+
+@dataclass(frozen=True)
+class LinkRanges:
+    """Ranges by link, and by time within each. A link is a pair of radios, whichever measured."""
+
+    time: Floats
+    distance: Floats
+    variance: Floats  # m², by the driver; 0 if unknown
+    radio: Indices  # (ranges, 2)
+    link: Indices
+
+    @property
+    def links(self) -> int:
+        return int(self.link.max(initial=-1)) + 1
+
+    def of(self, rows: Indices | Mask) -> "LinkRanges":
+        return LinkRanges(*(column[rows] for column in vars(self).values()))
+
+    def condensed(self, period: float) -> "LinkRanges":
+        """With three or more ranges of a link within one `period` replaced by their median.
+
+        They share their multipath, so little is lost.
+        """
+        starts = np.diff(np.floor(self.time / period), prepend=np.nan) != 0
+        starts |= np.diff(self.link, prepend=-1) != 0
+        group = np.cumsum(starts) - 1
+        group = np.cumsum(starts := starts | (np.bincount(group)[group] < 3)) - 1
+        return replace(
+            self.of(starts),
+            time=group_medians(group, self.time),
+            distance=group_medians(group, self.distance),
+        )
+
+
+def usable_ranges(recording: Recording, parameters: Parameters) -> tuple[Radios, LinkRanges]:
+    """The radios, and the ranges that a robot would accept, those between anchors included."""
+    ranges, radios = recording.ranges, _radios(recording, parameters)
+    radio = np.column_stack([numbered(ids, radios.names) for ids in (ranges.from_id, ranges.to_id)])
+    node = np.append(radios.node, -1)[radio]
+    valid = [not drops.range_fault(d, parameters.max_range) for d in ranges.distance.tolist()]
+    rows = np.flatnonzero(valid & (node.min(axis=1) >= 0) & (node[:, 0] != node[:, 1]))
+    rows = rows[~_frozen(radios, radio[rows], ranges.time[rows], ranges.distance[rows])]
+
+    dated = zip(ranges.stamp[rows].tolist(), ranges.time[rows].tolist(), strict=True)
+    time = np.array([measured_at(stamp, received, parameters) for stamp, received in dated])
+    radio = np.sort(radio[rows], axis=1)
+    link = np.unique(radio @ [len(radios.names), 1], return_inverse=True)[1]
+    variance = ranges.variance[rows]
+    variance = np.where((variance > 0) & (variance < drops.MAX_VARIANCE), variance, 0)
+    usable = LinkRanges(time, ranges.distance[rows], variance, radio, link)
+    return radios, usable.of(np.lexsort((time, link)))
+
+
+def _frozen(radios: Radios, radio: Indices, time: Floats, distance: Floats) -> Mask:
+    """The repeats in each run of equal ranges that the robots' own check comes to call frozen."""
+    order = np.lexsort(radio.T)
+    repeats = np.zeros(len(order), bool)
+    repeats[1:] = (np.diff(distance[order]) == 0) & ~np.diff(radio[order], axis=0).any(axis=1)
+    run = np.cumsum(~repeats)
+    suspects = radio[order[np.bincount(run)[run] > FEWEST_REPEATS], 0]
+
+    caught = np.zeros(len(order), bool)
+    to_anchor = radios.node[radio[:, 1]] >= len(radios.robots)
+    for own in np.unique(suspects).tolist():
+        rows, watch = np.flatnonzero(radio[:, 0] == own), FrozenRanges()
+        columns = (column[rows].tolist() for column in (radio[:, 1], time, distance, to_anchor))
+        caught[rows] = [
+            watch.is_frozen((own, radios.names[far]), when, value, fixed, None)
+            for far, when, value, fixed in zip(*columns, strict=True)
+        ]
+    caught[order] = repeats & (np.bincount(run, caught[order])[run] > 0)
+    return caught
+
+
+def _radios(recording: Recording, parameters: Parameters) -> Radios:
+    ranges, anchors = recording.ranges, list(recording.anchors)
+    heard = filter(drops.is_valid_id, {*ranges.from_id, *ranges.to_id} - set(anchors))
+    tagged = {tag.robot for tag in recording.tags.values()} - recording.tags.keys()
+    carried = sorted_ids(set(heard) - tagged)
+    robots = sorted_ids(map(recording.robot_of, carried))
+    antenna = (*(parameters.antenna_offset or (0.0, 0.0)), 0.0)
+    levers = [recording.tags[id][1:] if id in recording.tags else antenna for id in carried]
+    owners = np.array([*map(recording.robot_of, carried), *anchors], object)
+    return Radios(
+        robots,
+        anchors,
+        names=carried + anchors,
+        node=numbered(owners, robots + anchors),
+        lever=np.reshape(levers + [(0.0, 0.0, 0.0)] * len(anchors), (-1, 3)),
+    )

@@ -1,0 +1,95 @@
+"""`bpmf localize --smooth`: every robot's estimate at every step, from the whole recording."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from bpmf_localization.core.beliefs import Estimates, Floats, Indices, Mask
+from bpmf_localization.diagnosis.located import is_located, position_sigma
+from bpmf_localization.evaluation.tracks import Tracks, numbered
+from bpmf_localization.offline.run import Run, localize
+from bpmf_localization.offline.smoother import tuning
+from bpmf_localization.offline.smoother.build import build
+from bpmf_localization.offline.smoother.growth import solve_outwards
+from bpmf_localization.offline.smoother.knots import between
+from bpmf_localization.offline.smoother.problem import HEADING, Z
+from bpmf_localization.offline.smoother.ranging import usable_ranges
+from bpmf_localization.offline.smoother.solver import Marginals, Solution
+from bpmf_localization.offline.smoother.statistics import group_medians
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.recordings.recording import Recording
+
+
+def smooth(recording: Recording, parameters: Parameters, *, progress: bool = False) -> Run:
+    """The same rows as `localize` gives, each estimated from all input, before and after.
+
+    It starts from the robust estimator's run, which tells mirror images apart and knows when it
+    cannot. Least squares does neither.
+    """
+    start = localize(recording, parameters.updated(estimator="robust"), progress=progress)
+    tracks = smooth_from(start.tracks, recording, parameters, progress=progress)
+    return replace(start, tracks=tracks, smoothed=True)
+
+
+def smooth_from(
+    start: Tracks, recording: Recording, parameters: Parameters, *, progress: bool = False
+) -> Tracks:
+    """Improve rough tracks. A robot that they never locate keeps its rows as they are."""
+    start = replace(start, determined=is_located(start, parameters))
+    radios, ranges = usable_ranges(recording, parameters)
+    robot = numbered(start.id, radios.robots)
+    if not start.or_else("determined", 1)[robot >= 0].any():
+        return start
+    problem, values, determined = build(recording, parameters, radios, ranges, start)
+    with iteration_counter("smoothing", progress) as bar:
+        solution, spread, determined = solve_outwards(problem, values, determined, bar.update)
+
+    knot, fraction = problem.knots.locate(robot, start.time)
+    smoothed = _estimates(solution, spread, determined, knot, fraction * (knot >= 0))
+    surer = position_sigma(smoothed.covariance) < position_sigma(start.covariance)
+    kept = (knot < 0) | ~(determined[knot] | surer)
+    columns = {name: column for name, column in vars(smoothed).items() if column is not None}
+    for name, column in columns.items():
+        rough = getattr(start, name)
+        column[kept] = np.nan if rough is None else rough[kept]
+    return replace(start, **columns)
+
+
+def iteration_counter(title: str, progress: bool) -> "tqdm[Any]":
+    """Shown only on a terminal, and only if `progress`."""
+    return tqdm(desc=title, unit=" iterations", leave=False, disable=None if progress else True)
+
+
+def _estimates(
+    solution: Solution, spread: Marginals, determined: Mask, knot: Indices, fraction: Floats
+) -> Estimates:
+    """Those at `fraction` of the way from each `knot` to the next."""
+    problem, values, noise, _ = solution
+    pose, covariance = (between(v, knot, fraction) for v in (values.knots, spread.knots))
+    heading_variance = covariance[:, HEADING, HEADING]
+    oriented = (heading_variance > 0) & (heading_variance < tuning.MAX_HEADING_SIGMA**2)
+    robot, node = problem.knots.robot[knot], problem.radios.node
+    ends = node[problem.ranges.radio].ravel()
+    range_sigma = group_medians(ends, noise.single_range.repeat(2), problem.radios.nodes)
+    learnt = values.offsets - problem.prior_mean.offsets
+    offset = group_medians(node, learnt)[robot] + np.median(learnt[node >= len(values.odometry)])
+    planar = Estimates(
+        position=pose[:, :Z],
+        covariance=covariance[:, :Z, :Z],
+        heading=np.where(oriented, np.angle(np.exp(1j * pose[:, HEADING])), np.nan),
+        heading_variance=np.where(oriented, heading_variance, np.nan),
+        range_offset=values.common_offset + offset,
+        range_scale=values.scale.repeat(len(knot)),
+        range_sigma=range_sigma[robot],
+        determined=determined[knot],
+    )
+    if not problem.free.knots[:, Z].any():
+        return planar
+    return replace(
+        planar,
+        height=pose[:, Z],
+        height_variance=covariance[:, Z, Z],
+        height_covariance=covariance[:, :Z, Z],
+    )

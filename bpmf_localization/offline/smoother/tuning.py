@@ -1,0 +1,61 @@
+"""The smoother's constants, each with its unit and its reason. One setting serves all recordings.
+
+Noise levels are learnt from the recording. What stands here are their first guesses and limits.
+"""
+
+# --- Knots: the times at which poses are unknowns
+KNOT_TRAVEL = 0.2  # m that a fast robot covers between knots; a chord then stays near its arc
+MAX_KNOT_PERIOD = 1.0  # s, so that a slow robot's starts and stops are still resolved
+
+# --- Ranges
+MULTIPATH_LENGTH = 1.0  # m that a link's ends travel before its multipath is a new draw
+MIN_WHITE_SIGMA = 0.01  # m; many radios round to centimetres
+MIN_MULTIPATH_SIGMA = 0.03  # m; antenna patterns alone cause this much
+MIN_REDUNDANCY = 0.25  # share of the multipath that is taken to show in the residuals, at least
+LONG_SCALE = 1.5  # sigmas at which a long range has half its weight: NLOS only ever lengthens
+SHORT_SCALE = 3.0  # the same for a short one
+POOLED_RANGES = 10  # a link with fewer ranges is judged mostly by the other links' noise
+
+# --- Calibration: sigmas of heavy-tailed priors, so that a large error is still found
+COMMON_OFFSET_SIGMA = 0.3  # m; the default antenna delay of UWB modules is about this far off
+RADIO_OFFSET_SIGMA = 0.1  # m, by which one radio differs from the others
+MIN_RADIO_OFFSET_SIGMA = 0.02  # m; the spread is learnt, down to that of calibrated radios
+RANGE_SCALE_SIGMA = 0.015  # bias that grows with distance, as the signal weakens
+ODOMETRY_SIGMAS = (0.03, 0.05, 0.01, 0.03)  # distance scale, turn scale, drift in rad/s and rad/m
+PRIOR_DEGREES = 3.0  # of freedom of those priors, which are Student's t
+
+# --- Odometry: sigmas forward, sideways (m/√m) and of the turn (rad/√m or rad/√rad)
+ODOMETRY_NOISE = (0.05, 0.03, 0.05)  # first guess: a small robot's wheels
+MIN_ODOMETRY_NOISE = (0.01, 0.005, 0.005)  # below this, ranges cannot tell
+MAX_ODOMETRY_NOISE = 1.0  # by then it says nothing
+IDLE_SPEED = 0.001  # m/s of travel that a parked robot is granted, which keeps its noise above 0
+PARKED_SPEED = 0.005  # m/s; below this and PARKED_TURN_RATE, what is reported is drift
+PARKED_TURN_RATE = 0.01  # rad/s
+SLIP_DURATION = 1.0  # s; odometry that misfits for this long is distrusted meanwhile
+JUMP_SCALE = 0.5  # m of misfit within one knot that halve the weight: the robot was kidnapped
+HEADING_CHORD = 1.0  # m over which a track's direction is compared with the odometry's
+HEADING_WINDOW = 3.0  # m of travel over which those comparisons are averaged
+
+# --- Motion without odometry: a velocity that forgets itself (Ornstein-Uhlenbeck)
+VELOCITY_MEMORY = 3.0  # s for which people, carts and drones keep their course
+SPEED = 0.5  # m/s or rad/s, first guess of the velocity's sigma
+SPEED_LIMITS = (0.02, 30.0)  # m/s or rad/s, for the learnt sigma of the velocity
+FREE_SPEED = 5.0  # m/s or rad/s; that sigma beside odometry, where it must not bind
+
+# --- Standing still, told from ranges that stay the same
+STANDING_BLOCK = 2.0  # s of a link's ranges that make one median
+STEADY_TOLERANCE = (0.05, 0.3)  # m; medians may differ by three white sigmas, within these limits
+STEADY_SHARE = 0.6  # of a standing robot's links are steady; NLOS unsettles the rest
+
+# --- Solving
+MAX_ITERATIONS = 30
+LEARNING_ITERATIONS = 10  # after these the noise levels are held, so that the cost settles
+SETTLED = 0.002  # m; an iteration that moves 95 % of the positions by less is the last
+PROBES = 6  # random right-hand sides that estimate the redundancies
+PRIOR_REDUNDANCY = 2.0  # degrees of freedom by which a noise level clings to its first guess
+LOOSE_SIGMA = 1000.0  # m or rad; damping that keeps an unobserved unknown finite
+LINEAR_SIGMA = 1.0  # m; a pose known this well by its motion alone has no second place to be
+GROWTH_ROUNDS = 4
+WORTHWHILE_GROWTH = 0.01  # share of ranges that must become usable for a further round
+MAX_HEADING_SIGMA = 0.5  # rad; a heading that is less certain is not reported
+MAX_GROUP = 30  # robots that are solved jointly; the cost grows with the cube of this
