@@ -54,6 +54,7 @@ install_executable(simulator_node ros.swarm.simulator_node lib/${PROJECT_NAME})
 install_executable(range_adapter ros.adapter.range_adapter lib/${PROJECT_NAME})
 install_executable(bpmf_group ros.swarm.robot_group lib/${PROJECT_NAME})
 install_executable(live_view ros.swarm.live_view lib/${PROJECT_NAME})
+install_executable(team_view ros.monitor.team_view lib/${PROJECT_NAME})
 install_executable(bpmf cli.main lib/${PROJECT_NAME})
 install_executable(bpmf cli.main bin)
 

@@ -15,6 +15,7 @@ COMMANDS = {
     "swarm": "run a simulated swarm over DDS and watch it localize itself",
     "node": "run one robot's bpmf_node",
     "adapter": "turn a ranging driver's messages into ranges for bpmf_node",
+    "status": "list the robots that are heard, with their positions and diagnoses",
     "simulate": "write a simulated recording",
     "localize": "localize the robots of a recording or log, without ROS",
     "evaluate": "score estimates against a recording's truth",
@@ -22,7 +23,7 @@ COMMANDS = {
     "replay": "play a recording to real bpmf_node processes over DDS",
     "convert": "rewrite any supported log as a plain recording",
 }
-_TAKE_ROS_ARGS = ("node", "adapter")
+_TAKE_ROS_ARGS = ("node", "adapter", "status")
 _ROS_MODULES = r"rclpy|\w+_(msgs|interfaces)|bpmf_localization\.msg"
 
 

@@ -15,6 +15,7 @@ from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.status import Status
 from bpmf_localization.ros import inbox, qos
 from bpmf_localization.ros.node.settings import NodeSettings
+from bpmf_localization.ros.reports import describe_surroundings
 
 BELIEF_FRAME = "belief is in another frame"
 PRIOR_FRAME = "initial pose is in another frame"
@@ -65,12 +66,15 @@ class Diagnostics:
             problems += _check_transform(health, located)
         self._history.append((health.dropped, health.overruns))
 
+        values = list(_figures(health, found))
+        if found and health.status:
+            values += describe_surroundings(health.status, found)
         report = DiagnosticStatus(
             level=DiagnosticStatus.OK if located and not problems else DiagnosticStatus.WARN,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: localization",
             message=" ".join(p.text for p in problems) or ("Located" if located else "Searching"),
             hardware_id=self._settings.id,
-            values=[KeyValue(key=key, value=value) for key, value in _figures(health, found)],
+            values=[KeyValue(key=key, value=value) for key, value in values],
         )
         message = DiagnosticArray(status=[report])
         message.header.stamp = self._node.get_clock().now().to_msg()

@@ -1,0 +1,1 @@
+"""Watches real robots from outside, for `bpmf status` and for RViz."""
