@@ -152,6 +152,11 @@ def test_only_an_area_on_one_side_of_the_line_decides(y_min, warned):
     assert any(check_geometry(LINE, Parameters(area=(0, y_min, 10, 8)))) == warned
 
 
+def test_an_area_decides_nothing_for_an_estimator_that_ignores_it():
+    (advice,) = check_geometry(LINE, Parameters(area=(0, 0, 10, 8), estimator="bpmf"))
+    assert "use the estimator robust" in advice.text
+
+
 def test_only_two_of_the_anchors_answer():
     assert list(advice_after(real={id: ROOM[id] for id in ("a1", "a2")})) == ["few_anchors"]
 
