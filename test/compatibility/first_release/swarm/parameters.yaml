@@ -1,0 +1,19 @@
+# Give this file to --config to repeat the run.
+estimator: bpmf
+motion_model: random_walk
+rate: 1.0
+iterations: 5
+range_sigma: 1.0
+velocity_sigma: 1.224744871391589
+acceleration_sigma: 0.17320508075688773
+area: []
+anchors_file: ''
+seed: 0
+height: 0.0
+antenna_offset: []
+max_range: 1000.0
+belief_timeout: 3.0
+leave_after: 120.0
+solver: fast
+robots: 2
+duration: 3.0
