@@ -29,20 +29,24 @@ install(DIRECTORY config launch rviz DESTINATION share/${PROJECT_NAME}
   PATTERN __pycache__ EXCLUDE
 )
 
-# The ROS wheels have no tf2_msgs. Ours lies off every search path: see ros/transforms.py.
-find_package(tf2_msgs QUIET)
-if(NOT tf2_msgs_FOUND)
-  set(fallback ${CMAKE_CURRENT_BINARY_DIR}/_fallback)
-  add_custom_command(OUTPUT ${fallback}/lib/libtf2_msgs__rosidl_typesupport_c.so
-    COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/tools/generate_tf2_msgs.py ${fallback}
-  )
-  add_custom_target(fallback ALL DEPENDS ${fallback}/lib/libtf2_msgs__rosidl_typesupport_c.so)
-  foreach(part lib python)
-    install(DIRECTORY ${fallback}/${part}/
-      DESTINATION ${python_dir}/${PROJECT_NAME}/ros/_fallback/${part}
+# The ROS wheels lack these. Ours lie off every search path: see ros/missing_messages.py.
+foreach(package tf2_msgs bond)
+  find_package(${package} QUIET)
+  if(NOT ${package}_FOUND)
+    set(fallback ${CMAKE_CURRENT_BINARY_DIR}/_fallback/${package})
+    set(library ${fallback}/lib/lib${package}__rosidl_typesupport_c.so)
+    add_custom_command(OUTPUT ${library}
+      COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/tools/generate_missing_messages.py
+        ${package} ${fallback}
     )
-  endforeach()
-endif()
+    add_custom_target(fallback_${package} ALL DEPENDS ${library})
+    foreach(part lib python)
+      install(DIRECTORY ${fallback}/${part}/
+        DESTINATION ${python_dir}/${PROJECT_NAME}/ros/_fallback/${part}
+      )
+    endforeach()
+  endif()
+endforeach()
 
 function(install_executable name module destination)
   set(script ${CMAKE_CURRENT_BINARY_DIR}/executables/${name})

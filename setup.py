@@ -32,7 +32,7 @@ RUN_REQUIREMENTS = [
     *["backports.zstd; python_version < '3.14'", "jinja2>=3.0", "lz4", "openpyxl>=3.0"],
     *ros_wheels(
         "rclpy[fastrtps] diagnostic-msgs geometry-msgs nav-msgs rosgraph-msgs sensor-msgs std-msgs "
-        "visualization-msgs"
+        "std-srvs visualization-msgs"
     ),
 ]
 BUILD_REQUIREMENTS = [

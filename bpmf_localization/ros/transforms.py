@@ -1,33 +1,17 @@
 """TF and rotations: ROS's own packages where they are installed, and stand-ins elsewhere."""
 
-import ctypes
-import importlib.util
 import math
-import sys
-from pathlib import Path
 
 from geometry_msgs.msg import Quaternion, TransformStamped
 from rclpy.node import Node
 
 from bpmf_localization.core.poses import quaternion_yaw
 from bpmf_localization.ros import qos
+from bpmf_localization.ros.missing_messages import offer_generated
 
 __all__ = ["TFMessage", "TransformBroadcaster", "quaternion_from_yaw", "yaw_of"]
 
-
-def _offer_generated_tf2_msgs() -> None:
-    """The ROS wheels lack tf2_msgs, so the build generates it, where it can hide no real one."""
-    fallback = Path(__file__).with_name("_fallback")
-    found = importlib.util.find_spec("tf2_msgs")  # may be ours, on a parent process's path
-    if found and fallback not in Path(found.origin or "").parents:
-        return
-    sys.path.append(str(fallback / "python"))
-    # ROS opens type support libraries by bare name, which also finds those already loaded.
-    for library in sorted(fallback.glob("lib/*typesupport*.so")):
-        ctypes.CDLL(str(library))
-
-
-_offer_generated_tf2_msgs()
+offer_generated("tf2_msgs")
 
 from tf2_msgs.msg import TFMessage  # noqa: E402
 

@@ -53,6 +53,7 @@ class Bench:
         self.node = runtime.add(Node("probe"))
         self.processes = []
         self._folder = folder
+        self._clients = {}
 
     def add(self, node):
         """Spin a node in this process."""
@@ -95,6 +96,16 @@ class Bench:
                 due = now + 0.05
             self.runtime.spin_once(0.02)
         return result
+
+    def call(self, service_type, name, **fields):
+        """The response of a service."""
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(service_type, name)
+        client = self._clients[name]
+        self.wait_for(client.service_is_ready)
+        future = client.call_async(service_type.Request(**fields))
+        self.wait_for(future.done)
+        return future.result()
 
     def wait_for_subscribers(self, publisher, count=1):
         self.wait_for(lambda: publisher.get_subscription_count() >= count)

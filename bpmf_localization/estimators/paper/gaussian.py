@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from bpmf_localization.core.beliefs import Mask, Prior
-from bpmf_localization.core.motion import States
+from bpmf_localization.core.motion import MotionModel, States
 from bpmf_localization.estimators.interface import Estimator, Links, Motion, Neighbours
 from bpmf_localization.estimators.paper.model import (
     LOST_VARIANCE,
@@ -28,11 +28,14 @@ class GaussianEstimator(Estimator):
 
     def __init__(self, parameters: Parameters, *, isotropic: bool) -> None:
         super().__init__(parameters)
-        self._model = motion_model(parameters)
         self._axes = 1 if isotropic else 2
         self._states = self._blank_states(0)
         self._known = np.zeros(0, bool)
         self._generators: list[np.random.Generator] = []
+
+    @property
+    def _model(self) -> MotionModel:
+        return motion_model(self.parameters)  # which a running node may replace
 
     @abstractmethod
     def _update(self, ranges: RangeTable, neighbours: Neighbours) -> States:

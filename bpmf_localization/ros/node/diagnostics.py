@@ -14,6 +14,7 @@ from bpmf_localization.diagnosis.robot import Diagnosis, diagnose
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.status import Status
 from bpmf_localization.ros import inbox, qos
+from bpmf_localization.ros.node.lifecycle import State
 from bpmf_localization.ros.node.settings import NodeSettings
 from bpmf_localization.ros.reports import describe_surroundings
 
@@ -29,6 +30,9 @@ _LOG_PERIOD = 30.0  # s between two log lines on one problem
 
 @dataclass(frozen=True)
 class Health:
+    parameters: Parameters
+    settings: NodeSettings
+    state: State
     status: Status | None  # None before the first step
     dropped: Counter[str]  # since the start, like the overruns
     overruns: int
@@ -39,15 +43,8 @@ class Health:
 
 
 class Diagnostics:
-    def __init__(
-        self,
-        node: Node,
-        parameters: Parameters,
-        settings: NodeSettings,
-        examine: Callable[[], Health],
-    ) -> None:
-        self._node, self._parameters, self._settings = node, parameters, settings
-        self._examine = examine
+    def __init__(self, node: Node, examine: Callable[[], Health]) -> None:
+        self._node, self._examine = node, examine
         self._history: deque[tuple[Counter[str], int]] = deque([(Counter(), 0)], maxlen=_MEMORY)
         self._lasted: dict[str, int] = {}
         self._logged: dict[str, float] = {}
@@ -58,11 +55,11 @@ class Diagnostics:
         health = self._examine()
         dropped_before, overruns_before = self._history[0]
         dropped = health.dropped - dropped_before
-        found = diagnose(health.status, self._parameters, dropped) if health.status else None
-        problems = list(found.advice) if found else []
+        found = diagnose(health.status, health.parameters, dropped) if health.status else None
+        problems = [*_check_state(health.state), *(found.advice if found else ())]
         problems += self._ros_problems(health, dropped, health.overruns - overruns_before)
         located = found is not None and found.located
-        if health.has_transform and self._settings.publish_tf:
+        if health.has_transform and health.settings.publish_tf and health.state is State.ACTIVE:
             problems += _check_transform(health, located)
         self._history.append((health.dropped, health.overruns))
 
@@ -73,7 +70,7 @@ class Diagnostics:
             level=DiagnosticStatus.OK if located and not problems else DiagnosticStatus.WARN,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: localization",
             message=" ".join(p.text for p in problems) or ("Located" if located else "Searching"),
-            hardware_id=self._settings.id,
+            hardware_id=health.settings.id,
             values=[KeyValue(key=key, value=value) for key, value in values],
         )
         message = DiagnosticArray(status=[report])
@@ -102,8 +99,8 @@ class Diagnostics:
     def _ros_problems(
         self, health: Health, dropped: Counter[str], overruns: int
     ) -> Iterator[Advice]:
-        settings = self._settings
-        if health.status is None and health.simulated and len(self._history) == _MEMORY:
+        settings, never_stepped = health.settings, health.state.configured and not health.status
+        if never_stepped and health.simulated and len(self._history) == _MEMORY:
             yield Advice(
                 "no_clock",
                 "use_sim_time is set, but no time arrives on /clock. Start the simulator or "
@@ -147,6 +144,17 @@ class Diagnostics:
                 f"{overruns} recent steps overran and missed iterations. "
                 f"{remedy}, or lower rate or iterations.",
             )
+
+
+def _check_state(state: State) -> Iterator[Advice]:
+    if state is State.FINALIZED:
+        yield Advice("lifecycle", "This node has been shut down, and publishes no pose.")
+    elif state is not State.ACTIVE:
+        yield Advice(
+            "lifecycle",
+            f"This node is {state.value}, and publishes no pose until it is activated. "
+            "Name it in a lifecycle manager's node_names, or set managed to false.",
+        )
 
 
 def _check_transform(health: Health, located: bool) -> Iterator[Advice]:

@@ -18,6 +18,7 @@ ARGUMENTS = {  # name: default, description. An empty one leaves the value to pa
     "beliefs_topic": ("/beliefs", "shared by all robots that can range each other"),
     "tf_topic": ("/tf", "tf for a robot with a TF tree of its own"),
     "use_sim_time": ("", "true to follow /clock"),
+    "managed": ("", "true to wait for a lifecycle manager, such as Nav2's"),
 }
 
 
@@ -33,16 +34,17 @@ def plan_robot(arguments: Mapping[str, str]) -> list[PlannedNode]:
     def given(**names: str) -> dict[str, Any]:
         return {name: arguments[source] for name, source in names.items() if arguments[source]}
 
-    common = given(id="id")
-    if simulated := arguments["use_sim_time"].lower():
-        if simulated not in ("true", "false"):
-            raise InputError(f"use_sim_time must be true or false, not {simulated!r}")
-        common["use_sim_time"] = simulated == "true"
+    def switch(name: str) -> dict[str, Any]:
+        if (value := arguments[name].lower()) not in ("", "true", "false"):
+            raise InputError(f"{name} must be true or false, not {value!r}")
+        return {name: value == "true"} if value else {}
 
+    common = given(id="id") | switch("use_sim_time")
     ranges = ("/ranges", arguments["ranges_topic"])
     others = {"/beliefs": "beliefs_topic", "odom": "odom_topic", "/tf": "tf_topic"}
     topics = [ranges, *((topic, arguments[source]) for topic, source in others.items())]
     parameters = common | given(anchors_file="anchors_file", estimator="estimator")
+    parameters |= switch("managed")
     nodes = [PlannedNode("bpmf_node", parameters, topics)]
     if arguments["driver"]:
         parameters = common | given(mapping="driver", topic="driver_topic")

@@ -4,13 +4,13 @@ import math
 import time
 import traceback
 from collections import Counter
-from collections.abc import Mapping
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64, Header
+from std_srvs.srv import Empty
 
-from bpmf_localization.core.measurements import Range, Tag
+from bpmf_localization.core.measurements import Range
 from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
@@ -22,10 +22,12 @@ from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.anchors import AnchorsFile
 from bpmf_localization.ros import conversions, qos
 from bpmf_localization.ros.conversions import stamp_from_nanoseconds
-from bpmf_localization.ros.inbox import Inbox, InboxNode
+from bpmf_localization.ros.inbox import Inbox
 from bpmf_localization.ros.node import diagnostics
 from bpmf_localization.ros.node.broadcast import Broadcaster
+from bpmf_localization.ros.node.lifecycle import ManagedNode, State
 from bpmf_localization.ros.node.map_to_odom import MapToOdom
+from bpmf_localization.ros.node.radios import Radios
 from bpmf_localization.ros.node.settings import NodeSettings
 from bpmf_localization.ros.node.shared_topics import SharedTopics
 from bpmf_localization.ros.ticker import Schedule, Ticker
@@ -34,21 +36,23 @@ from bpmf_localization.ros.wire import HeardBelief, HeardRange, read_odometry
 
 
 class Robot:
-    """Each slot of a step reads the inputs and has the team take its next turn."""
+    """Each slot of a step reads the inputs and has the team take its next turn.
+
+    In an inactive node it goes on estimating but publishes nothing, so it resumes where it is.
+    """
 
     def __init__(
         self,
-        node: InboxNode,
+        node: ManagedNode,
         parameters: Parameters,
         settings: NodeSettings,
-        anchors: AnchorsFile,
-        tags: Mapping[str, Tag],
+        radios: Radios,
         shared: SharedTopics,
     ) -> None:
         self._node, self._shared = node, shared
-        self._parameters, self._settings, self._anchors = parameters, settings, anchors
-        self._id, self._tags = settings.id, tags
-        self._height: float | None = None  # from its topic
+        self.parameters, self.settings = parameters, settings
+        self._id, self._radios = settings.id, radios
+        self._height: float | None = None  # from its topic, which may not say it again
         self._schedule = Schedule(parameters.rate, parameters.iterations, hearing=True)
         self._overruns = 0
         self._dropped: Counter[str] = Counter()
@@ -65,13 +69,32 @@ class Robot:
         self._prior_inbox: Inbox[PoseWithCovarianceStamped] = node.create_inbox(
             PoseWithCovarianceStamped, "initialpose", qos.lossless(1)
         )
+        node.create_service(Empty, "reinitialize_global_localization", self._relocalize)
         shared.join(node, self)
-        self._ticker = Ticker(node, self._schedule, self._tick, self._restart)
-        self._diagnostics = diagnostics.Diagnostics(node, parameters, settings, self._health)
+        self._ticker = Ticker(node, self._schedule, self._tick, self._on_time_jump)
+        self._diagnostics = diagnostics.Diagnostics(node, self._health)
         node.get_logger().info(
             f"Robot {self._id!r}: {parameters.estimator} at {parameters.rate:g} Hz, "
-            f"{len(anchors.positions)} anchors on file"
+            f"{len(radios.anchors.positions)} anchors on file"
         )
+
+    def retune(self, parameters: Parameters, settings: NodeSettings) -> None:
+        """Go on with other values of those that are CHANGEABLE."""
+        if parameters.height != self.parameters.height:
+            self._height = None
+        self.parameters, self.settings = parameters, settings
+        self._team.retune(parameters)
+        if settings.publish_tf and not self._transforms:
+            self._transforms = TransformBroadcaster(self._node)
+
+    def set_anchors(self, anchors: AnchorsFile) -> None:
+        self._radios = self._radios._replace(anchors=anchors)
+        self._team.set_anchors(*anchors)
+
+    def restart(self, radios: Radios) -> None:
+        """Forget the estimate and the transform."""
+        self._radios, self._map_to_odom = radios, MapToOdom()
+        self._start_afresh()
 
     def hear(
         self,
@@ -79,7 +102,7 @@ class Robot:
         ranges: list[tuple[HeardRange, int]],
         dropped: Counter[str],
     ) -> None:
-        team, map_frame = self._team, self._settings.map_frame
+        team, map_frame = self._team, self.settings.map_frame
         self._dropped.update(dropped)
         now, system_now = self._ticker.now(), time.time_ns()
         radios = team.members[self._id].antennas
@@ -98,11 +121,11 @@ class Robot:
             team.hear_range(reading, self._receipt(now, system_now, arrival_ns, stamp))
 
     def _start_afresh(self) -> None:
-        self._team = Team(self._parameters, *self._anchors, self._tags)
+        self._team = Team(self.parameters, *self._radios.anchors, self._radios.tags)
         self._team.dropped.update(self._dropped)
         self._dropped = self._team.dropped
         self._team.join(self._id)
-        if self._height is not None:
+        if self._height is not None and self.parameters.dimensions == 2:
             self._team.set_height(self._id, self._height)
         self._odometry_frame = ""
         self._odometry_at_step: tuple[PlanarPose, float] | None = None
@@ -115,12 +138,12 @@ class Robot:
         """When a message that has waited in its inbox arrived. None waits much over a second."""
         if self._ticker.simulated:
             # Simulated time stands still between /clock messages, so a stamp near it knows better.
-            return stamp if abs(stamp - now) * self._parameters.rate <= 1 + 1e-6 else now
+            return stamp if abs(stamp - now) * self.parameters.rate <= 1 + 1e-6 else now
         waited = (system_now - arrival_ns) / 1e9
         return now - waited if 0 < waited < 2 else now
 
     def _in_map_frame(self, frame: str, complaint: str) -> bool:
-        if frame.lstrip("/") in ("", self._settings.map_frame):
+        if frame.lstrip("/") in ("", self.settings.map_frame):
             return True
         self._dropped[complaint] += 1
         return False
@@ -152,8 +175,10 @@ class Robot:
             self._publish_transform(step)
 
     def _advance(self, step: int, slot: int) -> None:
-        team, last = self._team, self._parameters.iterations - 1
+        team, last = self._team, self.parameters.iterations - 1
         self._read_inputs()
+        if not self._node.state.configured:
+            return
         if step != self._step:
             if (
                 self._step is not None and self._step_is_open
@@ -171,7 +196,7 @@ class Robot:
 
     def _begin_step(self, step: int) -> None:
         if self._step is not None:
-            skipped = step > self._step + 1 or self._broadcasts < self._parameters.iterations
+            skipped = step > self._step + 1 or self._broadcasts < self.parameters.iterations
             self._overruns += skipped
         self._step, self._broadcasts, self._step_is_open = step, 0, True
         now = self._ticker.time_at(self._schedule.time_of(step))
@@ -180,36 +205,45 @@ class Robot:
 
     def _broadcast(self, step: int, iteration: int) -> None:
         self._broadcasts += 1
-        for id, belief in self._team.broadcasts():
-            self._broadcaster.send(self._schedule.time_of(step, iteration), iteration, id, belief)
+        if self._node.state is State.ACTIVE:
+            nanoseconds = self._schedule.time_of(step, iteration)
+            for id, belief in self._team.broadcasts():
+                self._broadcaster.send(nanoseconds, iteration, id, belief)
 
     def _end_step(self, step: int) -> None:
         self._step_is_open = False
         self._team.end_step()
         estimates = self._team.estimates()
-        header = self._header(self._schedule.time_of(step))
-        self._poses.publish(conversions.pose_message(header, estimates))
+        pose = conversions.pose_message(self._header(self._schedule.time_of(step)), estimates)
+        if self._node.state is State.ACTIVE:
+            self._poses.publish(pose)
         self._oriented = conversions.heading_of(estimates) is not None
-        self._map_to_odom.update(estimates, self._odometry_at_step, self._parameters)
+        self._map_to_odom.update(estimates, self._odometry_at_step, self.parameters)
         self._publish_transform(step)
 
     def _publish_transform(self, step: int) -> None:
-        settings = self._settings
-        if self._transforms and (correction := self._map_to_odom.correction):
-            next_due = self._schedule.time_of(step + 1, self._parameters.iterations - 1)
+        settings, correction = self.settings, self._map_to_odom.correction
+        wanted = settings.publish_tf and self._node.state is State.ACTIVE
+        if wanted and self._transforms and correction:
+            next_due = self._schedule.time_of(step + 1, self.parameters.iterations - 1)
             header = self._header(next_due + round(settings.transform_tolerance * 1e9))
             self._transforms.sendTransform(
                 conversions.transform_message(header, settings.odom_frame, *correction)
             )
 
     def _header(self, nanoseconds: int) -> Header:
-        return Header(stamp=stamp_from_nanoseconds(nanoseconds), frame_id=self._settings.map_frame)
+        return Header(stamp=stamp_from_nanoseconds(nanoseconds), frame_id=self.settings.map_frame)
 
     def _health(self) -> diagnostics.Health:
         if not self._ticker.simulated:  # keeps the inboxes short at a very low rate
             self._read_inputs()
         return diagnostics.Health(
-            status=status_of(self._team, self._id) if self._team.past else None,
+            parameters=self.parameters,
+            settings=self.settings,
+            state=self._node.state,
+            status=status_of(self._team, self._id)
+            if self._team.past and self._node.state.configured
+            else None,
             dropped=self._dropped.copy(),
             overruns=self._overruns,
             oriented=self._oriented,
@@ -218,7 +252,12 @@ class Robot:
             simulated=self._ticker.simulated,
         )
 
-    def _restart(self) -> None:
+    def _relocalize(self, _request: Empty.Request, response: Empty.Response) -> Empty.Response:
+        self._node.get_logger().info("Searching anew, as asked.")
+        self._read_inputs()  # or an initial pose from before would undo it
+        self._team.reset()
+        return response
+
+    def _on_time_jump(self) -> None:
         self._node.get_logger().warning("Time has jumped back: starting afresh.")
-        self._map_to_odom = MapToOdom()
-        self._start_afresh()
+        self.restart(self._radios)

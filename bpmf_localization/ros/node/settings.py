@@ -7,6 +7,11 @@ from bpmf_localization.parameters import Parameters, Settings, declare
 from bpmf_localization.protocol import drops
 
 OFFLINE_ONLY = ("leave_after",)  # of the Parameters
+CHANGEABLE = (  # while the node runs; of the Parameters and the NodeSettings
+    *("range_sigma", "velocity_sigma", "acceleration_sigma"),
+    *("max_range", "belief_timeout", "range_latency", "use_range_stamps"),
+    *("anchors_file", "height", "publish_tf", "transform_tolerance"),
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class NodeSettings(Settings):
         unit="s",
         bounds=(0, 60),
     )
+    managed: bool = declare(False, "wait for a lifecycle manager, such as Nav2's")
     anchor_position: tuple[float, ...] = declare(
         (),
         "makes this node an anchor that broadcasts this position",

@@ -7,6 +7,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import SetParametersAtomically
 from rosgraph_msgs.msg import Clock
 
 from bpmf_localization.core.poses import PlanarPose
@@ -102,13 +103,16 @@ class Hall:
         self.clock_publisher.publish(Clock(clock=stamp_from_nanoseconds(nanoseconds)))
         self.ros.wait_for(lambda: self.node.get_clock().now().nanoseconds == nanoseconds)
 
+    def pass_step(self, before):
+        before()
+        self.step_number += 1
+        for slot in range(self.schedule.slots):
+            self.set_clock(self.schedule.time_of(self.step_number, slot))
+
     def run(self, steps, before_each=None):
         """Let steps pass, by default with good ranges. Every pose must be fit for RViz."""
         for _ in range(steps):
-            (before_each or self.range_anchors)()
-            self.step_number += 1
-            for iteration in range(self.schedule.slots):
-                self.set_clock(self.schedule.time_of(self.step_number, iteration))
+            self.pass_step(before_each or self.range_anchors)
             self.ros.wait_for(self._has_pose_of_this_step)
             covariance = self.poses[-1].pose.covariance
             assert math.isfinite(self.error)
@@ -143,6 +147,13 @@ class Hall:
         transform = self.ros.wait_for(latest).transform
         shift = complex(transform.translation.x, transform.translation.y)
         return PlanarPose(shift, yaw_of(transform.rotation))
+
+    def set(self, **values):
+        """As `ros2 param set` does. Returns the reason for a refusal, or None."""
+        parameters = [each.to_parameter_msg() for each in as_overrides(**values)]
+        service = f"/{self.namespace}/bpmf_node/set_parameters_atomically"
+        result = self.ros.call(SetParametersAtomically, service, parameters=parameters).result
+        return None if result.successful else result.reason
 
     def report(self):
         """The next status on /diagnostics, and its values by key."""

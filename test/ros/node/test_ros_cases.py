@@ -12,6 +12,7 @@ from rclpy.serialization import serialize_message
 from bpmf_localization.msg import GaussianBelief
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.belief_table import MAX_SENDERS
+from bpmf_localization.protocol.step import link_key
 from bpmf_localization.ros import inbox, qos
 from bpmf_localization.ros.node import diagnostics
 
@@ -188,6 +189,7 @@ def test_memory_does_not_grow_with_the_steps_or_with_ids_that_come_and_go(hall):
         hall.run(steps, meet_strangers)
         for collected in (hall.poses, hall.beliefs, hall.transforms, hall.reports):
             collected.clear()
+        link_key.cache_clear()  # bounded, but not full this soon
         gc.collect()
         return sys.getallocatedblocks()
 
