@@ -43,7 +43,8 @@ def pose_message(header: Header, estimates: Estimates, row: int = 0) -> PoseWith
     pose, covariance = message.pose.pose, message.pose.covariance
     pose.position.x, pose.position.y = estimates.position[row].tolist()
     pose.orientation = quaternion_from_yaw(heading)
-    covariance[0:2], covariance[6:8] = estimates.covariance[row]
+    (var_x, cov_xy), (_, var_y) = estimates.covariance[row].tolist()
+    covariance[0], covariance[1], covariance[6], covariance[7] = var_x, cov_xy, cov_xy, var_y
     covariance[35] = heading_variance
     if estimates.height is not None:
         pose.position.z = float(estimates.height[row])

@@ -5,20 +5,21 @@ import math
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, Quaternion
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParametersAtomically
 from rosgraph_msgs.msg import Clock
+from scipy.spatial.transform import Rotation
 
 from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.msg import GaussianBelief, RangeMeasurement
 from bpmf_localization.ros import qos
-from bpmf_localization.ros.conversions import seconds_of, stamp_from_nanoseconds
+from bpmf_localization.ros.conversions import seconds_of, stamp_from_nanoseconds, stamp_from_seconds
 from bpmf_localization.ros.node import diagnostics
 from bpmf_localization.ros.node.localizer_node import LocalizerNode
 from bpmf_localization.ros.parameters import as_overrides
 from bpmf_localization.ros.ticker import Schedule
-from bpmf_localization.ros.transforms import TFMessage, quaternion_from_yaw, yaw_of
+from bpmf_localization.ros.transforms import TFMessage, yaw_of
 
 CORNERS = {"A": (0, 0, 0), "B": (10, 0, 0), "C": (10, 8, 0), "D": (0, 8, 0)}
 
@@ -32,7 +33,8 @@ class Hall:
         self.step_number = 1000
         self.truth = PlanarPose(3 + 4j, 0.7)
         self.odometry = PlanarPose(0j, 0.0)
-        self.height = 0.0
+        self.height = self.odometry_z = 0.0
+        self.tilt = 0.0, 0.0  # pitch and roll
         self._noise = np.random.default_rng(1)
 
     def write_anchors(self, anchors=CORNERS):
@@ -50,8 +52,9 @@ class Hall:
         self.node = ros.add(
             LocalizerNode(namespace=namespace, parameter_overrides=overrides, cli_args=cli_args)
         )
+        self.nodes = [self.node]  # all that follow the clock
         self.id = self.node.get_parameter("id").value or namespace.replace("/", "")
-        self.namespace = namespace
+        self.namespace, self.dimensions = namespace, parameters.get("dimensions", 2)
         self.poses = ros.collect(PoseWithCovarianceStamped, f"/{namespace}/pose")
         self.beliefs = ros.collect(GaussianBelief, "/beliefs", qos.listening(100))
         self.transforms = ros.collect(TFMessage, "/tf")
@@ -60,7 +63,7 @@ class Hall:
         self.range_publisher = ros.publisher(RangeMeasurement, "/ranges", profile)
         self.belief_publisher = ros.publisher(GaussianBelief, "/beliefs", profile)
         self.odometry_publisher = ros.publisher(Odometry, f"/{namespace}/odom", profile)
-        ros.wait_for_subscribers(self.clock_publisher)
+        ros.wait_for_subscribers(self.clock_publisher, values["use_sim_time"])
         ros.wait_for_subscribers(self.odometry_publisher)
         return self
 
@@ -71,7 +74,10 @@ class Hall:
 
     def distance_to(self, x, y, z=0.0):
         flat = abs(self.truth.position - complex(x, y))
-        return math.hypot(flat, z - self.height) + self._noise.normal(0, 0.03)
+        return self.noisy(math.hypot(flat, z - self.height))
+
+    def noisy(self, distance):
+        return distance + self._noise.normal(0, 0.03)
 
     def range_anchors(self, stamp=0):
         for id, place in self.anchors.items():
@@ -82,26 +88,35 @@ class Hall:
         message.header.frame_id, message.header.stamp = frame, stamp_from_nanoseconds(stamp)
         self.belief_publisher.publish(message)
 
-    def drive(self, frame=None, speed=0.5, turn_rate=0.25):
+    def drive(self, frame=None, speed=0.5, turn_rate=0.25, climb_rate=0.0):
         """Move for one step, and tell the node through its odometry and ranges."""
         move = PlanarPose(complex(speed / 5), turn_rate / 5)
         self.truth, self.odometry = self.truth.then(move), self.odometry.then(move)
+        self.height += climb_rate / 5
+        self.odometry_z += climb_rate / 5
+        now = self.schedule.time_of(self.step_number + 1) / 1e9
+        self.send_odometry(now, speed, turn_rate, climb_rate, frame)
+        self.range_anchors()
+
+    def send_odometry(self, stamp, speed, turn_rate, climb_rate=0.0, frame=None):
         message = Odometry()
         message.header.frame_id = frame or f"{self.namespace}/odom"
-        message.header.stamp = stamp_from_nanoseconds(self.schedule.time_of(self.step_number + 1))
+        message.header.stamp = stamp_from_seconds(stamp)
         pose, twist = message.pose.pose, message.twist.twist
         pose.position.x, pose.position.y = self.odometry.position.real, self.odometry.position.imag
-        pose.orientation = quaternion_from_yaw(self.odometry.yaw)
-        twist.linear.x, twist.angular.z = speed, turn_rate
+        x, y, z, w = self.odometry_rotation.as_quat().tolist()
+        pose.position.z, pose.orientation = self.odometry_z, Quaternion(x=x, y=y, z=z, w=w)
+        twist.linear.x, twist.linear.z, twist.angular.z = speed, climb_rate, turn_rate
         self.odometry_publisher.publish(message)
-        self.range_anchors()
 
     def park(self):
         self.drive(speed=0.0, turn_rate=0.0)
 
     def set_clock(self, nanoseconds):
         self.clock_publisher.publish(Clock(clock=stamp_from_nanoseconds(nanoseconds)))
-        self.ros.wait_for(lambda: self.node.get_clock().now().nanoseconds == nanoseconds)
+        self.ros.wait_for(
+            lambda: all(n.get_clock().now().nanoseconds == nanoseconds for n in self.nodes)
+        )
 
     def pass_step(self, before):
         before()
@@ -118,10 +133,14 @@ class Hall:
             assert math.isfinite(self.error)
             assert np.abs(covariance).max() <= 1e8
             assert np.linalg.eigvalsh(self.covariance).min() > 0
-            assert not covariance[[14, 21, 28]].any()
+            assert covariance[[14, 21, 28]].any() == (self.dimensions == 3)
 
     def run_silent(self, steps):
         self.run(steps, before_each=lambda: None)
+
+    @property
+    def odometry_rotation(self):
+        return Rotation.from_euler("ZYX", [self.odometry.yaw, *self.tilt])
 
     @property
     def pose(self):

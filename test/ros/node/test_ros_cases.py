@@ -194,5 +194,5 @@ def test_memory_does_not_grow_with_the_steps_or_with_ids_that_come_and_go(hall):
         return sys.getallocatedblocks()
 
     hall.start()
-    settled = objects_after(100)
+    settled = objects_after(250)  # by then the estimator's history of ranges is full
     assert objects_after(150) - settled < 150
