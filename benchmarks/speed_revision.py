@@ -35,7 +35,7 @@ def revision(name: str, recordings: list[Path], repeats: int) -> Iterator[Figure
             raise bpmf.InputError(f"no recording in {recording}: name their folder with --data")
     target = SPEED_UP if name == RELEASED else 0
     with tempfile.TemporaryDirectory() as scratch:
-        other = _check_out(name, Path(scratch))
+        other = check_out(name, Path(scratch))
         for recording in recordings:
             # In turn, so that both meet the same load.
             runs = [_time_localize(root, recording) for root in (CHECKOUT, other) * repeats]
@@ -52,7 +52,7 @@ def revision(name: str, recordings: list[Path], repeats: int) -> Iterator[Figure
                 yield Figure("  against iSAM2 at 2 Hz", peer / now, "×", note=note)
 
 
-def _check_out(name: str, scratch: Path) -> Path:
+def check_out(name: str, scratch: Path) -> Path:
     """Unpack a revision's package, without touching the repository. Return the folder round it."""
     archive = scratch / "package.zip"
     command = ["git", "archive", "--output", archive, "--end-of-options", name, "bpmf_localization"]
