@@ -7,8 +7,10 @@ import re
 import signal
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from typing import NoReturn
 
+from bpmf_localization.cli.memory import memory_watched
 from bpmf_localization.errors import InputError
 
 COMMANDS = {
@@ -24,6 +26,7 @@ COMMANDS = {
     "convert": "rewrite any supported log as a plain recording",
 }
 _TAKE_ROS_ARGS = ("node", "adapter", "status")
+_RUN_NODES = (*_TAKE_ROS_ARGS, "swarm", "replay")
 _ROS_MODULES = r"rclpy|\w+_(msgs|interfaces)|bpmf_localization\.msg"
 
 
@@ -57,10 +60,14 @@ def _version() -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    if argv is None:  # a process of its own: `kill` then cleans up as Ctrl-C does
+    own_process = argv is None
+    words = list(sys.argv[1:] if argv is None else argv)
+    if own_process:  # `kill` then cleans up as Ctrl-C does
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+    offline = bool(words) and words[0] not in _RUN_NODES
     try:
-        _run(list(sys.argv[1:] if argv is None else argv))
+        with memory_watched() if own_process and offline else nullcontext():
+            _run(words)
     except (InputError, OSError) as error:
         print("bpmf: " + " ".join(str(error).splitlines()), file=sys.stderr)
         return 2
