@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bpmf_localization.files.headers import Unit, folded
+from bpmf_localization.files.headers import ALL_UNITS, Unit, folded
 from bpmf_localization.files.notes import quoted
 from bpmf_localization.files.numbers import BadCell, Floats
 
@@ -22,6 +22,17 @@ def split_units(cells: list[str], units: Mapping[str, Unit]) -> tuple[list[str],
         if len(cell) < 60 and (found := _WITH_UNIT.fullmatch(cell)) and folded(found[2]) in units:
             numbers[row], names[row] = found[1], folded(found[2])
     return numbers, names if any(names) else []
+
+
+def with_units_joined(words: list[str]) -> list[str]:
+    """Put `4.5`, `m` together again, in a row that was split at its spaces."""
+    cells: list[str] = []
+    for word in words:
+        if cells and cells[-1][-1:].isdigit() and folded(word) in ALL_UNITS:
+            cells[-1] += " " + word
+        else:
+            cells.append(word)
+    return cells
 
 
 def units_by_row(

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 Ids = NDArray[np.object_]  # of str
 
 _NEEDLESS_DECIMALS = re.compile(r"(\d+)[.,]0+", re.ASCII)
-# The exponent needs its sign, since 0E15 is a hexadecimal address.
-_SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?[eE]\+(0\d\d?)", re.ASCII)
+# It needs a decimal mark or a sign, since 0E15 is a hexadecimal address.
+_SCIENTIFIC = re.compile(r"\d(?:[.,](\d+)[eE]\+?|[eE]\+)(\d{1,3})", re.ASCII)
 
 
 def clean_id(text: str) -> str:

@@ -16,6 +16,7 @@ MAX_JSON_BYTES = 200_000_000  # parsed, it takes ten times as much memory
 OUTER = "outer."  # before a key that an inner record has too
 
 _DOCUMENT = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{])')
+_COMMENT_LINE = re.compile(r"(?m)^[ \t]*(?:#|//|```).*")
 _OBJECT_LINE = re.compile(r'(?m)^\s?\{ ?".*\},?\s?$')
 # Numbers stay text, so that they are read by the same rules as in any table.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
@@ -24,7 +25,7 @@ _Record = dict[str, str]
 
 
 def is_json(text: str) -> bool:
-    head = text[:20_000]
+    head = _COMMENT_LINE.sub("", text[:20_000])
     return bool(_DOCUMENT.match(head)) or len(_OBJECT_LINE.findall(head)) * 2 > head.count("\n")
 
 
@@ -36,7 +37,7 @@ def read_json(file: TextFile, vocabulary: Vocabulary, notes: Notes) -> tuple[lis
     flattener = _Flattener(vocabulary)
     try:
         try:
-            document = _as_records(_DECODER.decode(file.text))
+            document = _as_records(_DECODER.decode(_COMMENT_LINE.sub("", file.text)))
             rows, counted = enumerate(flattener.records(document, {}), 1), "record"
             header, block = _columns(file, rows)
         except json.JSONDecodeError as error:
@@ -156,8 +157,8 @@ def _columns(file: TextFile, rows: Iterator[tuple[int, _Record]]) -> tuple[list[
 
 
 def _plainest(header: list[str], vocabulary: Vocabulary) -> list[str]:
-    """Call data.time just time, if only its last part has a role and no other key ends so."""
-    ends = [key.rpartition(".")[2] for key in header]
+    """Call data.time just time, and range.value range, if no other key claims that name."""
+    ends = [key.removesuffix(".value").rpartition(".")[2] for key in header]
     return [
         end
         if ends.count(end) == 1

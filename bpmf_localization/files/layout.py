@@ -118,14 +118,16 @@ def _cells(line: str, separator: str) -> list[str]:
         return []
 
 
-def _fit(sample: list[str], separator: str, known: Vocabulary) -> tuple[int, int]:
-    """How many numbers and known headings this separator lays bare."""
+def _fit(sample: list[str], separator: str, known: Vocabulary) -> tuple[int, bool]:
+    """How many numbers this separator lays bare, and whether it leaves a header that is known."""
     rows = [row for line in sample if len(row := _cells(line, separator)) > 1]
-    width = _usual_width(rows)
+    width = _usual_width([row for row in rows if _has_number(row)] or rows)
+    if separator == " ":  # a wider row was split inside a cell, such as `Anchor 1`
+        rows = [row for row in map(_join_units, rows) if len(row) <= width]
     # A date with its clock time counts twice, or else a space would always win by splitting it.
     cells = [cell for row in rows if len(row) >= width for cell in split_units(row, ALL_UNITS)[0]]
     numbers = sum(len(cell.split()) if is_moment(cell) else is_numeric(cell) for cell in cells)
-    return numbers, max((_known_headings(row, known) for row in rows[:10]), default=0)
+    return numbers, any(_known_headings(row, known) > 1 for row in rows[:10])
 
 
 def _used_width(row: list[str]) -> int:

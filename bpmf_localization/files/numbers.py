@@ -14,6 +14,7 @@ Floats = NDArray[np.float64]
 _OTHER = {".": ",", ",": "."}
 _UNSURE = "?"
 _MARKS = {"point": ".", "comma": ","}
+_NO_VALUE = {"", "-", "n/a", "#n/a", "#nv", "na", "none", "null"}  # as programs and people write it
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: one and a bit, or over a thousand
 _DECIMAL = re.compile(r"[-+]?[\d.,' ]*([.,])\d+(?:[eE][-+]?\d+)?")
 _GROUPED = {
@@ -37,7 +38,7 @@ def marks_shown(cells: list[str]) -> set[str]:
 
 
 def parse_numbers(cells: list[str], unit: Unit, chosen_mark: str, usual_mark: str) -> Floats:
-    """The cells in SI units, NaN where empty.
+    """The cells in SI units, NaN where they hold no value.
 
     `chosen_mark` is the user's word. `usual_mark` is the rest of the table's habit, if it has one.
     """
@@ -62,7 +63,7 @@ def parse_numbers(cells: list[str], unit: Unit, chosen_mark: str, usual_mark: st
 def _parse_one(row: int, cell: str, exponent: int) -> float:
     digits, _, power = cell.lower().partition("e")
     try:
-        value = float(cell or "nan")
+        value = np.nan if cell.lower() in _NO_VALUE else float(cell)
         return float(f"{digits}e{int(power or 0) + exponent}") if np.isfinite(value) else value
     except ValueError:
         raise BadCell(row, f"{quoted(cell)} is not a number") from None

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from bpmf_localization.errors import InputError
 from bpmf_localization.files import layout
+from bpmf_localization.files.cell_units import with_units_joined
 from bpmf_localization.files.notes import Notes
 from bpmf_localization.files.text import TextFile
 
@@ -89,6 +90,8 @@ def _rows(file: TextFile, first: int, text: str, found: layout.Layout) -> Iterat
                 continue
             if line > start + 1 and row[-1].endswith("\n") and found.separator in row[-1]:
                 raise InputError(f"{file.path}, line {start}: a quote is never closed")
+            if found.separator == " " and len(row) > width:
+                row = with_units_joined(row)
             if "".join(row[width:]).strip():
                 raise _too_wide(file, start, row, found)
             yield start, row[:width]

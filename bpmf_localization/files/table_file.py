@@ -37,7 +37,8 @@ def parse_table(
     elif len(names) == found.width + 1:
         names = [name for name in names if name != "date"]
     _check_names(file, names, found.width)
-    header = names or found.header or [""] * found.width
+    unnamed = ["date" if column == found.date_column else "" for column in range(found.width)]
+    header = names or found.header or unnamed
     return Table(file, header, read_blocks(file, found, notes), options, notes, found.separator)
 
 

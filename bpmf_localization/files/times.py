@@ -3,6 +3,7 @@
 import re
 from datetime import date
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,32 @@ from bpmf_localization.files.numbers import BadCell, Floats
 LONGEST_GAP = 10_000  # s; rows that are usually further apart are not in seconds
 
 _DAY = 86400
-# Ways to count days: the counts that occur, that of 1970, and how many it takes to tell.
-_DAY_COUNTS = ((32_000, 73_000, 25_569, 2), (726_000, 767_000, 719_529, 2), (0, 1, 0, 10))
 _MOMENT = re.compile(
     r"(?:(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[./]\d\d?[./]\d{4})(?:[T_]|,? +))?"
     r"(?P<hour>\d\d?):(?P<minute>[0-5]\d):(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d{1,18}))?"
+    r"(?: ?(?P<half>[AP])M)?"
     r" ?(?:Z|UTC|(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?",
     re.ASCII | re.IGNORECASE,
 )
+_MINUTES = re.compile(r"[0-5]\d:[0-5]\d[.,]\d+")  # as a spreadsheet saves a time with a fraction
 _ROUNDED = re.compile(r"\d[.,]\d{1,7}[eE]\+?(09|9|1\d)")
+
+
+class _DayCount(NamedTuple):
+    """A way to count days, and how to tell it from seconds."""
+
+    first: int  # the counts that occur
+    last: int
+    of_1970: int
+    fewest_moments: int
+    widest_gap: float  # days, on average, in a log of under two days
+
+
+_DAY_COUNTS = (
+    _DayCount(32_000, 73_000, 25_569, 2, 4e-3),  # a spreadsheet's
+    _DayCount(726_000, 767_000, 719_529, 2, 4e-3),  # MATLAB's
+    _DayCount(0, 1, 0, 10, 9e-4),  # one day's clock
+)
 
 
 def is_moment(cell: str) -> bool:
@@ -30,6 +48,8 @@ def is_moment(cell: str) -> bool:
 
 def parse_moments(cells: list[str]) -> Floats:
     """Seconds since 1970 for dates, UTC unless they name a zone; since midnight for clock times."""
+    if cells and all(map(_MINUTES.fullmatch, cells)):
+        return np.unwrap(parse_moments([f"0:{cell}" for cell in cells]), period=3600)
     times = np.empty(len(cells))
     order = _date_order(cells)
     dated = None
@@ -43,7 +63,10 @@ def parse_moments(cells: list[str]) -> Floats:
         except ValueError:
             cause = f"{quoted(cell)} is not a time like 2024-05-31 14:30:00.250"
             raise BadCell(row, cause) from None
-        whole += int(found["hour"]) * 3600 + int(found["minute"]) * 60 + int(found["second"])
+        hour = int(found["hour"])
+        if found["half"]:
+            hour = hour % 12 + 12 * (found["half"] in "Pp")
+        whole += hour * 3600 + int(found["minute"]) * 60 + int(found["second"])
         if found["sign"]:
             zone = int(found["zone_hour"]) * 3600 + int(found["zone_minute"] or 0) * 60
             whole -= zone if found["sign"] == "+" else -zone
@@ -89,23 +112,25 @@ def epoch_unit(counts: Floats) -> str | None:
 
 
 def are_days(counts: Floats) -> bool:
-    """Whether these look like days: a spreadsheet's, MATLAB's, or one day's clock.
+    """Whether these look like days.
 
-    Read as seconds, such a log would have thousands of moments a second and be over at once.
+    Read as seconds, such a log would have hundreds of moments a second and be over at once.
     """
     distinct = np.unique(counts)
-    for first, last, _, fewest in _DAY_COUNTS:
-        if len(distinct) >= fewest and first <= distinct[0] and distinct[-1] < last:
+    for way in _DAY_COUNTS:
+        if (
+            len(distinct) >= way.fewest_moments
+            and way.first <= distinct[0] <= distinct[-1] < way.last
+        ):
             span = distinct[-1] - distinct[0]
-            return bool(span / (len(distinct) - 1) < (9e-4 if span < 2 else 5e-5))
+            return bool(span / (len(distinct) - 1) < (way.widest_gap if span < 2 else 5e-5))
     return False
 
 
 def from_days(days: Floats) -> Floats:
     """Seconds since 1970, to the millisecond, which is all that a spreadsheet keeps."""
-    counted = (
-        zero for first, last, zero, _ in _DAY_COUNTS if first <= days.min(initial=last) < last
-    )
+    start = days.min(initial=np.inf)
+    counted = (way.of_1970 for way in _DAY_COUNTS if way.first <= start < way.last)
     with np.errstate(over="ignore"):
         return np.round((days - next(counted, 0.0)) * _DAY, 3)
 

@@ -14,11 +14,15 @@ from bpmf_localization.protocol.drops import MAX_ID_LENGTH
 
 _SKIP = "_"
 _RANGE_WORD = "(?:ranges?|distances?|dist|dis|values)"
+_ANCHOR_WORD = "(?:anchor|anker|beacon)"
+_WORD = re.compile(rf"(?:{_ANCHOR_WORD}[ _-])?[^\W_]+", re.IGNORECASE)
 _DECORATED = re.compile(
-    rf"(?:{_RANGE_WORD}[ _.-]*(?:to[ _.-]+)?|[dr][ _.-]+|d(?=\d)|anchor[ _.-]*(?=\d))(?P<after>.+)"
+    rf"(?:{_RANGE_WORD}[ _.-]*(?:to[ _.-]+)?|[dr][ _.-]+|d(?=\d)|{_ANCHOR_WORD}(?:[ _.#-]+|(?=\d)))"
+    r"(?P<after>.+)"
     rf"|(?P<before>.+?)[ _.-]*{_RANGE_WORD}",
     re.IGNORECASE,
 )
+_ID_WORDS = ("id", "ids", "anchor", "anchors", "anchorid", "anchorids")  # id0 goes with range0
 _NO_RANGES = re.compile(
     "rss|power|quality|snr|seq|index|count|status|volt|batt|temp|stamp|time|^(pos|est)?[xyz]$|^qf$"
 )
@@ -51,7 +55,8 @@ class AnchorNames:
 
     def within(self, text: str) -> str | None:
         """The anchor whose id is all of a text like range_a1, or what the decoration leaves."""
-        return self.called(text) or self.called(undecorated(text))
+        bare = undecorated(text)
+        return self.called(text) or self.called(bare) or self.called(undecorated(bare))
 
     def by_number(self, texts: Collection[str]) -> dict[str, str]:
         """Anchor 1 is a1 only if all such texts find one: otherwise one side may count from 0."""
@@ -60,6 +65,17 @@ class AnchorNames:
         if not self._numbered.keys() >= set(numbers.values()):
             return {}
         return {text: self._numbered[number] for text, number in numbers.items()}
+
+    def in_file_names(self, stems: Collection[str]) -> dict[str, str]:
+        """By the whole names, or else by the words that set each apart, as in run3_a1_uwb."""
+        words = {stem: _WORD.findall(stem) for stem in stems}
+        uses = Counter(word for own in words.values() for word in set(own))
+        apart = {" ".join(w for w in own if uses[w] == 1): stem for stem, own in words.items()}
+        for labels in ({stem: stem for stem in stems}, apart):
+            named = {label: id for label in labels if (id := self.within(label))}
+            if found := named or self.by_number(labels):
+                return {labels[label]: id for label, id in found.items()}
+        return {}
 
 
 def undecorated(text: str) -> str:
@@ -78,7 +94,8 @@ def anchor_columns(
     """The columns of ranges. `source` is the column that says who measured, if there is one."""
     names, columns, left = AnchorNames(anchors), [], []
     for column, heading in enumerate(table.headings):
-        if column in taken or heading.text in ("", _SKIP) or len(heading.text) > 4 * MAX_ID_LENGTH:
+        skipped = column in taken or heading.text in ("", _SKIP) or heading.key == "date"
+        if skipped or len(heading.text) > 4 * MAX_ID_LENGTH:
             continue
         is_series = heading.text.startswith("/") and not names.called(heading.text)
         try:
@@ -140,14 +157,14 @@ def _anchor_column(
         return RangeColumn(column, source, found)
     label = undecorated(heading.label)
     if decorated := label != heading.label:
-        keys = (key_of(label) + "id", "id" + key_of(label), "anchor" + key_of(label))
+        keys = [key_of(label) + "id", *(word + key_of(label) for word in _ID_WORDS)]
         for other, beside in enumerate(table.headings):
             if other != column and beside.key in keys:
                 return RangeColumn(column, source, other)
-        if found := anchor(label):
+        if found := anchor(label) or anchor(undecorated(label)):
             return RangeColumn(column, source, found)
-        if heading.key.startswith("anchor"):  # no decoration after all, but part of an id
-            label = heading.label
+        if re.match(_ANCHOR_WORD, heading.key):  # no decoration after all, but part of an id
+            label, decorated = heading.label, False
     pair = [table.checked_id(end) for end in re.split(":|->|→", label)]
     if len(pair) == 1 and sum(anchor(end) is not None for end in label.split("-")) == 1:
         pair = [table.checked_id(end) for end in label.split("-")]

@@ -11,7 +11,7 @@ from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.headers import LENGTH, TIME
 from bpmf_localization.files.ids import id_array
-from bpmf_localization.files.notes import Notes, quoted
+from bpmf_localization.files.notes import Notes, listed, quoted
 from bpmf_localization.files.table import Table
 from bpmf_localization.files.text import TextFile
 from bpmf_localization.files.times import is_moment
@@ -45,8 +45,8 @@ def read_ranges(
     """
     if not len(table):
         raise InputError(f"{table.path}: no ranges in this file; {_NO_TABLE}")
-    if not any(heading.text for heading in table.headings) and not options.range_column:
-        _name_by_position(table, anchors)
+    if all(heading.text in ("", "date") for heading in table.headings) and not options.range_column:
+        _name_by_position(table, anchors, target)
     if sum(heading.text in anchors for heading in table.headings) > 1:
         table.headings = [h.taken_literally() if h.text in anchors else h for h in table.headings]
     time = _chosen(table, "time", options.time_column)
@@ -117,25 +117,23 @@ def _id_column(table: Table, taken: Collection[int | None]) -> int | None:
     return None if len(set(table.cells(column))) == len(table) > _ENOUGH_ROWS else column
 
 
-def _name_by_position(table: Table, anchors: Collection[str]) -> None:
+def _name_by_position(table: Table, anchors: Collection[str], target: str) -> None:
     """Name the columns of a table without a header, where their values leave little doubt."""
-    others = range(1, len(table.headings))
+    moment = ["date", "time"] if table.headings[0].text else ["time"]
+    others = list(range(len(moment), len(table.headings)))
     measured = [n for n in others if _is_measured(table, n)]
+    clocked = is_moment(table.cells(len(moment) - 1)[0])
     advice = "name the columns with --columns, such as time,from,to,range or time,a1,a2,a3"
-    if measured == [others.stop - 1] == [3] and _has_ends(table, anchors):
-        names, reading = (
-            ["time", "from", "to", "range"],
-            "its columns were taken as time,from,to,range",
-        )
-    elif not anchors and len(measured) == len(others) > 2 and is_moment(table.cells(0)[0]):
+    if len(others) == 3 and measured == others[2:] and _has_ends(table, anchors, *others):
+        names = [*moment, "from", "to", "range"]
+    elif len(measured) == len(others) == 1 and target in anchors:
+        names = [*moment, "range"]
+    elif not anchors and len(measured) == len(others) > 2 and clocked:
         # They can be converted as they are, but never matched to anchors.
-        names = ["time", *(f"range_column{n + 1}" for n in others)]
-        reading = (
-            "every column after the time was taken as the range to an anchor, "
-            f"column2 to column{len(names)}"
-        )
+        names = [*moment, *(f"range_column{n + 1}" for n in others)]
     else:
         raise InputError(f"{table.path}: no header was found: {advice}; {_NO_TABLE}")
+    reading = f"its columns were taken as {listed(names)}"
     table.headings = list(map(VOCABULARY.heading, names))
     table.notes.warn(f"{table.path} has no header, so {reading}; to say what they are, {advice}")
 
@@ -145,13 +143,13 @@ def _is_measured(table: Table, column: int) -> bool:
     return varies and bool(np.modf(table.numbers(column, LENGTH))[0].any())
 
 
-def _has_ends(table: Table, anchors: Collection[str]) -> bool:
-    """Whether the second and third columns are a few ids that recur, and the fourth is positive."""
-    from_ids, to_ids = set(table.ids(1)), set(table.ids(2))
+def _has_ends(table: Table, anchors: Collection[str], source: int, to: int, distance: int) -> bool:
+    """Whether two columns are a few ids that recur, and the third is positive."""
+    from_ids, to_ids = set(table.ids(source)), set(table.ids(to))
     recurring = len(table) >= max(_ENOUGH_ROWS, 4 * len(from_ids | to_ids))
     # Beside a column of ids, varying numbers could as well be a quality or a count.
     plain = not to_ids.isdisjoint(anchors) if anchors else len(from_ids) == 1
-    return recurring and plain and bool(np.mean(table.numbers(3, LENGTH) > 0) > 0.5)
+    return recurring and plain and bool(np.mean(table.numbers(distance, LENGTH) > 0) > 0.5)
 
 
 def _other_target(table: Table, anchors: Collection[str], target: str) -> int | str:

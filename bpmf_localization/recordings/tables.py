@@ -27,7 +27,7 @@ _SPELLINGS = {
     ),
     "to": (
         _devices("to tonode") + " idto",
-        _devices("target dst dest destination responder anchor beacon landmark peer"),
+        _devices("target dst dest destination responder anchor anker beacon landmark peer"),
         _devices("neighbor neighbour remote receiver rx") + " addressbeacon nodeb idb",
     ),
     "range": (

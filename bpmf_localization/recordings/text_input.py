@@ -37,7 +37,7 @@ def read_text_input(
     if is_dwm1001_log(head):
         return read_dwm1001(file, options, notes)
     if is_arduino_log(head):
-        return read_arduino(file, anchors, options, notes)
+        return read_arduino(file, anchors, options, notes, target)
     if holds_only_positions(head):
         raise InputError(
             f"{file.path}: this DWM1001 log holds only positions and no ranges, as from `lep` or "
@@ -53,7 +53,8 @@ def read_text_files(
     folder = paths[0].parent
     if len(paths) > MAX_FILES:
         raise InputError(f"{folder}: more than the limit of {MAX_FILES} files")
-    names = _anchors_in_names(paths, anchors)
+    by_stem = AnchorNames(anchors).in_file_names({_stem(path) for path in paths})
+    names = {path: by_stem[_stem(path)] for path in paths if _stem(path) in by_stem}
     parts: dict[Path, Recording] = {}
     failures: dict[Path, InputError] = {}
     first_lines, size = {}, 0
@@ -90,13 +91,6 @@ def read_text_files(
 
 def _stem(path: Path) -> str:
     return path.name.partition(".")[0]
-
-
-def _anchors_in_names(paths: list[Path], anchors: Collection[str]) -> dict[Path, str]:
-    known = AnchorNames(anchors)
-    named = {path: id for path in paths if (id := known.within(_stem(path)))}
-    numbered = known.by_number([_stem(path) for path in paths])
-    return named or {path: numbered[_stem(path)] for path in paths if _stem(path) in numbered}
 
 
 def _named_by_file(

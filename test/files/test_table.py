@@ -37,6 +37,10 @@ def times(text, names=(), **options):
         "time,depth\n1,1.5 m\n2,250cm\n",
         "time, depth, other\n1, 1.5 m, 1 m\n2, 2.5, 2 m\n",
         "time;depth\n1;1,5\xa0m\n2;2500 MM\n",
+        "time depth\n1 1.5 m\n2 250 cm\n",
+        "time depth unit\n1 1.5 m\n2 250 cm\n",
+        '{"time": 1, "depth": {"value": 150, "unit": "cm"}}\n'
+        '{"time": 2, "depth": {"value": 2.5, "unit": "m"}}\n',
         "time,depth,unit\n1,150,cm\n2,2.5,m\n",
         "time,Units,depth (cm)\n1,cm,150\n2,,250\n",
         "time,time_unit,d,depth_unit\n1,ms,150,cm\n2,ms,250,cm\n",
@@ -88,6 +92,23 @@ def test_seconds_of_the_same_size_stay_seconds_even_in_bursts(start):
     assert times("time,d\n" + "".join(f"{t!r},1\n" for t in seconds)) == seconds
 
 
+def test_days_that_are_minutes_apart():
+    text = "time,d\n" + "".join(f"{46085.5 + n / 288:.9f},1\n" for n in range(3))
+    assert times(text) == [1772625600, 1772625900, 1772626200]
+
+
+@pytest.mark.parametrize(
+    ("cells", "seconds"),
+    [
+        (["1/13/1970 11:59:59 PM", "1/14/1970 12:00:01 AM"], [13 * 86400 - 1, 13 * 86400 + 1]),
+        (["12:59:59.5 pm", "1:00:00.5 pm"], [46799.5, 46800.5]),
+        (["59:59.5", "00:00.5"], [3599.5, 3600.5]),
+    ],
+)
+def test_clock_times_as_a_spreadsheet_saves_them(cells, seconds):
+    assert times("time,d\n" + "".join(f"{cell},1\n" for cell in cells)) == seconds
+
+
 def test_days_can_be_stated_and_denied():
     assert times("time,d\n46085.5,1\n", time_unit="days") == [1772625600]
     assert times("time (s),d\n46085.5,1\n46085.5001,1\n") == [46085.5, 46085.5001]
@@ -108,6 +129,8 @@ def test_a_date_and_its_clock_time_stay_together(separator, names):
         ("5.0000e+000", "5"),
         ("1,2E+01", "12"),
         ("1.234567e+006", "1234567"),
+        ("5.0e0", "5"),
+        ("5e+0", "5"),
         ("0E15", "0E15"),
         ("1.2E+09", "1.2E+09"),
     ],
@@ -120,6 +143,7 @@ def test_ids_that_were_saved_as_numbers(written, id):
     "text",
     [
         json.dumps(RECORDS, indent=1),
+        f"```json\n// two wells\n{json.dumps(RECORDS, indent=1)}\n```\n",
         "".join(json.dumps(record) + "\r\n\n" for record in RECORDS),
         "[\n" + "".join(json.dumps(record) + ",\n" for record in RECORDS),  # never closed
         json.dumps({"site": "x", "notes": [{"text": "a"}] * 5, "data": RECORDS}),

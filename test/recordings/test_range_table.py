@@ -117,6 +117,7 @@ def test_invalid_ranges_are_left_for_the_protocol_to_count(read):
         ("range_a1,Distance to a2 (m)", ("a1", "a2")),
         ("d1,d2", ("1", "2")),
         ("Anchor 1,Anchor 2", ("1", "2")),
+        ("Anchor A,Distance to beacon #B", ("A", "B")),
         ("/uwb/a1/range,/uwb/range_a2/data", ("a1", "a2")),
         ("01,2.0", ("1", "2")),
         ("D,door_in", ("D", "door_in")),
@@ -157,7 +158,33 @@ def test_matlabs_export_without_a_header_is_told_by_its_values(read, rows):
     text = "".join("".join(f"  {v:.16e}\t" for v in row) + "\n" for row in table)
     recording = read(text.replace("e+0", "e+00").replace("e-0", "e-00"), anchors=("5", "6"))
     assert rows(recording.ranges) == [(t, "2", str(to), r) for t, _, to, r in table]
-    assert "taken as time,from,to,range" in recording.warnings[0]
+    assert "taken as time, from, to, range" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("separator", ["\t", ", ", ";"])
+def test_spaces_in_headings_are_no_separator(read, rows, separator):
+    text = "Time,Anchor 1,Anchor 2\n0.5,1.5,2.5\n".replace(",", separator)
+    assert rows(read(text, tag_id="r1").ranges) == [(0.5, "r1", "a1", 1.5), (0.5, "r1", "a2", 2.5)]
+
+
+@pytest.mark.parametrize("separator", [" ", "\t"])
+@pytest.mark.parametrize(("ids", "columns"), [("", "time,a1"), ("tag a1 ", "")])
+def test_a_date_apart_from_its_time_in_a_table_without_a_header(
+    read, rows, separator, ids, columns
+):
+    text = "".join(f"1970-01-02 0:00:{t:02} {ids}{t}.5\n" for t in range(20))
+    recording = read(text.replace(" ", separator), columns=columns)
+    assert rows(recording.ranges) == [(86400 + t, "tag", "a1", t + 0.5) for t in range(20)]
+
+
+@pytest.mark.parametrize("cell", ["NA", "#N/A", "None", "null", "-"])
+def test_a_word_for_no_reading_is_nan(read, cell):
+    assert math.isnan(read(f"{HEADER}0,r1,a1,{cell}\n").ranges.distance[0])
+
+
+def test_json_with_the_ids_in_a_list_beside_the_ranges(read, rows):
+    recording = read('{"t": 1, "anchors": ["a2", "a1"], "ranges": [2.5, 1.5]}\n')
+    assert rows(recording.ranges) == [(1, "tag", "a1", 1.5), (1, "tag", "a2", 2.5)]
 
 
 def test_a_column_that_names_no_anchor_is_reported(read):

@@ -15,7 +15,9 @@ def read(save, tmp_path):
     return read_folder
 
 
-@pytest.mark.parametrize("name", ["a{}.csv", "range_A{}.txt", "anchor_{}.csv"])
+@pytest.mark.parametrize(
+    "name", ["a{}.csv", "range_A{}.txt", "anchor_{}.csv", "run2_anchor{}_x.csv"]
+)
 @pytest.mark.parametrize("table", ["time,range\n1,{0}.5\n", "Time,Address,Range\n1,8{0},{0}.5\n"])
 def test_a_file_per_anchor(read, rows, name, table):
     files = {name.format(n): table.format(n) for n in (1, 2)}
@@ -27,6 +29,14 @@ def test_a_file_per_anchor(read, rows, name, table):
     assert rows(recording.ranges) == [(1, "tag", "a1", 1.5), (1, "tag", "a2", 2.5)]
     assert len(recording.odometry.time) == 1
     assert any("not read" in text and "README" in text for text in recording.warnings)
+
+
+@pytest.mark.parametrize(
+    "text", ["0 {}.5\n1 {}.75\n", "Range: {}.50 m\t RX power: -80.1 dBm\t Sampling: 9.8 Hz\n"]
+)
+def test_a_file_per_anchor_with_neither_header_nor_ids(read, rows, text):
+    recording = read({f"a{n}.txt": text.format(n, n) for n in (1, 2)})
+    assert rows(recording.ranges)[:2] == [(0, "tag", "a1", 1.5), (0, "tag", "a2", 2.5)]
 
 
 def test_files_that_count_from_zero_are_not_matched_to_anchors_that_count_from_one(read):

@@ -12,25 +12,33 @@ from bpmf_localization.recordings.logs import capture
 from bpmf_localization.recordings.options import DEFAULT_TAG, InputOptions
 from bpmf_localization.recordings.recording import Ranges, Recording
 
+_METRES = r"Range: ?(-?\d{1,6}\.\d+) ?m\b"
 # from: 17A1	 Range: 4.75 m	 RX power: -84.92 dBm
-_RANGE = re.compile(r"\bfrom: ?([0-9A-F]{1,4})\s+Range: ?(-?\d{1,6}\.\d+) ?m\b", re.IGNORECASE)
+_ADDRESSED = re.compile(rf"\bfrom: ?([0-9A-F]{{1,4}})\s+{_METRES}", re.IGNORECASE)
+# Range: 4.75 m	 RX power: -84.92 dBm	 Sampling: 9.80 Hz, from the example for two devices
+_PAIRED = re.compile(rf"{_METRES}\s+RX power: ?\S+ dBm\s+Sampling:", re.IGNORECASE)
 _RANGE_LINE = re.compile("from:|Range:|RX power", re.IGNORECASE)
 
 
 def is_arduino_log(head: str) -> bool:
-    return bool(_RANGE.search(head))
+    return bool(_ADDRESSED.search(head) or _PAIRED.search(head))
 
 
 def read_arduino(
-    file: TextFile, anchors: Collection[str], options: InputOptions, notes: Notes
+    file: TextFile, anchors: Collection[str], options: InputOptions, notes: Notes, target: str
 ) -> Recording:
-    """The log is one device's; `from` is the short address of the other, without leading zeros."""
+    """The log is one device's; `from` is the short address of the other, without leading zeros.
+
+    `target` is the other's id in a log that has no addresses.
+    """
     spellings = {id.upper().lstrip("0"): id for id in anchors}
 
     def readings(line: str) -> list[capture.Reading] | None:
-        found = [(id.upper(), distance) for id, distance in _RANGE.findall(line)]
-        if len(found) == line.lower().count("from:") == 1:
-            return [(spellings.get(id.lstrip("0"), id), distance) for id, distance in found]
+        if line.lower().count("range:") == 1:
+            if found := _ADDRESSED.search(line):
+                return [(spellings.get(found[1].upper().lstrip("0"), found[1].upper()), found[2])]
+            if found := _PAIRED.search(line):
+                return [(target or "anchor", found[1])]
         return None if _RANGE_LINE.search(line) else []
 
     lines = capture.read_lines(file, readings, notes)

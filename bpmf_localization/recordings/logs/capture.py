@@ -23,13 +23,14 @@ DEFAULT_LINE_RATE = 10.0  # Hz, a DWM1001's default and fastest update rate
 MAX_LINE_LENGTH = 4000  # a longer line is garbled
 MAX_READINGS = MAX_ROWS // 5  # each is held as text while the log is read
 
-_CLOCK = r"\d\d?:[0-5]\d:[0-5]\d(?:[.,:]\d{1,9})?(?:Z|[-+]\d\d:?\d\d)?"
+_CLOCK = r"\d\d?:[0-5]\d:[0-5]\d(?:[.,:]\d{1,9})?(?: ?[AP]M\b|Z|[-+]\d\d:?\d\d)?"
 _DATE = r"\d{4}[-/.]\d\d[-/.]\d\d[T_ ]"
 # Other dates, as in `Mon Mar 02` or 02/03/2026, are passed over: the clock alone is unambiguous.
 _OTHER_DATE = r"(?:[A-Z][a-z]{2} +){1,2}\d\d? |\d\d?[./]\d\d?[./]\d{2,4},? "
 _STAMP = re.compile(
-    rf"\s*\[? *(?:(?:{_OTHER_DATE})?(?P<moment>(?:{_DATE})?{_CLOCK})(?: \d{{4}}(?=\]))?"
-    r"|(?P<count>\d{1,19}(?:\.\d{1,9})?)(?: [\w.]+(?=\]))?)(?:\]|[:,;]|(?=\s))\s*(?:-?>|\|)?\s*"
+    r"\s*(?:\[[A-Z]+\] )?[\[(<]? *"  # a logger's level may come first
+    rf"(?:(?:{_OTHER_DATE})?(?P<moment>(?:{_DATE})?{_CLOCK})(?: \d{{4}}(?=\]))?"
+    r"|(?P<count>\d{1,19}(?:\.\d{1,9})?)(?: [\w.]+(?=\]))?)(?:[\])>:,;]|(?=\s))\s*(?:-?>|\|)?\s*"
 )
 _STRAY_SHARE = 0.02  # an id that is this rare beside the commonest, and seen once, is garbled
 

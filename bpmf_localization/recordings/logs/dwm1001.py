@@ -19,6 +19,7 @@ _ID = "([0-9A-Fa-f]{4})"
 _NUMBER = r" ?(-?\d{1,9}\.\d+)"
 # 1495[0.00,3.99,0.00]=2.74 ... le_us=3387 est[1.90,1.96,0.15,91]
 _LES = re.compile(rf"\b{_ID}\[{_NUMBER},{_NUMBER},{_NUMBER}\]={_NUMBER}(?!\S)")
+_LES_START = re.compile(r"(?<=\S)(?<!est)\[")
 # DIST,4,AN0,0E15,1.75,4.55,2.33,0.00,... POS,1.54,4.57,2.11,50
 _LEC = re.compile(rf"\bAN\d+, ?{_ID},{_NUMBER},{_NUMBER},{_NUMBER},{_NUMBER}(?![^,\s])")
 # POS,1.54,4.57,2.11,50 from a tag; a listener adds the tag's number and id, or writes 0) 5A2B[...]
@@ -62,8 +63,7 @@ def _readings(line: str) -> list[capture.Reading] | None:
         whole = count is not None and int(count[1]) == len(readings)
     else:
         readings = _LES.findall(line)
-        started = line.count("[") - line.count("est[") - line.lstrip().startswith("[")
-        whole = 0 < len(readings) == started
+        whole = 0 < len(readings) == len(_LES_START.findall(line))
     return [(id.upper(), *numbers) for id, *numbers in readings] if whole else None
 
 

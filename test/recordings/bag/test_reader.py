@@ -148,6 +148,18 @@ def test_odometry_without_a_twist_is_taken_from_its_poses(read):
     assert odometry.omega[1:] == pytest.approx(0.25)
 
 
+@pytest.mark.parametrize("twist", [{"y": 0.5}, {"x": -0.5}], ids=["body frame", "odom frame"])
+def test_sideways_motion_is_taken_from_the_poses_as_a_node_takes_it(read, twist):
+    def message(t):  # facing along y, and moving along -x
+        place = pose(-t / 20, 0, math.pi / 2)
+        return {"pose": {"pose": place}, "twist": {"twist": {"linear": twist}}}
+
+    messages = [(t / 10, "/odom", ODOMETRY, message(t)) for t in range(5)]
+    odometry = read([own_range(0), *messages], ["a1"]).odometry
+    assert odometry.v_y[1:] == pytest.approx([0.5] * 4)
+    assert odometry.v[1:] == pytest.approx([0] * 4, abs=1e-9)
+
+
 def test_odometry_of_an_unknown_robot_is_reported_and_not_used(read):
     recording = read([own_range(1), own_range(1, "r2"), (1, "/odom", ODOMETRY, {})], ["a1"])
     assert len(recording.odometry.time) == 0

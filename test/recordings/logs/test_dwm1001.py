@@ -72,6 +72,9 @@ def test_noise_in_a_position_or_an_id_costs_only_its_line(save, line, right, wro
         "177244560{}.25 ",
         "177244560{}250,",
         "[00012{}.250 INF] ",
+        "(10:00:0{}.250) ",
+        "10:00:0{}.250 AM ",
+        "[INFO] [177244560{}.250] [uwb]: ",
     ],
 )
 def test_the_terminals_times_are_used(save, line, stamp):
