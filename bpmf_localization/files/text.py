@@ -29,7 +29,7 @@ _MOST_CONTROL = 0.03  # of the characters: more than a serial line's noise, less
 _TERMINAL_NOISE = re.compile("\x1b\\[[0-9;]*[A-Za-z]|[\x00\x1a\ufeff\u200b]")
 
 # What every word with a foreign character looks like when its code page is the right one.
-# Statistical detectors need prose: given a table with one foreign id, they often guess wrong.
+# charset-normalizer needs prose: in a table with one Cyrillic or Chinese id, it guesses wrong.
 _PUNCTUATION = "–—‘’“”„«»…\xa0"
 _WITH_SYMBOL = "[A-Za-z]*[°ºª±²³µ×§©®€№]?[A-Za-z]*"
 _WORDS = {

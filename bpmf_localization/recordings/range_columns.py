@@ -17,9 +17,9 @@ _RANGE_WORD = "(?:ranges?|distances?|dist|dis|values)"
 _ANCHOR_WORD = "(?:anchor|anker|beacon)"
 _WORD = re.compile(rf"(?:{_ANCHOR_WORD}[ _-])?[^\W_]+", re.IGNORECASE)
 _DECORATED = re.compile(
-    rf"(?:{_RANGE_WORD}[ _.-]*(?:to[ _.-]+)?|[dr][ _.-]+|d(?=\d)|{_ANCHOR_WORD}(?:[ _.#-]+|(?=\d)))"
-    r"(?P<after>.+)"
-    rf"|(?P<before>.+?)[ _.-]*{_RANGE_WORD}",
+    rf"(?:{_RANGE_WORD}[ _.-]*(?:to[ _.-]+)?|[dr][ _.-]+|d(?=\d))(.+)"
+    rf"|(.+?)[ _.-]*{_RANGE_WORD}"
+    rf"|{_ANCHOR_WORD}(?:[ _.#-]+|(?=\d))(.+)",
     re.IGNORECASE,
 )
 _ID_WORDS = ("id", "ids", "anchor", "anchors", "anchorid", "anchorids")  # id0 goes with range0
@@ -28,6 +28,7 @@ _NO_RANGES = re.compile(
 )
 # A series as PlotJuggler exports it: the topic, and then the field.
 _SERIES = re.compile(rf"(?P<topic>/.+)[/.](?:{_RANGE_WORD}|data)", re.IGNORECASE)
+_ARRAY_ELEMENT = re.compile(rf".+/{_RANGE_WORD}(?:\[\d+\]|[./]\d+)", re.IGNORECASE)  # has no id
 
 
 class RangeColumn(NamedTuple):
@@ -79,8 +80,9 @@ class AnchorNames:
 
 
 def undecorated(text: str) -> str:
+    """The text without one word for a range, or else for an anchor."""
     found = _DECORATED.fullmatch(text)
-    return found["after"] or found["before"] if found else text
+    return found[1] or found[2] or found[3] if found else text
 
 
 def anchor_columns(
@@ -97,7 +99,8 @@ def anchor_columns(
         skipped = column in taken or heading.text in ("", _SKIP) or heading.key == "date"
         if skipped or len(heading.text) > 4 * MAX_ID_LENGTH:
             continue
-        is_series = heading.text.startswith("/") and not names.called(heading.text)
+        is_topic = heading.text.startswith("/") and not names.called(heading.text)
+        is_series = is_topic and not _ARRAY_ELEMENT.fullmatch(heading.text)
         try:
             if is_series:
                 found = _series_column(table, column, names, source)
@@ -163,8 +166,8 @@ def _anchor_column(
                 return RangeColumn(column, source, other)
         if found := anchor(label) or anchor(undecorated(label)):
             return RangeColumn(column, source, found)
-        if re.match(_ANCHOR_WORD, heading.key):  # no decoration after all, but part of an id
-            label, decorated = heading.label, False
+        if re.match(_ANCHOR_WORD, heading.key) and not re.match(_ANCHOR_WORD, key_of(label)):
+            label, decorated = heading.label, False  # that word was part of an id after all
     pair = [table.checked_id(end) for end in re.split(":|->|→", label)]
     if len(pair) == 1 and sum(anchor(end) is not None for end in label.split("-")) == 1:
         pair = [table.checked_id(end) for end in label.split("-")]
