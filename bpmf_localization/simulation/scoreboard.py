@@ -12,14 +12,18 @@ _OVERCONFIDENT = (
     "That is no fault of this run: the paper's method is overconfident, and holds about 40 % in "
     "the paper's scenario. Compare the estimator robust."
 )
+_SILENT = "They are still starting, or this machine is too busy: try fewer robots."
 
 
 class Scoreboard:
     def __init__(self, estimator: str) -> None:
         self._estimator = estimator
         self._scenes: deque[Scene] = deque()
+        self._silent = 0
 
-    def add(self, scene: Scene) -> None:
+    def add(self, scene: Scene, silent: int = 0) -> None:
+        """`silent` robots have published no pose lately."""
+        self._silent = silent
         self._scenes.append(scene)
         while not 0 <= scene.time - self._scenes[0].time <= _WINDOW:
             self._scenes.popleft()
@@ -43,6 +47,8 @@ class Scoreboard:
         return lines
 
     def remark(self) -> str:
+        if self._silent:
+            return f"No recent pose from {self._silent} of the robots. {_SILENT}"
         if not self._scored:
             return ""
         seconds = self._scenes[-1].time - self._scenes[0].time

@@ -23,6 +23,12 @@ def test_an_estimated_height_is_scored_too():
     assert "0.50 m, and 0.25 m in height" in after("robust", (0, 0.5), z_interval=1).figures()[1]
 
 
+def test_robots_that_fall_behind_are_explained():
+    scoreboard = after("bpmf", (0, 3))
+    scoreboard.add(Scene.compose(1, {}, {"r1": (0, 0, 0)}, {}, []), silent=1)
+    assert "too busy" in scoreboard.remark()
+
+
 def test_only_the_papers_method_is_excused_for_ellipses_that_miss():
     assert "overconfident" in after("bpmf", (0, 3)).remark()
     assert "overconfident" not in after("robust", (0, 3)).remark()

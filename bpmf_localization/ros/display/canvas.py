@@ -14,9 +14,13 @@ from visualization_msgs.msg import Marker
 from bpmf_localization.evaluation.ellipse import Ellipse
 from bpmf_localization.ros.display.stage import Stage
 
+CROSS = -1  # a kind of marker that RViz lacks: two lines for each point
 SPACE_WIDTH = 0.25  # of the text's height
 _NAME_HEIGHT = 16  # pixels
 _TEXT_LAYER = 100
+_FEW_LINKS = 50
+_CROSS_ARMS = np.array([(-1, -1), (1, 1), (-1, 1), (1, -1)]) / 2
+_CROSS_STROKE = 2.5  # pixels
 
 
 class Style(NamedTuple):
@@ -26,8 +30,12 @@ class Style(NamedTuple):
     layer: float = 0  # pixels; seen from above, higher layers cover lower ones
     opacity: float = 1.0
 
+    def among(self, links: int) -> "Style":
+        """Fainter where there are so many links that they would bury the robots."""
+        return self._replace(opacity=math.sqrt(_FEW_LINKS / max(links, _FEW_LINKS)))
 
-_PLUMB_LINE = Style(Marker.LINE_LIST, "#6b7280", 1.2)
+
+PLUMB_LINE = Style(Marker.LINE_LIST, "#6b7280", 1.2)
 _FOOT = Style(Marker.SPHERE_LIST, "#6b7280", 5)
 
 
@@ -41,7 +49,11 @@ class Canvas:
 
     def draw(self, name: str, style: Style, points: ArrayLike) -> None:
         """Points, or lines as pairs of points."""
-        if places := self._placed(points):
+        if style.kind == CROSS:
+            arms = style.size * self.stage.pixel * _CROSS_ARMS @ self.stage.axes[:2]
+            strokes = style._replace(kind=Marker.LINE_LIST, size=_CROSS_STROKE)
+            self.draw(name, strokes, np.reshape(points, (-1, 1, 3)) + arms)
+        elif places := self._placed(points):
             size = style.size * self.stage.pixel
             is_line = style.kind == Marker.LINE_LIST
             self._add(name, style, (size, 0.0, 0.0) if is_line else (size,) * 3).points = places
@@ -59,7 +71,7 @@ class Canvas:
         if self.stage.spatial:
             tops = np.reshape(points, (-1, 3))
             feet = np.column_stack([tops[:, :2], np.full(len(tops), self.stage.box[0, 2])])
-            self.draw("heights", _PLUMB_LINE, np.stack([tops, feet], axis=1))
+            self.draw("heights", PLUMB_LINE, np.stack([tops, feet], axis=1))
             self.draw("heights", _FOOT, feet)
 
     def draw_names(self, name: str, colour: str, places: Mapping[str, ArrayLike]) -> None:

@@ -31,7 +31,8 @@ class Panel:
         if not lines:
             return
         # RViz centres a text on its widest line. A blank line wider than any fixes the left edge.
-        spaces = round(1.5 * PANEL_WIDTH / (SPACE_WIDTH * height))
+        # It must not be much wider: a text whose centre is out of sight is not drawn at all.
+        spaces = round(1.3 * (max(map(len, lines)) + 2) * _LETTER_WIDTH / SPACE_WIDTH)
         middle = (
             indent + spaces * SPACE_WIDTH * height / 2,
             self.down + (len(lines) + 1) * height / 2,

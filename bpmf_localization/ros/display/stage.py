@@ -20,7 +20,7 @@ PANEL_WIDTH = 440
 _MARGIN = 28
 PANEL_HEIGHT = WINDOW[1] - 2 * _MARGIN
 _SMALLEST = 4.0  # m, of the map
-_YAW, _PITCH = math.radians(-115), math.radians(30)  # of the camera that shows heights
+_YAW, _PITCH = math.radians(-115), math.radians(42)  # of the camera that shows heights
 _FOCAL_LENGTH = WINDOW[1] / 2 / math.tan(math.radians(45) / 2)  # pixels, by RViz's field of view
 
 

@@ -37,7 +37,7 @@ _LEGEND = {
     "link not judged": LINKS[LinkHealth.UNJUDGED],
 }
 _LEGEND_TOP = PANEL_HEIGHT - 120  # pixels
-_MOST_NAMES = 12  # before one diagnosis
+_MOST_NAMES = 12  # in one paragraph
 
 
 def draw_overview(overview: Overview, stage: Stage, header: Header) -> Canvas:
@@ -47,7 +47,7 @@ def draw_overview(overview: Overview, stage: Stage, header: Header) -> Canvas:
     for health, style in LINKS.items():
         ends = [(a, b) for (a, b), verdict in overview.links.items() if verdict == health]
         lines = [(places[a], places[b]) for a, b in ends if a in places and b in places]
-        canvas.draw(f"links_{health.name.lower()}", style, lines)
+        canvas.draw(f"links_{health.name.lower()}", style.among(len(lines)), lines)
     for id, state, _, estimate, _ in overview.robots:
         if estimate:
             canvas.draw("robots", _ROBOTS[state], estimate.centre)
@@ -67,9 +67,11 @@ def draw_overview(overview: Overview, stage: Stage, header: Header) -> Canvas:
 def _write_diagnoses(panel: Panel, overview: Overview) -> None:
     """As many as there is room for."""
     paragraphs = [(note, BLACK) for note in overview.notes]
+    links = [f"{a}-{b}" for (a, b), it in overview.links.items() if it == LinkHealth.SUSPECT]
+    if links:
+        paragraphs.append((f"Suspect links: {_listed(links)}", LINKS[LinkHealth.SUSPECT].colour))
     for state, ids, diagnosis in overview.diagnoses():
-        more = f" and {len(ids) - _MOST_NAMES} more" if len(ids) > _MOST_NAMES else ""
-        paragraphs.append((f"{', '.join(ids[:_MOST_NAMES])}{more}: {diagnosis}", COLOURS[state]))
+        paragraphs.append((f"{_listed(ids)}: {diagnosis}", COLOURS[state]))
     for text, colour in paragraphs:
         panel.down += 8
         room = int((_LEGEND_TOP - panel.down) / SMALL) - 2
@@ -78,3 +80,8 @@ def _write_diagnoses(panel: Panel, overview: Overview) -> None:
         if len(lines) > room:
             panel.write("diagnoses", "... `bpmf status` prints the rest.", SMALL, GREY)
             return
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more

@@ -41,6 +41,7 @@ def _robot_row(robot: Robot, overview: Overview) -> list[str]:
     numbers = ["-"] * 4
     if estimate := robot.estimate:
         numbers = [f"{value:.2f}" for value in (*estimate.centre, estimate.length / 2)]
+        numbers[2] = numbers[2] if estimate.z_interval else "-"  # it does not estimate its height
     rate = robot.range_rate or "-"
     return [robot.id, robot.state.value, *numbers, rate, _links(overview, robot.id)]
 

@@ -8,7 +8,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from bpmf_localization.evaluation.ellipse import Ellipse
 from bpmf_localization.ros.conversions import seconds_of, stamp_from_seconds
-from bpmf_localization.ros.display.canvas import Canvas, Style, from_ascii
+from bpmf_localization.ros.display.canvas import CROSS, PLUMB_LINE, Canvas, Style, from_ascii
 from bpmf_localization.ros.display.panel import GREY, SMALL, TITLE, Panel
 from bpmf_localization.ros.display.stage import Stage
 from bpmf_localization.simulation.scene import COLOURS, Building, Point, Scene, as_lines
@@ -21,13 +21,14 @@ CAMERA_FRAME = "swarm_view"
 STYLES = {
     "anchors": Style(Marker.CUBE_LIST, COLOURS["anchors"], 11, layer=20),
     "truth": Style(Marker.SPHERE_LIST, COLOURS["truth"], 13, layer=40, opacity=0.7),
-    "estimates": Style(Marker.CUBE_LIST, COLOURS["estimates"], 7, layer=60),
+    "estimates": Style(CROSS, COLOURS["estimates"], 11, layer=60),
     "ellipses": Style(Marker.CYLINDER, COLOURS["estimates"], 0, layer=10, opacity=0.25),
     "errors": Style(Marker.LINE_LIST, COLOURS["errors"], 3, layer=50),
     "links": Style(Marker.LINE_LIST, COLOURS["links"], 1.2),
     "blocked": Style(Marker.LINE_LIST, COLOURS["blocked"], 1.2, layer=2),
     "walls": Style(Marker.LINE_LIST, COLOURS["building"], 4, layer=4),
     "outline": Style(Marker.LINE_LIST, COLOURS["building"], 2, layer=4),
+    "heights": PLUMB_LINE,
 }
 _MEANINGS = {
     "anchors": "anchor, whose position is known",
@@ -35,9 +36,10 @@ _MEANINGS = {
     "estimates": "the robot's own estimate",
     "ellipses": "where it is 95 % sure to be",
     "errors": "error",
-    "links": "range",
+    "links": "measured range",
     "blocked": "range with no line of sight",
     "walls": "wall",
+    "heights": "height above the floor",
 }
 
 
@@ -54,11 +56,12 @@ def draw_scene(scene: Scene, stage: Stage, scoreboard: Scoreboard) -> Canvas:
         **(scene.building._asdict() if scene.building else {}),
     }
     for name, points in parts.items():
-        canvas.draw(name, STYLES[name], points)
+        is_link = name in ("links", "blocked")
+        canvas.draw(name, STYLES[name].among(len(scene.links)) if is_link else STYLES[name], points)
     for ellipse in scene.estimates.values():
         canvas.draw_ellipse("ellipses", STYLES["ellipses"], ellipse)
     canvas.draw_heights(np.array([*scene.anchors.values(), *scene.truth]))
-    canvas.draw_names("anchors_names", COLOURS["anchors"], scene.anchors)
+    canvas.draw_names("anchors_names", GREY, scene.anchors)
     canvas.draw_names("estimates_names", COLOURS["estimates"], centres)
     _draw_panel(canvas, scoreboard)
     return canvas
@@ -93,7 +96,8 @@ def to_scene(message: MarkerArray) -> Scene:
         (x, y, z), turn = centre, disc.pose.orientation
         return Ellipse(x, y, disc.scale.x, disc.scale.y, 2 * math.atan2(turn.z, turn.w), z)
 
-    ellipses = map(ellipse, named("ellipses"), points("estimates"))
+    crosses = np.reshape(points("estimates"), (-1, 4, 3))
+    ellipses = map(ellipse, named("ellipses"), crosses.mean(axis=1).tolist())
     building = Building(as_lines(points("outline")), as_lines(points("walls")))
     return Scene(
         seconds_of(message.markers[0].header.stamp),

@@ -63,9 +63,9 @@ class Observer:
     def wants_scene(self) -> bool:
         return time.monotonic() > self._shown_at + _SCENE_INTERVAL
 
-    def show(self, scene: Scene) -> None:
+    def show(self, scene: Scene, silent: int = 0) -> None:
         self._shown_at = time.monotonic()
-        self._scoreboard.add(scene)
+        self._scoreboard.add(scene, silent)
         self._screen.show(draw_scene(scene, self._stage, self._scoreboard))
         self.on_scene(scene)
 

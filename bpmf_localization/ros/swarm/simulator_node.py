@@ -147,9 +147,8 @@ class SimulatorNode(Node):
         estimates = self.observer.ellipses(since_ns=times[0])
         anchors, arena = self.world.anchors, self.world.arena
         building = Building.of(arena.outline, arena.walls)
-        self.observer.show(
-            Scene.compose(now / 1e9, anchors, truth, estimates, links, blocked, building)
-        )
+        scene = Scene.compose(now / 1e9, anchors, truth, estimates, links, blocked, building)
+        self.observer.show(scene, silent=shown.count(-1))
 
 
 def _each(poses: Poses) -> list[PlanarPose]:

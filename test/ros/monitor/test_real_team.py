@@ -77,6 +77,7 @@ def test_the_view_and_the_table_show_who_is_where_and_what_is_wrong(ros, team, s
     ros.wait_for(lambda: not status.running, meanwhile=team)
 
     assert "2 of 3 robots located, 6 anchors" in written()
+    assert "Suspect links: C-r2" in written()
     assert drawn("anchors") == pytest.approx(np.array([*ANCHORS.values()]))
     assert drawn("robots") == pytest.approx(np.array([*ROBOTS.values()]), abs=0.3)
     assert drawn("links_suspect") == pytest.approx(np.array([ANCHORS["C"], ROBOTS["r2"]]), abs=0.3)

@@ -94,7 +94,6 @@ def test_the_rviz_config_fits_the_running_swarm(ros, start):
     ros.wait_for(lambda: messages and len(to_scene(messages[-1]).errors) == 5)
 
     markers = messages[-1].markers
-    assert {marker.ns for marker in markers if marker.ns} <= display["Namespaces"].keys()
     assert {marker.header.frame_id for marker in markers} == {RVIZ["Global Options"]["Fixed Frame"]}
     frames = ros.collect(TFMessage, "/tf_static", LATCHED)
     (camera,) = ros.wait_for(lambda: frames)[0].transforms

@@ -4,7 +4,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from visualization_msgs.msg import MarkerArray
 
 from bpmf_localization.evaluation.ellipse import Ellipse
-from bpmf_localization.ros.display.stage import Stage
+from bpmf_localization.ros.display.stage import WINDOW, Stage
 from bpmf_localization.ros.swarm.markers import draw_scene, to_scene
 from bpmf_localization.simulation.scene import Building, Scene
 from bpmf_localization.simulation.scoreboard import Scoreboard
@@ -44,10 +44,16 @@ def test_the_markers_are_such_as_rviz_takes(spatial):
     assert all(marker.text.isascii() and marker.scale.x > 0 for marker in markers)
 
 
+def test_every_text_has_its_centre_in_the_window_or_rviz_would_skip_it():
+    stage = Stage(SCENE.bounds())
+    centres = np.array([marker.pose.position.x for marker in drawn(False) if marker.text])
+    assert (centres.max() - stage.centre[0]) / stage.pixel < WINDOW[0] / 2 - 100
+
+
 def test_the_picture_explains_itself():
     markers = drawn(spatial=False)
     kinds = {marker.ns: marker.type for marker in markers}
-    assert kinds["truth"] != kinds["estimates"]
+    assert len({kinds["truth"], kinds["estimates"], kinds["anchors"]}) == 3
     words = " ".join(" ".join(marker.text for marker in markers).split())
     for expected in ("bpmf", "1 of 2 robots located", "100 % of the time", "true position", "wall"):
         assert expected in words
