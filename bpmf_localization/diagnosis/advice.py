@@ -109,7 +109,34 @@ def check_geometry(anchors: Mapping[str, Anchor], parameters: Parameters) -> Ite
         )
 
 
-def check_heights(too_short: Mapping[str, float]) -> Iterator[Advice]:
+def check_plane(anchors: Mapping[str, Anchor], parameters: Parameters) -> Iterator[Advice]:
+    """In three dimensions, anchors that cannot tell above from below, unless `height_range` does.
+
+    A measured height settles it too, so the caller asks only for robots that have none.
+    """
+    if parameters.dimensions == 2 or not anchors or any(check_geometry(anchors, parameters)):
+        return
+    points = np.array(list(anchors.values()))
+    design = np.column_stack([points[:, :2] - points[:, :2].mean(axis=0), np.ones(len(points))])
+    plane = design @ np.linalg.lstsq(design, points[:, 2], rcond=None)[0]
+    if np.ptp(points[:, 2] - plane) > 2 * parameters.range_sigma:
+        return
+    level = float(plane.mean())
+    remedy = "Set height_range to the side where the robots are"
+    if parameters.height_range:
+        low, high = parameters.height_range
+        if min(level - low, high - level) < max(0.1 * (high - low), parameters.range_sigma):
+            return
+        remedy = "height_range spans both sides: narrow it to one"
+    yield Advice(
+        "anchors_in_a_plane",
+        f"The anchors {listed(anchors)} lie near one plane, at a height of about {level:.1f} m, so "
+        "every position has a mirror image above or below it, and the covariance covers both. "
+        f"{remedy}, supply the measured height, or mount an anchor well off that plane.",
+    )
+
+
+def check_too_short(too_short: Mapping[str, float]) -> Iterator[Advice]:
     """`too_short` has the height difference of each link whose ranges keep falling below it."""
     if too_short:
         yield Advice(
@@ -120,47 +147,9 @@ def check_heights(too_short: Mapping[str, float]) -> Iterator[Advice]:
         )
 
 
-def check_suspects(
-    suspects: Mapping[str, float], anchors: Collection[str], links: int
-) -> Iterator[Advice]:
-    """`suspects` has the residual of each far end, out of `links`, that keeps disagreeing."""
-    worst_first = sorted(suspects, key=lambda id: -abs(suspects[id]))
-    if len(suspects) >= 3 and len(suspects) > links / 2:
-        yield Advice(
-            "poor_fit",
-            f"Most ranges disagree with the estimate, above all those to {listed(worst_first)}. "
-            "Check whether anchors were moved or swapped, the heights, and whether range_sigma "
-            "is too small.",
-        )
-        return
-    if suspect_anchors := [id for id in worst_first if id in anchors]:
-        if len(suspect_anchors) > 1:
-            causes = "Were they swapped in the anchors file, or moved? Measure their positions"
-        elif suspects[suspect_anchors[0]] > 0:
-            causes = "Was it moved, or is the line of sight blocked? Measure its position"
-        else:
-            causes = "Was it moved? Measure its position"
-        found = _misfit("anchor", suspect_anchors, suspects)
-        yield Advice("suspect_anchor", f"{found} {causes} again.")
-    if suspect_robots := [id for id in worst_first if id not in anchors]:
-        yield Advice(
-            "suspect_link",
-            f"{_misfit('robot', suspect_robots, suspects)} Either the line of sight is blocked, "
-            "or one end of the link is wrong about where it is.",
-        )
-
-
 def listed(ids: Collection[str], most: int = 4) -> str:
     """A few ids for a sentence, quoted so that blanks and control characters show."""
     names = [repr(id[:40]) for id in list(ids)[:most]]
     if len(ids) > most:
         names.append(f"{len(ids) - most:,} more")
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def _misfit(role: str, ids: list[str], residuals: Mapping[str, float]) -> str:
-    worst = residuals[ids[0]]
-    if len(ids) > 1:
-        return f"Ranges to the suspect {role}s {listed(ids)} are off by up to {abs(worst):.2f} m."
-    way = "long" if worst > 0 else "short"
-    return f"Ranges to the suspect {role} {listed(ids)} read {abs(worst):.2f} m too {way}."

@@ -16,6 +16,11 @@ def position_sigma(covariance: Floats) -> Floats:
     return np.sqrt((var_x + var_y) / 2 + np.hypot((var_x - var_y) / 2, cov_xy))
 
 
+def range_noise(estimates: Estimates, parameters: Parameters) -> Floats:
+    """For each row, `range_sigma`, or the noise that the robot has learnt if that is more."""
+    return np.fmax(estimates.or_else("range_sigma", 0.0), parameters.range_sigma)
+
+
 def is_informed(estimates: Estimates, parameters: Parameters) -> Mask:
     """The rows that are more than the placeholder of a robot with no idea where it is."""
     informed = position_sigma(estimates.covariance) < UNLOCATED_SIGMA
@@ -27,6 +32,6 @@ def is_informed(estimates: Estimates, parameters: Parameters) -> Mask:
 
 def is_located(estimates: Estimates, parameters: Parameters) -> Mask:
     """The rows with one candidate place, and an ellipse small enough to be of use."""
-    noise = np.fmax(estimates.or_else("range_sigma", 0.0), parameters.range_sigma)
+    noise = range_noise(estimates, parameters)
     small = position_sigma(estimates.covariance) < np.fmax(LOCATED_SIGMA, LOCATED_NOISES * noise)
     return is_informed(estimates, parameters) & small & (estimates.or_else("determined", 1.0) > 0)

@@ -10,18 +10,41 @@ from bpmf_localization.diagnosis.advice import (
     Advice,
     check_case,
     check_geometry,
-    check_heights,
-    check_suspects,
+    check_plane,
+    check_too_short,
     check_units,
     listed,
 )
-from bpmf_localization.diagnosis.located import is_informed, is_located, position_sigma
-from bpmf_localization.diagnosis.residuals import judge, residuals_of, too_short
+from bpmf_localization.diagnosis.episodes import Episode, Offsets, SourceFault
+from bpmf_localization.diagnosis.faults import (
+    check_conflicts,
+    check_located,
+    check_sensors,
+    check_suspects,
+    explained,
+)
+from bpmf_localization.diagnosis.height import check_height
+from bpmf_localization.diagnosis.history import History
+from bpmf_localization.diagnosis.located import (
+    LOCATED_SIGMA,
+    is_informed,
+    is_located,
+    position_sigma,
+)
+from bpmf_localization.diagnosis.residuals import (
+    Residuals,
+    against_best_guess,
+    judge,
+    residuals_of,
+    too_short,
+)
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.status import Status
 
 _SILENCE = 5.0  # s, or three steps if they take longer
+_SEARCH_TIME = 10.0  # s, or five steps, for which a search needs no explanation
+_PEER_SEARCH_TIME = 60.0  # s for which another robot may search, and so broadcast nothing
 _LOST_SIGMA = 10.0  # m, or ten times range_sigma if that is more
 
 
@@ -30,32 +53,97 @@ class Diagnosis(NamedTuple):
     position_sigma: float  # m, along the ellipse's long axis; infinite with no idea
     suspects: dict[str, float]  # far radios that keep disagreeing, and by how many metres
     advice: list[Advice]  # what its user should know, causes before their effects
+    calibration: dict[str, str]  # what it has learnt of its radio, as names and values to show
 
 
-def diagnose(status: Status, parameters: Parameters, dropped: Mapping[str, int]) -> Diagnosis:
-    """`dropped` counts what the team dropped lately: advice about it lasts as long as the count."""
+def diagnose(
+    status: Status,
+    parameters: Parameters,
+    dropped: Mapping[str, int],
+    history: History | None = None,
+) -> Diagnosis:
+    """Call it about once a second with the same `history`, or lasting faults go unnoticed.
+
+    `dropped` counts what the team dropped lately: advice about it lasts as long as the count.
+    """
     estimate = status.estimate
     informed, located = is_informed(estimate, parameters)[0], is_located(estimate, parameters)[0]
     sigma = float(position_sigma(estimate.covariance)[0]) if informed else math.inf
-    fit = residuals_of(status.ranges, parameters)
-    names = sorted(set(status.far_ids))
-    link = np.array([names.index(id) for id in status.far_ids], int)
-    links, rises = judge(fit, link, len(names)), too_short(fit, link, len(names), parameters)
-    suspects = {names[n]: float(links.misfit_median[n]) for n in np.flatnonzero(links.suspect)}
+    offsets = Offsets(status.faults.range_offset, status.faults.anchor_offsets)
+    learnt = np.array([offsets.beyond_common(id) for id in status.far_ids])
+    fit = residuals_of(status.ranges, learnt[status.ranges.link], parameters)
+    history = history or History()
+    history.update(status, fit, bool(located), parameters)
+    suspects = _suspects(status, fit, history.episodes)
 
     in_ranges = [*status.unknown_ids, *status.neighbours, *status.strangers]
     units = list(check_units(status.recent_ranges, status.known_anchors, parameters.max_range))
     case = list(check_case(in_ranges, [*status.radios, *status.known_ids]))
     advice = [*_check_shared_id(status, dropped), *units, *case]
     if not units:
-        advice += _check_ranges_arrive(status, parameters, dropped)
+        advice += check_sensors(history.episodes)
+        if not status.faults.frozen:
+            advice += _check_ranges_arrive(status, parameters, dropped)
         advice += _check_anchor_in_sight(status, sigma, parameters)
-        advice += _check_unknown_ids(status)
+        advice += _check_unknown_ids(status, history)
         advice += _check_own_geometry(status, sigma, parameters)
-        advice += check_heights({names[n]: rises[n] for n in np.flatnonzero(rises > 0)})
-        heard = len(status.anchors) + len(status.neighbours)
-        advice += check_suspects(suspects, status.anchors, heard)
-    return Diagnosis(bool(located), sigma, suspects, advice + list(_check_beliefs(dropped)))
+        advice += _check_fit(status, fit, suspects, history, parameters)
+    if not advice and history.searching_for >= max(_SEARCH_TIME, 5 / parameters.rate):
+        advice += _check_search(status, fit, parameters)
+    advice += _check_beliefs(dropped)
+    return Diagnosis(bool(located), sigma, suspects, advice, _calibration(status))
+
+
+def _calibration(status: Status) -> dict[str, str]:
+    """An offset is shown only once it is well determined."""
+    scale, noise = status.estimate.range_scale, status.estimate.range_sigma
+    names = "range offset (m)", "range scale error (%)", "range noise (m)", "anchor offsets (m)"
+    if scale is None or noise is None:
+        return dict.fromkeys(names, "not estimated")
+    offset, anchors, unknown = (
+        status.faults.range_offset,
+        status.faults.anchor_offsets,
+        "not determined",
+    )
+    values = (
+        unknown if offset is None else f"{offset:.3f}",
+        unknown if offset is None else f"{100 * scale[0]:.3f}",
+        f"{noise[0]:.3f}",
+        ", ".join(f"{id} ({value:+.2f})" for id, value in sorted(anchors.items())) or unknown,
+    )
+    return dict(zip(names, values, strict=True))
+
+
+def _suspects(status: Status, fit: Residuals, episodes: list[Episode]) -> dict[str, float]:
+    links = judge(fit, fit.link, len(status.far_ids))
+    left_out = {e.source: e.size for e in episodes if e.fault is SourceFault.LEFT_OUT}
+    biased = np.flatnonzero(links.suspect)
+    return left_out | {status.far_ids[n]: float(links.misfit_median[n]) for n in biased}
+
+
+def _check_fit(
+    status: Status,
+    fit: Residuals,
+    suspects: dict[str, float],
+    history: History,
+    parameters: Parameters,
+) -> Iterator[Advice]:
+    if history.wrong_height:  # which makes sound anchors look suspect
+        yield from check_height({status.id: history.wrong_height}, {status.id: status.height})
+        return
+    rises = too_short(fit, fit.link, len(status.far_ids), parameters)
+    yield from check_too_short({status.far_ids[n]: rises[n] for n in np.flatnonzero(rises > 0)})
+    yield from check_conflicts(history.episodes)
+    named = explained(history.episodes)
+    rest = {id: residual for id, residual in suspects.items() if id not in named}
+    yield from check_suspects(rest, status.anchors, len(status.anchors) + len(status.neighbours))
+
+
+def _check_search(status: Status, fit: Residuals, parameters: Parameters) -> Iterator[Advice]:
+    references = np.unique(fit.link[status.ranges.far_variance < LOCATED_SIGMA**2])
+    against = against_best_guess(fit, fit.link, len(status.far_ids), parameters)
+    ids = [status.far_ids[n] for n in references if against[n]]
+    yield from check_located("Not located", [status.id], len(references), ids)
 
 
 def _check_shared_id(status: Status, dropped: Mapping[str, int]) -> Iterator[Advice]:
@@ -134,9 +222,15 @@ def _check_anchor_in_sight(
         )
 
 
-def _check_unknown_ids(status: Status) -> Iterator[Advice]:
+def _check_unknown_ids(status: Status, history: History) -> Iterator[Advice]:
     spellings = {id.casefold() for id in status.known_ids}  # these are check_case's
-    if unknown := [id for id in status.unknown_ids if id.casefold() not in spellings]:
+    searching = {
+        id
+        for id in status.peers
+        if history.unheard_since.get(id, math.inf) > status.now - _PEER_SEARCH_TIME
+    }
+    unknown = [id for id in status.unknown_ids if id not in searching]
+    if unknown := [id for id in unknown if id.casefold() not in spellings]:
         known = f" Known ids are {listed(status.known_ids)}." if status.known_ids else ""
         yield Advice(
             "unknown_id",
@@ -147,6 +241,8 @@ def _check_unknown_ids(status: Status) -> Iterator[Advice]:
 
 
 def _check_own_geometry(status: Status, sigma: float, parameters: Parameters) -> Iterator[Advice]:
+    if status.anchors and not status.height_measured:
+        yield from check_plane(status.known_anchors, parameters)
     if status.anchors and (advice := list(check_geometry(status.known_anchors, parameters))):
         yield from advice
     # A robot passes spots with few anchors all the time. That matters only if nothing decided.

@@ -1,7 +1,7 @@
 """A recording, step by step: what `localize` feeds to a team and `replay` publishes to nodes."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,12 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.core.measurements import Range
 from bpmf_localization.offline.schedule import Schedule
+from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.odometer import Speeds
+from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.recording import Recording
+
+RANGE_BETWEEN_ANCHORS = "range between two anchors"
 
 _BLOCK = 8192  # rows that are turned into Python objects at once
 
@@ -52,6 +56,23 @@ def play(recording: Recording, schedule: Schedule) -> Iterator[StepInput]:
         heights.update(row for row in new if row[0] in present)
         speeds = [row for row in speeds if row[1] in present]
         yield StepInput(step, now, leaving, joining, present, ranges, speeds, heights)
+
+
+def feed(team: Team, step: StepInput, anchors: Collection[str]) -> None:
+    """Give a team all that came before this step."""
+    for id in step.leaving:
+        team.leave(id)
+    for id in step.joining:
+        team.join(id)
+    for id, z in step.heights.items():
+        team.set_height(id, z)
+    for time, id, speeds in step.speeds:
+        team.hear_speeds(time, id, speeds)
+    for reading, received in step.ranges:
+        if reading.from_id in anchors and reading.to_id in anchors:
+            team.dropped[RANGE_BETWEEN_ANCHORS] += 1
+        elif not team.hear_range(reading, received):
+            team.dropped[drops.RANGE_BAD_IDS] += 1
 
 
 def _batches(

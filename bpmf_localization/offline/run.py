@@ -1,8 +1,8 @@
 """A recording through the protocol that the nodes run, with no ROS and as fast as it goes."""
 
+import math
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,17 @@ from tqdm import tqdm
 
 from bpmf_localization.core.beliefs import Estimates
 from bpmf_localization.diagnosis.advice import check_units
+from bpmf_localization.diagnosis.episodes import REVIEW_PERIOD, Episode, FaultLog, Offsets
 from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation.tracks import Tracks
-from bpmf_localization.offline.playback import StepInput, play
+from bpmf_localization.offline.playback import feed, play
 from bpmf_localization.offline.schedule import plan
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.poses import publishable
+from bpmf_localization.protocol.status import faults_of
 from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.recording import Recording
-
-RANGE_BETWEEN_ANCHORS = "range between two anchors"
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,9 @@ class Run:
     tracks: Tracks
     dropped: Counter[str]  # input left out by the reader or by the robots, by reason
     smoothed: bool = False  # made in hindsight, so its report scores between the steps
+    # The faults that the robots found, by their start. None for poses that came from elsewhere.
+    episodes: list[Episode] | None = None
+    offsets: dict[str, Offsets] = field(default_factory=dict)  # what each robot has learnt
 
 
 def localize(recording: Recording, parameters: Parameters, *, progress: bool = False) -> Run:
@@ -43,11 +46,9 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
     team = Team(
         parameters, recording.anchors, recording.calibration, recording.tags, remember=False
     )
-    total, filled = int(schedule.headcount.sum()), 0
-    time, id, known = np.empty(total), np.empty(total, object), np.empty(total, bool)
-    columns: dict[str, NDArray[Any]] = {}
+    rows, faults = _Rows(int(schedule.headcount.sum())), _Faults()
     with tqdm(
-        total=total,
+        total=len(rows.time),
         desc="localizing",
         unit=" estimates",
         unit_scale=True,
@@ -55,24 +56,71 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
         disable=None if progress else True,  # None: only on a terminal
     ) as bar:
         for step in play(recording, schedule):
-            _feed(team, step, recording.anchors)
+            feed(team, step, recording.anchors)
             team.step(step.time)
-            if not team.ids:
-                continue
-            rows = slice(filled, filled := filled + len(team.ids))
-            time[rows], id[rows] = step.time, team.ids
-            estimates, known[rows] = team.raw_estimates()
-            for name, values in vars(estimates).items():
-                if values is not None:
-                    if name not in columns:
-                        blank = np.nan if values.dtype.kind == "f" else 0
-                        columns[name] = np.full((total, *values.shape[1:]), blank, values.dtype)
-                    columns[name][rows] = values
-            bar.update(len(team.ids))
-    poses = publishable(Estimates(**columns), known, parameters, team.table.centre_and_reach())
+            if team.ids:
+                rows.add(team)
+                faults.review(team)
+                bar.update(len(team.ids))
+    dropped = recording.dropped + team.dropped
     return Run(
-        parameters, Tracks(time=time, id=id, **vars(poses)), recording.dropped + team.dropped
+        parameters,
+        rows.tracks(team),
+        dropped,
+        False,
+        faults.episodes(parameters),
+        faults.log.offsets,
     )
+
+
+class _Rows:
+    """The team's estimates, step after step, in arrays that are made once."""
+
+    def __init__(self, total: int) -> None:
+        self.time, self._id, self._known = (
+            np.empty(total),
+            np.empty(total, object),
+            np.empty(total, bool),
+        )
+        self._columns: dict[str, NDArray[Any]] = {}
+        self._filled = 0
+
+    def add(self, team: Team) -> None:
+        rows = slice(self._filled, self._filled + len(team.ids))
+        self.time[rows], self._id[rows], self._filled = team.now, team.ids, rows.stop
+        estimates, self._known[rows] = team.raw_estimates()
+        for name, values in vars(estimates).items():
+            if values is not None:
+                if name not in self._columns:
+                    blank = np.nan if values.dtype.kind == "f" else 0
+                    shape = len(self.time), *values.shape[1:]
+                    self._columns[name] = np.full(shape, blank, values.dtype)
+                self._columns[name][rows] = values
+
+    def tracks(self, team: Team) -> Tracks:
+        around = team.table.centre_and_reach()
+        poses = publishable(Estimates(**self._columns), self._known, team.parameters, around)
+        return Tracks(time=self.time, id=self._id, **vars(poses))
+
+
+class _Faults:
+    """Asks the robots for their faults now and then, and keeps the episodes that matter."""
+
+    def __init__(self) -> None:
+        self.log = FaultLog()
+        self._over: list[Episode] = []
+        self._reviewed_at = -math.inf
+
+    def review(self, team: Team) -> None:
+        if team.now >= self._reviewed_at + REVIEW_PERIOD - 1e-6:
+            self._reviewed_at, parameters = team.now, team.parameters
+            self._over += [e for e in self.log.close(team.now, parameters) if e.matters(parameters)]
+            for id in team.ids:
+                self.log.record(team.now, id, faults_of(team, id))
+
+    def episodes(self, parameters: Parameters) -> list[Episode]:
+        ongoing = [episode for episode in self.log.ongoing() if episode.matters(parameters)]
+        return sorted(self._over + ongoing, key=lambda episode: episode.start)
 
 
 def _refuse_without_valid_range(recording: Recording, parameters: Parameters) -> None:
@@ -87,19 +135,3 @@ def _refuse_without_valid_range(recording: Recording, parameters: Parameters) ->
         found.text for found in check_units(too_long, recording.anchors, parameters.max_range)
     ]
     raise InputError(" ".join([f"no range is usable ({faults.most_common()[0][0]}).", *causes]))
-
-
-def _feed(team: Team, step: StepInput, anchors: Collection[str]) -> None:
-    for id in step.leaving:
-        team.leave(id)
-    for id in step.joining:
-        team.join(id)
-    for id, z in step.heights.items():
-        team.set_height(id, z)
-    for time, id, speeds in step.speeds:
-        team.hear_speeds(time, id, speeds)
-    for reading, received in step.ranges:
-        if reading.from_id in anchors and reading.to_id in anchors:
-            team.dropped[RANGE_BETWEEN_ANCHORS] += 1
-        elif not team.hear_range(reading, received):
-            team.dropped[drops.RANGE_BAD_IDS] += 1

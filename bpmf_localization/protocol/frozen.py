@@ -16,7 +16,7 @@ FAINTEST_NOISE = 0.01  # m; less can be the jitter of a noise-free simulator's t
 FEWEST_REPEATS = 3  # measurements
 SHORTEST_TRAVEL = 0.3  # m
 STANDING = 0.02  # m of travel by the odometry
-REPORTED_AFTER = 2.0  # s; shorter runs are dropped without a word
+REPORTED_AFTER = 2.0  # s; repeats that are dropped for less long get no word
 MAX_LINKS = 256
 
 LinkKey = tuple[int, str]  # own antenna, and the far radio's id
@@ -34,6 +34,7 @@ class _Link:
     repeats: int = 0
     repeated_at: float = 0.0
     frozen: bool = False
+    frozen_at: float = 0.0
     others: dict[LinkKey, float] | None = None  # the ranges to anchors, early in the run
 
 
@@ -47,6 +48,9 @@ class FrozenRanges:
         self._log_kink = 0.0  # mean logarithm of the kinks' size
         self._zigzag = 0.0  # share of kinks against the one before: 0.73 for noise, 0 for motion
         self._run_length = 1.0  # mean number of messages for each value
+
+    def __contains__(self, key: LinkKey) -> bool:
+        return key in self._links
 
     def is_frozen(
         self, key: LinkKey, time: float, value: float, to_anchor: bool, travel: complex | None
@@ -66,6 +70,7 @@ class FrozenRanges:
         link.repeats, link.repeated_at = link.repeats + 1, time
         if not link.frozen and link.repeats >= FEWEST_REPEATS * self._run_length:
             link.frozen = self._defies_noise(link, travel) or self._defies_motion(link, travel)
+            link.frozen_at = time
         return link.frozen
 
     def lasting(self, since: float) -> list[LinkKey]:
@@ -73,7 +78,7 @@ class FrozenRanges:
         return [
             key
             for key, link in self._links.items()
-            if link.frozen and link.repeated_at >= max(since, link.since + REPORTED_AFTER)
+            if link.frozen and link.repeated_at >= max(since, link.frozen_at + REPORTED_AFTER)
         ]
 
     def _learn(self, link: _Link, time: float, value: float) -> None:

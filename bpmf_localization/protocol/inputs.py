@@ -140,7 +140,8 @@ class Inputs:
     def set_height(self, id: str, z: float) -> None:
         """A robot's height: it holds in the plane, and is one measurement in three dimensions."""
         if abs(z) < drops.MAX_COORDINATE:
-            self.members[id].height = self.members[id].fresh_height = z
+            member = self.members[id]
+            member.height, member.fresh_height, member.height_measured = z, z, True
         else:
             self.dropped[drops.HEIGHT_INVALID] += 1
 

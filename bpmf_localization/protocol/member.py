@@ -37,6 +37,7 @@ class Member:
         self.id = id
         self.antennas = dict(antennas)  # by the id under which each ranges and is broadcast
         self.height = height
+        self.height_measured = False
         self.fresh_height = math.nan  # measured since the last step
         self.odometer = Odometer()
         self.tracker = OdometryTracker(dropped)
@@ -97,6 +98,11 @@ class Member:
         displacement, turn, climb = self.odometer.ahead(now)
         z = latest.z if math.isnan(climb) else latest.z + climb
         return latest.pose.then(PlanarPose(displacement, turn)), z
+
+    def ranges_both_ways(self, far_id: str) -> bool:
+        """Whether this robot has measured to that radio, and that radio to this robot."""
+        keys = [(antenna, far_id) for antenna in range(len(self.antennas))]
+        return all(any(key in watch for key in keys) for watch in self._watches)
 
     def frozen_ids(self, since: float) -> list[str]:
         """The far radios whose ranges were frozen at `since` or later."""

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Anchor, Estimates, Floats
+from bpmf_localization.core.beliefs import Anchor, Estimates, Floats, Indices
 from bpmf_localization.core.health import LinkFault, OdometryFault
 from bpmf_localization.protocol.inputs import ID_SAMPLE
 from bpmf_localization.protocol.poses import lever_arms
 from bpmf_localization.protocol.step import link_key, memory
 from bpmf_localization.protocol.team import Team
+
+_OUTLIVED = 2.0  # s for which ranges go on after the last odometry, unless the whole robot is off
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Faults:
 
     odometry: OdometryFault | None = None
     odometry_scale: float = 1.0
-    odometry_silent: bool = False  # it came once, and no longer does
+    odometry_silent: bool = False  # it came once and no longer does, while ranges still do
     frozen: tuple[str, ...] = ()
     faulty: dict[str, LinkFault] = field(default_factory=dict)
     undecided: tuple[str, ...] = ()
@@ -32,6 +34,7 @@ class PlacedRanges(NamedTuple):
     """Ranges, each with the estimates of its two ends at the time when it was measured."""
 
     time: Floats
+    link: Indices
     distance: Floats  # less the offset that the anchors file gives
     separation: Floats  # (ranges, 3): own antenna less the far one; NaN where one has no estimate
     own: Estimates  # a row for each range
@@ -43,17 +46,20 @@ class Status:
     """One robot's last ten seconds, or five steps if those take longer."""
 
     id: str
+    now: float
     radios: list[str]  # the ids of its antennas
     estimate: Estimates  # one row
     height: float  # as it was told
+    height_measured: bool  # by a topic or a table, rather than set as a parameter
     faults: Faults
     anchors: dict[str, Anchor]  # ranged recently
     neighbours: list[str]  # robots ranged recently, whose beliefs were heard
     unknown_ids: list[str]  # ranged recently, but no anchor and no belief has that id
+    peers: list[str]  # those of them that also range to this robot, as other robots do
     strangers: list[str]  # a sample of the ids in ranges that did not involve this robot
     known_ids: list[str]  # a sample of the anchors and of the senders of beliefs
     known_anchors: dict[str, Anchor]  # the anchors in that sample, ranged or not
-    far_ids: list[str]  # row for row with `ranges`
+    far_ids: list[str]  # what `ranges.link` counts
     ranges: PlacedRanges  # a median for each link and step
     range_rate: float  # valid ranges a second
     seconds_without_range: float  # counted from the first step, if there never was one
@@ -66,11 +72,13 @@ def faults_of(team: Team, id: str) -> Faults:
     needs_names = health.faulty or health.undecided or health.anchor_offsets
     names = {link_key(name): name for name in member.last_ranged} if needs_names else {}
     odometer, parameters = member.odometer, team.parameters
+    ranged_at = team.now - member.seconds_without_range
+    silent = odometer.is_silent(team.now) and -math.inf < odometer.heard_at < ranged_at - _OUTLIVED
     lately = team.now - parameters.range_latency - memory(parameters) / 2
     return Faults(
         health.odometry,
         health.odometry_scale,
-        odometer.heard_at > -math.inf and odometer.is_silent(team.now),
+        silent and parameters.estimator == "robust",  # the others use none
         tuple(member.frozen_ids(lately)),
         {names[key]: fault for key, fault in health.faulty.items() if key in names},
         tuple(sorted(names[key] for key in health.undecided if key in names)),
@@ -84,16 +92,20 @@ def status_of(team: Team, id: str) -> Status:
     member, table, since = team.members[id], team.table, team.now - memory(team.parameters)
     ranged = [name for name, time in member.last_ranged.items() if time >= since]
     anchors, known_ids = table.anchors_among(ranged), table.ids()[:ID_SAMPLE]
+    unknown = [name for name in ranged if name not in table]
     far_ids, ranges = _placed_ranges(team, id)
     return Status(
         id=id,
+        now=team.now,
         radios=list(member.antennas),
         estimate=team.past[-1].estimates.rows([team.past[-1].rows[id]]),
         height=member.height,
+        height_measured=member.height_measured,
         faults=faults_of(team, id),
         anchors=anchors,
         neighbours=[name for name in ranged if name in table and name not in anchors],
-        unknown_ids=[name for name in ranged if name not in table],
+        unknown_ids=unknown,
+        peers=[name for name in unknown if member.ranges_both_ways(name)],
         strangers=sorted(set(team.strangers)),
         known_ids=known_ids,
         known_anchors=table.anchors_among(known_ids),
@@ -107,14 +119,15 @@ def status_of(team: Team, id: str) -> Status:
 
 def _placed_ranges(team: Team, id: str) -> tuple[list[str], PlacedRanges]:
     past = [(step, rows[id], estimates) for step, rows, estimates in team.past if id in rows]
-    far_ids, rows = [], []
+    far_ids: dict[str, int] = {}
+    rows = []
     for step, row, _ in past:
         links = step.links
         for link in np.flatnonzero(links.robot == row).tolist():
-            far_ids.append(step.far_ids[link])
+            far = far_ids.setdefault(step.far_ids[link], len(far_ids))
             measured = step.now - links.age[link], links.distance[link], links.antenna[link]
-            rows.append((*measured, step.own_heights[link], *step.far_ends[link]))
-    time, distance, antenna, z, *far, variance, _, anchor_variance = np.reshape(rows, (-1, 10)).T
+            rows.append((far, *measured, step.own_heights[link], *step.far_ends[link]))
+    number, time, distance, antenna, z, *there, variance, _, surveyed = np.reshape(rows, (-1, 11)).T
 
     times = [step.now for step, _, _ in past]
     track = Estimates.joined([estimates.rows([row]) for _, row, estimates in past])
@@ -123,8 +136,8 @@ def _placed_ranges(team: Team, id: str) -> tuple[list[str], PlacedRanges]:
     arms, doubt = lever_arms(tags, own.heading)
     x, y = (np.interp(time, times, axis, left=np.nan) for axis in track.position.T)
     z = z - tags[:, 2] if track.height is None else np.interp(time, times, track.height)
-    separation = np.column_stack([x, y, z]) + arms - np.transpose(far)
+    separation = np.column_stack([x, y, z]) + arms - np.transpose(there)
     separation[np.isinf(variance)] = np.nan
-    return far_ids, PlacedRanges(
-        time, distance, separation, own, variance + anchor_variance + doubt
+    return list(far_ids), PlacedRanges(
+        time, number.astype(int), distance, separation, own, variance + surveyed + doubt
     )

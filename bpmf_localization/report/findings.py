@@ -4,19 +4,27 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Anchor, Mask
-from bpmf_localization.diagnosis import advice
-from bpmf_localization.diagnosis.advice import listed
-from bpmf_localization.diagnosis.residuals import Verdicts, too_short
+from bpmf_localization.core.beliefs import Mask
+from bpmf_localization.diagnosis import advice, faults
+from bpmf_localization.diagnosis.advice import Advice, listed
+from bpmf_localization.diagnosis.height import AnchorRanges, check_height, fit_height
+from bpmf_localization.diagnosis.located import is_informed
+from bpmf_localization.diagnosis.residuals import Verdicts, against_best_guess, too_short
 from bpmf_localization.evaluation.scoring import Score
-from bpmf_localization.evaluation.tracks import grouped, sorted_ids
+from bpmf_localization.evaluation.tracks import numbered, sorted_ids
 from bpmf_localization.offline.run import Run
+from bpmf_localization.protocol import drops
 from bpmf_localization.recordings.recording import Recording
-from bpmf_localization.report.links import Fit
+from bpmf_localization.report.links import Fit, fit_ranges
 from bpmf_localization.report.wording import percent
 
-_FEWEST_RANGES = 100  # before the fit as a whole is worth a word
-_LONG_SILENCE = 30.0  # s, or ten steps if they take longer
+FEWEST_RANGES = 100  # before the fit as a whole is worth a word
+_MOST_MISFITS = 0.1  # share of the ranges
+_LEAST_COVERAGE = (
+    0.6  # of the 95 % ellipses; the errors of one short run are few, and scatter widely
+)
+_AT_ONCE = 3.0  # s within which ranges count as simultaneous
+_HEIGHTS_FITTED = 8  # robots, those with the most ranges to anchors
 
 
 def find_warnings(
@@ -27,186 +35,189 @@ def find_warnings(
     links: Verdicts,
     blamed: dict[str, float],
     score: Score | None,
-) -> list[str]:
+) -> list[Advice]:
     """What needs the user's attention, causes before their effects."""
     distance = recording.ranges.distance
     sample = distance[np.isfinite(distance) & (distance > 0)]
     sample = sample[:: len(sample) // 1000 + 1].tolist()
     if units := list(advice.check_units(sample, recording.anchors, run.parameters.max_range)):
-        return [*recording.warnings, units[0].text]  # all else that is wrong follows from this
+        return units  # all else that is wrong follows from this
     return [
-        *recording.warnings,
         *_ids(recording, fit),
-        *_losses(recording, fit),
+        *_losses(recording, run, fit),
+        *faults.check_sensors(run.episodes or (), _origin(run)),
         *_geometry(recording, run, fit),
-        *_not_located(run, located, fit),
-        *(list(_suspects(fit, links, blamed)) or _poor_fit(run, fit)),
-        *_overconfidence(
-            score if run.parameters.estimator == "robust" else None,
-            "Check that truth and anchors share one frame, and whether range_sigma is too small.",
-        ),
+        *_not_located(recording, run, located, fit),
+        # A wrong height makes sound anchors look suspect.
+        *(list(_heights(recording, run, fit)) or _misfits(run, fit, links, blamed)),
+        *_overconfidence(run, score),
     ]
 
 
-def find_notes(recording: Recording, run: Run, fit: Fit, score: Score | None) -> list[str]:
-    """What is worth knowing about a set-up that may well be working."""
-    notes = [*_reliance_on_area(recording, run, fit), *_silences(run, fit), *_calibration(run, fit)]
-    if run.parameters.estimator != "robust":
-        remedy = f"That is usual for {run.parameters.estimator}: try the estimator robust."
-        notes += _overconfidence(score, remedy)
-    return notes
+def _origin(run: Run) -> float:
+    return float(run.tracks.time.min(initial=np.inf))
 
 
-def _overconfidence(score: Score | None, remedy: str) -> Iterator[str]:
-    if score and score.coverage95 + score.missing < 0.8:
-        share = percent(score.coverage95)
-        yield f"The 95 % ellipses hold the truth only {share} of the time. {remedy}"
+def _overconfidence(run: Run, score: Score | None) -> Iterator[Advice]:
+    if (
+        score
+        and run.parameters.estimator == "robust"
+        and score.coverage95 + score.missing < _LEAST_COVERAGE
+    ):
+        yield Advice(
+            "overconfident",
+            f"The 95 % ellipses hold the truth only {percent(score.coverage95)} of the time. "
+            "Check that truth and anchors share one frame, and whether range_sigma is too small.",
+        )
 
 
-def _ids(recording: Recording, fit: Fit) -> Iterator[str]:
+def _ids(recording: Recording, fit: Fit) -> Iterator[Advice]:
     ranges, anchors = recording.ranges, recording.anchors
     measuring, measured = set(ranges.from_id), set(ranges.to_id)
     ranging, sensing = measuring | measured, {*recording.odometry.id, *recording.heights.id}
     spelling = {
         id.casefold(): id for id in [*reversed(sorted_ids(ranging)), *sorted(sensing), *anchors]
     }
-    yield from (found.text for found in advice.check_case(ranging, spelling.values()))
+    yield from advice.check_case(ranging, spelling.values())
 
-    if silent := sorted_ids(sensing - ranging - anchors.keys()):
-        yield (
+    if silent := sorted_ids(
+        sensing - ranging - {*map(recording.robot_of, ranging)} - anchors.keys()
+    ):
+        yield Advice(
+            "no_ranges",
             f"There is odometry or a height for {listed(silent)}, but no range. "
-            "Is the id spelt the same in every file?"
+            "Is the id spelt the same in every file?",
         )
     if measuring.isdisjoint(anchors):
         anchored = {fit.names[robot] for robot, end in fit.ends.tolist() if end >= fit.robots}
         passive = measured - measuring - sensing - anchored - anchors.keys()
         if unknown := sorted_ids(id for id in passive if spelling[id.casefold()] == id):
-            yield (
+            yield Advice(
+                "unknown_id",
                 f"Ranges name an unknown id: {listed(unknown)}. An id that is not an anchor's is "
-                "taken for a robot, even if it measures nothing. If it is an anchor, add it."
+                "taken for a robot, even if it measures nothing. If it is an anchor, add it.",
             )
 
 
-def _losses(recording: Recording, fit: Fit) -> Iterator[str]:
+def _losses(recording: Recording, run: Run, fit: Fit) -> Iterator[Advice]:
     ranges = recording.ranges
     fixed = recording.anchors
     total = sum(
         a not in fixed or b not in fixed for a, b in zip(ranges.from_id, ranges.to_id, strict=True)
     )
-    if len(fit.time) < 0.8 * total:
-        yield (
-            f"{100 - 100 * len(fit.time) / total:.0f} % of the robots' ranges are invalid and were "
-            "dropped. Check the driver and its radios."
+    valid = len(fit.time) + run.dropped[drops.RANGE_FROZEN]  # those have their own warning
+    if valid < 0.8 * total:
+        yield Advice(
+            "invalid_ranges",
+            f"{100 - 100 * valid / total:.0f} % of the robots' ranges are invalid and were "
+            "dropped. Check the driver and its radios.",
         )
 
 
-def _ranged_anchors(recording: Recording, fit: Fit) -> dict[str, Anchor]:
-    ranged = [fit.names[end] for end in np.unique(fit.ends) if end >= fit.robots]
-    return {id: recording.anchors[id] for id in ranged}
+def _geometry(recording: Recording, run: Run, fit: Fit) -> Iterator[Advice]:
+    anchors = fit.ranged_anchors(recording.anchors)
+    yield from advice.check_geometry(anchors, run.parameters)
+    if not {*map(recording.robot_of, set(recording.heights.id))} >= {*fit.names[: fit.robots]}:
+        yield from advice.check_plane(anchors, run.parameters)
 
 
-def _reliance_on_area(recording: Recording, run: Run, fit: Fit) -> Iterator[str]:
-    anchors, parameters = _ranged_anchors(recording, fit), run.parameters
-    open_without = any(advice.check_geometry(anchors, parameters.updated(area=())))
-    if open_without and not any(advice.check_geometry(anchors, parameters)):
-        yield (
-            f"The anchors {listed(anchors)} lie on a line: only area tells the positions from "
-            "their mirror images."
-        )
+def _not_located(recording: Recording, run: Run, located: Mask, fit: Fit) -> Iterator[Advice]:
+    ranging = {fit.names[end] for end in np.unique(fit.ends) if end < fit.robots}
+    ranging = ranging if len(located) else set(fit.names[: fit.robots])
+    if lost := sorted_ids(ranging - set(run.tracks.id[located])):
+        state = "Never located"
+    elif ranging and located.mean() < 0.5:
+        robot = numbered(run.tracks.id, fit.names)
+        share = np.bincount(robot, located) / np.maximum(np.bincount(robot), 1)
+        lost = [fit.names[n] for n in np.argsort(share, kind="stable") if share[n] < 0.5]
+        state = f"The robots were located only {percent(located.mean())} of the time, least of all"
+    else:
+        return
+    guesses = fit_ranges(recording, run, is_informed(run.tracks, run.parameters))
+    far_end = guesses.ends[guesses.link, 1]
+    against = against_best_guess(guesses, far_end, len(fit.names), run.parameters)
+    anchors = [fit.names[end] for end in np.flatnonzero(against) if end >= fit.robots]
+    yield from faults.check_located(state, lost, _references(fit, lost), anchors)
 
 
-def _geometry(recording: Recording, run: Run, fit: Fit) -> Iterator[str]:
-    anchors = _ranged_anchors(recording, fit)
-    yield from (found.text for found in advice.check_geometry(anchors, run.parameters))
+def _references(fit: Fit, lost: list[str]) -> int:
+    """To how many anchors and other robots one of the `lost` usually ranges at once."""
+    is_lost = np.isin(np.arange(len(fit.names)), numbered(lost, fit.names))
+    ends = fit.ends[fit.link]
+    rows = np.flatnonzero(is_lost[ends].sum(axis=1) == 1)
+    robot, moment = ends[rows][is_lost[ends[rows]]], fit.time[rows] // _AT_ONCE
+    heard = np.unique(np.column_stack([robot, moment, fit.link[rows]]), axis=0)
+    counts = np.unique(heard[:, :2], axis=0, return_counts=True)[1]
+    return int(np.median(counts)) if len(counts) else 0
 
+
+def _heights(recording: Recording, run: Run, fit: Fit) -> Iterator[Advice]:
+    if run.tracks.height is not None:
+        return
+    robot, end = fit.ends[fit.link].T
+    anchored = (end >= fit.robots) & fit.steady
+    wrong, told, heights = {}, {}, recording.heights
+    for number in np.argsort(-np.bincount(robot[anchored]), kind="stable")[:_HEIGHTS_FITTED]:
+        rows, id = np.flatnonzero(anchored & (robot == number)), fit.names[number]
+        ranges = AnchorRanges(fit.time[rows], end[rows], fit.distance[rows], fit.separation[rows])
+        if found := fit_height(ranges, run.parameters):
+            recorded = heights.z[heights.id == id]
+            wrong[id] = found
+            told[id] = float(np.median(recorded)) if len(recorded) else run.parameters.height
+    yield from check_height(wrong, told)
+
+
+def _misfits(run: Run, fit: Fit, links: Verdicts, blamed: dict[str, float]) -> Iterator[Advice]:
     rises = too_short(fit, fit.link, len(fit.ends), run.parameters)
     short = {fit.names[fit.ends[link, 1]]: rises[link] for link in np.flatnonzero(rises > 0)}
-    yield from (found.text for found in advice.check_heights(short))
+    yield from advice.check_too_short(short)
+    yield from faults.check_conflicts(run.episodes or (), _origin(run))
+    if not links.suspect.any():
+        yield from _poor_fit(run, fit)
+        return
 
+    named = faults.explained(run.episodes or ())
+    rest = {id: residual for id, residual in blamed.items() if id not in named}
+    anchors = fit.names[fit.robots :]
+    yield from faults.check_suspects(rest, anchors, len(np.unique(fit.ends)) - 1)
 
-def _not_located(run: Run, located: Mask, fit: Fit) -> Iterator[str]:
-    ranging = {fit.names[end] for end in np.unique(fit.ends) if end < fit.robots}
-    need = (
-        "A robot needs ranges to three anchors or located robots that are not on a line, "
-        "or to fewer while it moves with odometry."
-    )
-    if lost := sorted_ids(ranging - set(run.tracks.id[located])):
-        yield f"Never located: {listed(lost)}. {need}"
-    elif ranging and located.mean() < 0.5:
-        yield f"The robots were located only {percent(located.mean())} of the time. {need}"
-
-
-def _suspects(fit: Fit, links: Verdicts, blamed: dict[str, float]) -> Iterator[str]:
-    ranged = np.count_nonzero(np.unique(fit.ends) >= fit.robots)
-    yield from (found.text for found in advice.check_suspects(blamed, blamed, int(ranged)))
-
-    explained = np.array([name in blamed for name in fit.names], bool)[fit.ends[:, 1]]
-    others = np.flatnonzero(links.suspect & ~explained)
+    explained = np.array([name in blamed or name in named for name in fit.names], bool)
+    others = np.flatnonzero(links.suspect & ~explained[fit.ends].any(axis=1))
     if len(others):
         worst = others[np.argmax(links.misfit_share[others] * np.abs(links.misfit_median[others]))]
         residual = links.misfit_median[worst]
         more = f", and {len(others) - 1:,} more links are suspect" if len(others) > 1 else ""
-        yield (
+        yield Advice(
+            "suspect_link",
             f"Ranges between {listed([fit.names[end] for end in fit.ends[worst]])} keep reading "
-            f"{abs(residual):.2f} m too {'long' if residual > 0 else 'short'}{more}. Either the "
-            "line of sight is blocked, or one end of the link is wrong about where it is."
+            f"{faults.off_by(residual)}{more}. {faults.link_causes(residual)}",
         )
 
 
-def _poor_fit(run: Run, fit: Fit) -> Iterator[str]:
+def _poor_fit(run: Run, fit: Fit) -> Iterator[Advice]:
     """Disagreement that no one link is to blame for, or that the robots have taken for noise."""
     judged = np.isfinite(fit.residual)
-    if judged.sum() < _FEWEST_RANGES:
+    if judged.sum() < FEWEST_RANGES:
         return
     typical, misfits = np.median(np.abs(fit.residual[judged])), fit.misfit[judged].mean()
     if typical > max(1.5 * run.parameters.range_sigma, 0.05 * np.median(fit.distance)):
-        yield (
+        yield Advice(
+            "poor_fit",
             f"The ranges are typically {typical:.2f} m off the estimates, far more than "
             f"range_sigma, {run.parameters.range_sigma:g} m. Check for moved or swapped anchors, "
-            "the heights and the ranges' unit; if those are right, raise range_sigma."
+            "the heights and the ranges' unit; if those are right, raise range_sigma.",
         )
-    elif misfits > 0.1:
-        yield (
-            f"{percent(misfits)} of the ranges are far off the estimates. Look for blocked lines "
-            "of sight; if the robots are fast, raise rate and velocity_sigma."
-        )
-
-
-def _silences(run: Run, fit: Fit) -> Iterator[str]:
-    node, time = fit.ends[fit.link].ravel(), np.repeat(fit.time, 2)
-    robots = np.unique(node[node < fit.robots])
-    if not len(robots):
-        return
-    # The end of the recording closes the silence of a robot that is never heard again.
-    node, time = np.append(node, robots), np.append(time, np.full(len(robots), time.max()))
-    order = np.lexsort((time, node))
-    node, time = node[order], time[order]
-    gaps = np.where((np.diff(node) == 0) & (node[1:] < fit.robots), np.diff(time), 0)
-    silent = np.unique(node[1:][gaps > max(_LONG_SILENCE, 10 / run.parameters.rate)])
-    if len(silent):
-        longest = gaps.argmax()
-        more = f", and {len(silent) - 1:,} more had such pauses" if len(silent) > 1 else ""
-        since = time[longest] - run.tracks.time.min(initial=time.min())
-        yield (
-            f"Robot {listed([fit.names[node[longest]]])} had no range for {gaps[longest]:.0f} s, "
-            f"from {since:.0f} s into the run{more}. The uncertainty grows meanwhile."
-        )
-
-
-def _calibration(run: Run, fit: Fit) -> Iterator[str]:
-    tracks = run.tracks
-    if (
-        tracks.range_offset is None
-        or tracks.range_scale is None
-        or np.isfinite(fit.residual).sum() < _FEWEST_RANGES
-    ):
-        return
-    last = [rows[-1] for rows in grouped(tracks.id, tracks.time).values()]
-    typical = np.median(fit.distance)
-    bias = np.median(tracks.range_offset[last] + typical * tracks.range_scale[last])
-    if abs(bias) > run.parameters.range_sigma:
-        yield (
-            f"The robots estimate that a range of {typical:.3g} m reads {abs(bias):.2f} m too "
-            f"{'long' if bias > 0 else 'short'}, and correct for it. Check that with a tape: a "
-            "wrong anchor can look the same."
+    elif misfits > _MOST_MISFITS and fit.misfits_read_long:
+        if run.parameters.estimator != "robust":
+            yield Advice(
+                "nlos",
+                f"{percent(misfits)} of the ranges read far too long, as they do without a line "
+                "of sight (NLOS). Use the estimator robust, which leaves them out.",
+            )
+    elif misfits > _MOST_MISFITS:
+        yield Advice(
+            "poor_fit",
+            f"{percent(misfits)} of the ranges are far off the estimates, and no one link is to "
+            "blame. Check the anchors' positions and the driver; if the robots are fast, raise "
+            "rate and velocity_sigma.",
         )

@@ -1,17 +1,20 @@
 """A recording's ranges, set against the tracks that were made of it, link by link.
 
-It needs only a recording and tracks, so it also serves for poses that came from running nodes.
+It also serves for poses that came from running nodes.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.core.beliefs import Anchor, Floats, Indices, Mask
 from bpmf_localization.core.measurements import AnchorCalibration
-from bpmf_localization.diagnosis.residuals import Residuals, judge, residuals_of
+from bpmf_localization.diagnosis.episodes import Offsets, SourceFault
+from bpmf_localization.diagnosis.residuals import Residuals, residuals_of
 from bpmf_localization.evaluation.tracks import Timeline, Tracks, numbered, sorted_ids
+from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.drops import MAX_COORDINATE, range_fault
 from bpmf_localization.protocol.inputs import measured_at
@@ -27,25 +30,29 @@ class Fit(Residuals):
     names: list[str]  # robots first, then anchors
     robots: int
     ends: Indices  # (links, 2) into names, the lower first: so a robot, and then maybe an anchor
-    link: Indices
+
+    @property
+    def misfits_read_long(self) -> bool:
+        """Whether nearly all do, as ranges without a line of sight would."""
+        return bool((self.residual[self.misfit] > 0).sum() > 0.8 * self.misfit.sum())
+
+    def ranged_anchors(self, anchors: Mapping[str, Anchor]) -> dict[str, Anchor]:
+        ranged = [self.names[end] for end in np.unique(self.ends) if end >= self.robots]
+        return {id: anchors[id] for id in ranged}
 
 
-def valid_ranges(recording: Recording, parameters: Parameters) -> Mask:
-    """The ranges whose values the protocol accepts."""
-    distances, longest = recording.ranges.distance.tolist(), parameters.max_range
-    return np.array([range_fault(distance, longest) is None for distance in distances], bool)
-
-
-def fit_ranges(
-    recording: Recording, valid: Mask, tracks: Tracks, located: Mask, parameters: Parameters
-) -> Fit:
-    """Compare each `valid` range with the `located` rows of the tracks around its time."""
+def fit_ranges(recording: Recording, run: Run, located: Mask) -> Fit:
+    """Compare each range that the robots accepted with the `located` rows around its time."""
+    tracks, parameters = run.tracks, run.parameters
     ranges, anchors = recording.ranges, recording.anchors
     radios = sorted({*ranges.from_id, *ranges.to_id})
     robots = sorted_ids({*map(recording.robot_of, radios), *tracks.id} - anchors.keys())
     names = robots + sorted_ids(anchors)
     antennas = _Antennas(recording, radios, names, tracks, located, parameters)
     source, target = numbered(ranges.from_id, radios), numbered(ranges.to_id, radios)
+    valid = _valid(ranges.distance, parameters) & ~_frozen(
+        run, radios, source, target, ranges.distance
+    )
     low, high = np.sort(antennas.node[np.stack([source, target])], axis=0)
     rows = np.flatnonzero(valid & (low < high) & (low < len(robots)) & (len(tracks.id) > 0))
     pairs, link = np.unique(low[rows] * len(names) + high[rows], return_inverse=True)
@@ -62,21 +69,38 @@ def fit_ranges(
     here, there = antennas.at(own, time), antennas.at(other, time)
     placed = PlacedRanges(
         time,
+        link,
         ranges.distance[rows] - antennas.range_offset[other],
         here.place - there.place,
         tracks.rows(here.row),
         there.variance + there.doubt + here.doubt,
     )
     ends = np.column_stack(np.divmod(pairs, len(names)))
-    residuals = vars(residuals_of(placed, parameters))
-    return Fit(**residuals, names=names, robots=len(robots), ends=ends, link=link)
+    learnt = [
+        run.offsets.get(names[robot], Offsets()).beyond_common(names[end])
+        for robot, end in ends.tolist()
+    ]
+    residuals = vars(residuals_of(placed, np.array(learnt)[link], parameters))
+    return Fit(**residuals, names=names, robots=len(robots), ends=ends)
 
 
-def suspect_anchors(fit: Fit) -> dict[str, float]:
-    """The anchors that disagree with the robots taken together, and by how much."""
-    ends = judge(fit, fit.ends[fit.link, 1], len(fit.names))
-    blamed = fit.robots + np.flatnonzero(ends.suspect[fit.robots :])
-    return {fit.names[end]: float(ends.misfit_median[end]) for end in blamed}
+def _valid(distances: Floats, parameters: Parameters) -> Mask:
+    longest = parameters.max_range
+    return np.array([range_fault(value, longest) is None for value in distances.tolist()], bool)
+
+
+def _frozen(
+    run: Run, radios: list[str], source: Indices, target: Indices, distance: Floats
+) -> Mask:
+    """The ranges that repeat the one before, where the robots found one of the radios frozen."""
+    named = {e.source for e in run.episodes or () if e.fault is SourceFault.FROZEN}
+    frozen = np.array([id in named for id in radios], bool)
+    rows = np.flatnonzero(frozen[source] | frozen[target])
+    pair = source[rows] * len(radios) + target[rows]
+    rows = rows[np.argsort(pair, kind="stable")]
+    repeats = np.zeros(len(source), bool)
+    repeats[rows[1:]] = distance[rows[1:]] == distance[rows[:-1]]
+    return repeats
 
 
 class _Places(NamedTuple):

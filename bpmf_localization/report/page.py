@@ -32,6 +32,7 @@ def write_report(review: Review, title: str, folder: Path, pictures: Pictures) -
         outline=review.outline,
         warnings=review.warnings,
         notes=[*review.notes, *pictures.warnings],
+        healthy=review.healthy,
         review=review,
         tiles=key_figures(review),
         svg=svg,

@@ -6,17 +6,14 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.diagnosis.located import is_informed, is_located, position_sigma
-from bpmf_localization.diagnosis.residuals import Verdicts, judge
+from bpmf_localization.diagnosis.residuals import Verdicts
 from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score, compare
 from bpmf_localization.offline.run import Run
 from bpmf_localization.recordings.recording import Recording
-from bpmf_localization.report.findings import find_notes, find_warnings
-from bpmf_localization.report.links import (
-    Fit,
-    fit_ranges,
-    suspect_anchors,
-    valid_ranges,
-)
+from bpmf_localization.report.findings import find_warnings
+from bpmf_localization.report.links import Fit, fit_ranges
+from bpmf_localization.report.notes import find_notes, find_reservations
+from bpmf_localization.report.suspects import judge_links, suspect_ends
 from bpmf_localization.report.wording import counted, span
 
 
@@ -34,6 +31,7 @@ class Review:
     score: Score | None
     warnings: list[str]
     notes: list[str]
+    healthy: bool  # every check could be made, and found nothing
     start: float  # the time from which plots count
     duration: float
 
@@ -56,12 +54,15 @@ class Review:
 def review(recording: Recording, run: Run) -> Review:
     tracks, parameters = run.tracks, run.parameters
     informed, located = is_informed(tracks, parameters), is_located(tracks, parameters)
-    valid = valid_ranges(recording, parameters)
-    fit = fit_ranges(recording, valid, tracks, located, parameters)
-    links, blamed = judge(fit, fit.link, len(fit.ends)), suspect_anchors(fit)
+    fit = fit_ranges(recording, run, located)
+    links = judge_links(recording, run, fit)
+    blamed = suspect_ends(fit, links)
     times = np.concatenate([recording.ranges.time, tracks.time])
     errors = compare(recording, tracks, interpolate=run.smoothed)
     score = errors.score() if errors.warmed_up.any() else None
+    found = find_warnings(recording, run, located, fit, links, blamed, score)
+    warnings = [*recording.warnings, *(each.text for each in found)]
+    reservations = [] if warnings else list(find_reservations(recording, run, fit, score))
     return Review(
         recording,
         run,
@@ -70,11 +71,12 @@ def review(recording: Recording, run: Run) -> Review:
         located,
         fit,
         links,
-        blamed,
+        {id: residual for id, residual in blamed.items() if id in recording.anchors},
         errors if score else None,
         score,
-        find_warnings(recording, run, located, fit, links, blamed, score),
-        find_notes(recording, run, fit, score),
+        warnings,
+        [*reservations, *find_notes(recording, run, fit, links, found)],
+        healthy=not (warnings or reservations),
         start=float(times.min()) if len(times) else 0.0,
         duration=float(np.ptp(times)) if len(times) else 0.0,
     )

@@ -40,7 +40,9 @@ def robot_table(review: Review) -> RobotTable:
         columns |= _error_columns(review, review.errors)
         hint, worst_by = "Uncertainty and errors are medians.", "RMSE (m)"
     if "Offset (m)" in columns:
-        hint += " Offset and scale are what each robot has learnt about its ranges."
+        hint += (
+            " Offset is by how much a usual range reads too long, where that is well determined."
+        )
     order = np.arange(review.fit.robots)
     if len(names) > len(PALETTE):
         badness = np.nan_to_num(columns[worst_by][0], nan=np.inf)
@@ -92,9 +94,9 @@ def _estimate_columns(review: Review) -> dict[str, _Column]:
         ),
         f"Last {', '.join('xyz'[: len(axes)])} (m)": (np.column_stack([*map(latest, axes)]), place),
     }
-    if tracks.range_offset is not None and tracks.range_scale is not None:
-        columns["Offset (m)"] = latest(tracks.range_offset), partial(figure, sign="+")
-        columns["Scale (%)"] = 100 * latest(tracks.range_scale), partial(figure, sign="+")
+    if offsets := review.run.offsets:
+        common = [offsets[id].common if id in offsets else None for id in names]
+        columns["Offset (m)"] = np.array(common, float), partial(figure, sign="+")
     return columns
 
 

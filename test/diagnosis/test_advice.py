@@ -8,6 +8,7 @@ import pytest
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.core.measurements import Range
 from bpmf_localization.diagnosis.advice import check_geometry, check_units, listed
+from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.robot import diagnose
 from bpmf_localization.parameters import PAPER, Parameters
 from bpmf_localization.protocol.belief_table import Heard
@@ -27,6 +28,7 @@ def advice_after(
     """The advice, by kind, for a robot "r1" that stands among the `real` radios."""
     team, rng = Team(Parameters(rate=2, **parameters), known), np.random.default_rng(0)
     team.join("r1")
+    history = History()
     for now in np.arange(steps) / 2:
         for belief in beliefs:
             team.hear_belief(belief[0], Heard(*belief[1:3], 0.0, belief[3], now))
@@ -34,7 +36,9 @@ def advice_after(
             if row := reading(now, "r1", id, math.dist((3, 3, 0), place) + rng.normal(0, 0.1)):
                 team.hear_range(Range(*row[:4]))
         team.step(now)
-    return dict(diagnose(status_of(team, "r1"), team.parameters, team.dropped).advice)
+        if now % 2 == 0:
+            diagnose(status_of(team, "r1"), team.parameters, team.dropped, history)
+    return dict(diagnose(status_of(team, "r1"), team.parameters, team.dropped, history).advice)
 
 
 @pytest.mark.parametrize("estimator", ["bpmf", "robust"])
@@ -91,6 +95,19 @@ def test_ranges_name_an_unknown_id():
     advice = advice_after(real=ROOM | {"a9": Anchor(1, 1)})
     assert list(advice) == ["unknown_id"]
     assert "unknown id: 'a9'" in advice["unknown_id"]
+
+
+def test_a_robot_that_ranges_back_may_search_for_a_minute_before_it_is_called_unknown():
+    def both_ways(now, robot, other, distance):
+        return (
+            (now, other, robot, distance)
+            if other == "r2" and now % 1
+            else (now, robot, other, distance)
+        )
+
+    real = ROOM | {"r2": Anchor(1, 1)}
+    assert advice_after(real=real, reading=both_ways) == {}
+    assert list(advice_after(real=real, reading=both_ways, steps=130)) == ["unknown_id"]
 
 
 def test_an_anchors_id_differs_only_in_case():
@@ -179,8 +196,8 @@ def test_a_moved_anchor_is_named():
 
 def test_swapped_anchors_are_named():
     # Two corners would not do: in a rectangle, their swap looks like a mirror image.
-    advice = advice_after(known=ROOM | {"a3": ROOM["a5"], "a5": ROOM["a3"]}, steps=20)
-    assert all(word in advice["suspect_anchor"] for word in ("'a3'", "'a5'", "swapped"))
+    (text,) = advice_after(known=ROOM | {"a3": ROOM["a5"], "a5": ROOM["a3"]}, steps=24).values()
+    assert all(word in text for word in ("'a3'", "'a5'", "swapped"))
 
 
 def test_a_blocked_link_to_a_robot_is_named():

@@ -39,7 +39,7 @@ def with_anchors(recording, **anchors):
 def test_a_healthy_run_raises_no_alarm(room, estimator):
     result = reviewed(room(), estimator=estimator)
     assert result.warnings == result.notes == []
-    assert not result.links.suspect.any()
+    assert result.healthy and not result.links.suspect.any()
 
 
 def test_residuals_are_the_noise_once_heights_antenna_offset_and_scale_are_applied(room, table):
@@ -52,7 +52,6 @@ def test_residuals_are_the_noise_once_heights_antenna_offset_and_scale_are_appli
     result = reviewed_at_the_truth(recording, parameters, shift=1.0, **further)
     assert np.abs(result.links.median).max() < 0.06
     assert np.std(result.fit.residual) == pytest.approx(0.1, abs=0.02)
-    assert "too long" in result.notes[0]
 
 
 def test_a_moved_anchor_is_named(room):
@@ -100,7 +99,7 @@ def test_two_anchors_leave_a_mirror_image_until_the_area_decides(room):
     assert "mirror image" in reviewed(recording).warnings[0]
     decided = reviewed(recording, area=(0, 0, 10, 8))
     assert not any("mirror" in text for text in decided.warnings)
-    assert "only area" in decided.notes[0]
+    assert "only area" in decided.notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -155,7 +154,54 @@ def test_noise_that_the_robots_have_got_used_to_is_still_reported(room):
 
 def test_many_spikes_on_no_link_in_particular(room):
     recording = room(reading=lambda *row: (*row[:3], row[3] + 3 * (row[0] % 2 == 0.5)))
-    assert "24 % of the ranges are far off" in reviewed_at_the_truth(recording).warnings[0]
+    left_out = reviewed_at_the_truth(recording)
+    assert left_out.warnings == []
+    assert "24 % of the ranges read far too long" in left_out.notes[0]
+    taken = reviewed_at_the_truth(recording, PARAMETERS.updated(estimator="bpmf"))
+    assert "(NLOS). Use the estimator robust" in taken.warnings[0]
+
+
+def test_ranges_that_read_short_are_not_a_blocked_line_of_sight(room):
+    spikes = room(reading=lambda *row: (*row[:3], row[3] - 1.5 * (row[0] % 2 == 0.5)))
+    link = room(reading=lambda *row: (*row[:3], row[3] - 1.5 * row[2].startswith("r")))
+    anchor = room(reading=lambda *row: (*row[:3], row[3] - 1.5 * (row[2] == "a2")))
+    for recording in (spikes, link, anchor):
+        result = reviewed_at_the_truth(recording)
+        assert len(result.warnings) == 1
+        assert "sight" not in " ".join(result.warnings + result.notes)
+
+
+def test_a_robot_that_all_its_neighbours_disagree_with_is_named(room):
+    def wrong(time, from_id, to_id, distance):
+        return time, from_id, to_id, distance + 2 * ("r3" in (from_id, to_id) and to_id[0] == "r")
+
+    result = reviewed_at_the_truth(room(robots=["r1", "r2", "r3", "r4"], reading=wrong))
+    assert ["suspect robot 'r3'" in text for text in result.warnings] == [True]
+
+
+def test_an_obstacle_that_never_goes_away_is_a_fault(room):
+    rng = np.random.default_rng(2)
+
+    def blocked(*row):
+        return *row[:3], row[3] + (row[2] == "a2") * (0.5 + rng.exponential(1.0))
+
+    assert reviewed_at_the_truth(room(seconds=30, reading=blocked)).warnings == []
+    assert list(reviewed_at_the_truth(room(seconds=90, reading=blocked)).suspect_anchors) == ["a2"]
+
+
+def test_a_run_is_healthy_only_if_a_fault_could_have_shown(room):
+    three = {id: room().anchors[id] for id in ("a1", "a2", "a3")}
+    short, bare = reviewed(room(seconds=2)), reviewed(room(30, ["r1"], three))
+    assert short.warnings == bare.warnings == []
+    assert not short.healthy and "too few to show a fault" in short.notes[0]
+    assert not bare.healthy and "a wrong one need not show" in bare.notes[0]
+
+
+def test_stamps_that_are_older_than_the_latency_allows_are_noted(room):
+    recording = room()
+    late = replace(recording, ranges=replace(recording.ranges, stamp=recording.ranges.time - 2))
+    assert "arrive 2.0 s after their stamps" in reviewed_at_the_truth(late).notes[0]
+    assert reviewed_at_the_truth(late, PARAMETERS.updated(use_range_stamps=True)).notes == []
 
 
 def test_a_robot_that_is_lost_most_of_the_time(room):

@@ -10,6 +10,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from bpmf_localization.diagnosis.advice import Advice, listed
+from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.robot import Diagnosis, diagnose
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.status import Status
@@ -46,6 +47,7 @@ class Diagnostics:
     def __init__(self, node: Node, examine: Callable[[], Health]) -> None:
         self._node, self._examine = node, examine
         self._history: deque[tuple[Counter[str], int]] = deque([(Counter(), 0)], maxlen=_MEMORY)
+        self._past = History()
         self._lasted: dict[str, int] = {}
         self._logged: dict[str, float] = {}
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", qos.publishing())
@@ -55,7 +57,8 @@ class Diagnostics:
         health = self._examine()
         dropped_before, overruns_before = self._history[0]
         dropped = health.dropped - dropped_before
-        found = diagnose(health.status, health.parameters, dropped) if health.status else None
+        status = health.status
+        found = diagnose(status, health.parameters, dropped, self._past) if status else None
         problems = [*_check_state(health.state), *(found.advice if found else ())]
         problems += self._ros_problems(health, dropped, health.overruns - overruns_before)
         located = found is not None and found.located
@@ -179,12 +182,7 @@ def _figures(health: Health, found: Diagnosis | None) -> Iterator[tuple[str, str
         if (variance := status.estimate.height_variance) is not None:
             yield "height uncertainty (m)", f"{variance[0] ** 0.5:.3f}"
         yield "suspect links", ", ".join(suspects) or "none"
-        for name, column, factor in (
-            ("range offset (m)", status.estimate.range_offset, 1),
-            ("range scale error (%)", status.estimate.range_scale, 100),
-            ("range noise (m)", status.estimate.range_sigma, 1),
-        ):
-            yield name, "not estimated" if column is None else f"{factor * column[0]:.3f}"
+        yield from found.calibration.items()
     yield "odometry", "none" if health.odometry_frame is None else "arriving"
     yield "heading", "known" if health.oriented else "unknown"
     yield "steps that overran", str(health.overruns)

@@ -1,0 +1,64 @@
+"""What the diagnosis of a running robot needs of a longer past than its status covers."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from bpmf_localization.diagnosis.episodes import Episode, FaultLog
+from bpmf_localization.diagnosis.height import MOMENTS, AnchorRanges, WrongHeight, fit_height
+from bpmf_localization.diagnosis.residuals import Residuals
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.protocol.status import Status
+from bpmf_localization.protocol.step import link_key
+
+_HEIGHT_PERIOD = 20.0  # s between two fits of the height, which cost more than all other checks
+
+
+class History:
+    """Its size is bounded, and it starts afresh when the robot's clock jumps back."""
+
+    def __init__(self) -> None:
+        self._start_afresh(math.inf)
+
+    def _start_afresh(self, now: float) -> None:
+        self.episodes: list[Episode] = []  # those that go on, and matter
+        self.searching_for = 0.0  # s since the robot was last located
+        self.unheard_since: dict[str, float] = {}  # of each id in `Status.unknown_ids`
+        self.wrong_height: WrongHeight | None = None
+        self._now = self._fitted_at = now
+        self._log = FaultLog()
+        self._told_height, self._sampled_to = math.nan, -math.inf
+        self._seconds: deque[AnchorRanges] = deque(maxlen=MOMENTS)
+
+    def update(self, status: Status, fit: Residuals, located: bool, parameters: Parameters) -> None:
+        now = status.now
+        if now < self._now:
+            self._start_afresh(now)
+        elif now == self._now:
+            return
+        self.searching_for = 0.0 if located else self.searching_for + now - self._now
+        self._now = now
+        self.unheard_since = {id: self.unheard_since.get(id, now) for id in status.unknown_ids}
+        self._log.close(now, parameters)
+        self._log.record(now, status.id, status.faults)
+        self.episodes = [episode for episode in self._log.ongoing() if episode.matters(parameters)]
+        if parameters.dimensions == 2:
+            self._follow_height(status, fit, parameters)
+
+    def _follow_height(self, status: Status, fit: Residuals, parameters: Parameters) -> None:
+        if status.height != self._told_height and not status.height_measured:
+            self._seconds.clear()
+            self._told_height, self.wrong_height = status.height, None
+        if fit.steady.any():
+            keys = np.array([link_key(id) if id in status.anchors else -1 for id in status.far_ids])
+            latest = fit.steady & (fit.time > fit.time[fit.steady].max() - 1)
+            rows = np.flatnonzero(latest & (keys[fit.link] >= 0) & (fit.time > self._sampled_to))
+            time, anchor = np.full(len(rows), status.now), keys[fit.link[rows]]
+            self._seconds.append(
+                AnchorRanges(time, anchor, fit.distance[rows], fit.separation[rows])
+            )
+            self._sampled_to = fit.time[latest].max()
+        if self._seconds and status.now >= self._fitted_at + _HEIGHT_PERIOD:
+            kept = AnchorRanges(*map(np.concatenate, zip(*self._seconds, strict=True)))
+            self._fitted_at, self.wrong_height = status.now, fit_height(kept, parameters)

@@ -1,0 +1,121 @@
+"""What is worth knowing about a run that may well be sound, and what it could not show."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bpmf_localization.diagnosis import advice, faults
+from bpmf_localization.diagnosis.advice import Advice, listed
+from bpmf_localization.diagnosis.residuals import Verdicts
+from bpmf_localization.evaluation.scoring import Score
+from bpmf_localization.offline.run import Run
+from bpmf_localization.protocol.inputs import is_plausible_stamp
+from bpmf_localization.recordings.recording import Recording
+from bpmf_localization.report.findings import FEWEST_RANGES
+from bpmf_localization.report.links import Fit
+from bpmf_localization.report.wording import counted, percent
+
+_FEW_MISFITS = 0.03  # share of the ranges
+_FAIR_COVERAGE = 0.8  # of the 95 % ellipses
+_LONG_SILENCE = 30.0  # s, or ten steps if they take longer
+_LATE = 0.5  # s of latency that the parameters do not allow for
+
+
+def find_notes(
+    recording: Recording, run: Run, fit: Fit, links: Verdicts, warnings: list[Advice]
+) -> list[str]:
+    # Offsets and long ranges are only symptoms where the geometry is wrong.
+    distorted = any(
+        kind in ("wrong_height", "changing_height", "poor_fit", "units") for kind, _ in warnings
+    )
+    return [
+        *_reliance_on_area(recording, run, fit),
+        *_silences(run, fit),
+        *_latency(recording, run),
+        *(() if distorted else (*_offsets(run), *_obstacles(run, fit, links))),
+    ]
+
+
+def find_reservations(
+    recording: Recording, run: Run, fit: Fit, score: Score | None
+) -> Iterator[str]:
+    """Why a run cannot be called healthy, even if it has no warning."""
+    judged, parameters = np.isfinite(fit.residual), run.parameters
+    partners = np.bincount(fit.ends[np.unique(fit.link[judged])].ravel(), minlength=fit.robots)
+    if judged.sum() < max(FEWEST_RANGES, len(judged) / 2):
+        yield (
+            f"Only {counted(int(judged.sum()), 'range')} could be checked, with both ends "
+            "located. That is too few to show a fault."
+        )
+    elif not score and np.median(partners[: fit.robots]) <= parameters.dimensions + 1:
+        yield "The robots range to so few anchors and neighbours that a wrong one need not show."
+    if run.episodes is None and len(recording.odometry.time) and parameters.estimator == "robust":
+        yield "The odometry is not checked here: the nodes report its faults on /diagnostics."
+    if score and score.coverage95 + score.missing < _FAIR_COVERAGE:
+        usual = f" That is usual for {parameters.estimator}: try the estimator robust."
+        yield (
+            f"The 95 % ellipses hold the truth only {percent(score.coverage95)} of the time."
+            + ("" if parameters.estimator == "robust" else usual)
+        )
+
+
+def _offsets(run: Run) -> Iterator[str]:
+    if run.offsets and run.tracks.range_scale is not None:
+        scale = float(np.nanmedian(run.tracks.range_scale))
+        for found in faults.check_offsets(run.offsets.values(), scale, run.parameters):
+            yield found.text
+
+
+def _reliance_on_area(recording: Recording, run: Run, fit: Fit) -> Iterator[str]:
+    anchors, parameters = fit.ranged_anchors(recording.anchors), run.parameters
+    open_without = any(advice.check_geometry(anchors, parameters.updated(area=())))
+    if open_without and not any(advice.check_geometry(anchors, parameters)):
+        yield (
+            f"The anchors {listed(anchors)} lie on a line: only area tells the positions from "
+            "their mirror images."
+        )
+
+
+def _silences(run: Run, fit: Fit) -> Iterator[str]:
+    node, time = fit.ends[fit.link].ravel(), np.repeat(fit.time, 2)
+    robots = np.unique(node[node < fit.robots])
+    if not len(robots):
+        return
+    # The end of the recording closes the silence of a robot that is never heard again.
+    node, time = np.append(node, robots), np.append(time, np.full(len(robots), time.max()))
+    order = np.lexsort((time, node))
+    node, time = node[order], time[order]
+    gaps = np.where((np.diff(node) == 0) & (node[1:] < fit.robots), np.diff(time), 0)
+    silent = np.unique(node[1:][gaps > max(_LONG_SILENCE, 10 / run.parameters.rate)])
+    if len(silent):
+        longest = gaps.argmax()
+        more = f", and {len(silent) - 1:,} more had such pauses" if len(silent) > 1 else ""
+        since = time[longest] - run.tracks.time.min(initial=time.min())
+        yield (
+            f"Robot {listed([fit.names[node[longest]]])} had no range for {gaps[longest]:.0f} s, "
+            f"from {since:.0f} s into the run{more}. The uncertainty grows meanwhile."
+        )
+
+
+def _latency(recording: Recording, run: Run) -> Iterator[str]:
+    ranges, parameters = recording.ranges, run.parameters
+    if parameters.use_range_stamps or not np.isfinite(ranges.stamp).any():
+        return
+    age = float(np.nanmedian(ranges.time - ranges.stamp))
+    if is_plausible_stamp(0.0, age) and age > parameters.range_latency + _LATE:
+        yield (
+            f"The ranges arrive {age:.1f} s after their stamps. If both are on one clock, the "
+            "estimates lag by as much: set use_range_stamps, or range_latency."
+        )
+
+
+def _obstacles(run: Run, fit: Fit, links: Verdicts) -> Iterator[str]:
+    judged = np.isfinite(fit.residual) & ~links.suspect[fit.link]
+    long = judged & fit.misfit & (fit.residual > 0)
+    share = long.sum() / max(judged.sum(), FEWEST_RANGES)
+    if run.parameters.estimator == "robust" and share > _FEW_MISFITS and fit.misfits_read_long:
+        worst = [fit.names[end] for end in fit.ends[np.bincount(fit.link[long]).argmax()]]
+        yield (
+            f"{percent(share)} of the ranges read far too long, as they do without a line of "
+            f"sight (NLOS), most often between {listed(worst)}. They are left out."
+        )
