@@ -52,6 +52,7 @@ def _describe(parameters: Parameters, settings: WorldSettings) -> str:
     if settings.scenario != "paper":  # whose recordings suit every estimator
         names += ["estimator", "dimensions"]
     model = {name: getattr(parameters, name) for name in names}
+    del model["tags_file"]  # the recording holds the tags
     world = ", ".join(f"{name} {value}" for name, value in settings.as_dict().items())
     return (
         f"# Simulated with {world}.\n"

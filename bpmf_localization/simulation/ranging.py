@@ -16,7 +16,7 @@ MEAN_DETOUR = 5.0  # m that a signal travels further when its line of sight is b
 class Measurements:
     """One step's ranges, sorted by source, then target.
 
-    Robots are numbered from 0 and the anchors follow them: anchor k is `robots + k`.
+    The robots' radios are numbered from 0, and the anchors follow them.
     """
 
     sources: Indices  # always robots

@@ -14,6 +14,7 @@ WORLD_PARAMETERS = (
     "velocity_sigma",
     "acceleration_sigma",
     "seed",
+    "tags_file",
 )
 
 

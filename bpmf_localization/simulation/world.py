@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.errors import InputError
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording, Truth
+from bpmf_localization.recordings.tags import read_tags
 from bpmf_localization.simulation.drones import Drones
 from bpmf_localization.simulation.indoor_radio import IndoorRadio
+from bpmf_localization.simulation.mounts import Mounts
 from bpmf_localization.simulation.paper import Paper
 from bpmf_localization.simulation.ranging import Measurements, Radio
 from bpmf_localization.simulation.scenario import TICKS_PER_STEP, Scenario
@@ -52,7 +55,13 @@ class World:
         self.robot_ids = settings.robot_ids
         places = self.arena.antennas(np.empty((0, 2))).tolist()
         self.anchors = {f"a{number}": Anchor(*xyz) for number, xyz in enumerate(places, start=1)}
-        self.ids = np.array([*self.robot_ids, *self.anchors], dtype=object)  # as Measurements count
+        file = parameters.tags_file
+        self.tags = read_tags(Path(file).expanduser(), self.anchors) if file else {}
+        self._mounts = Mounts(self.robot_ids, self.tags)
+        # The radios, as Measurements count them, and the robot or anchor that each is on.
+        self.ids = np.array([*self._mounts.radios, *self.anchors], dtype=object)
+        robots = [radio.robot for radio in self._mounts.radios.values()]
+        self.carriers = np.array([*robots, *self.anchors], dtype=object)
 
     def ticks(self) -> Iterator[Tick]:
         """The world from time 0 on, without end."""
@@ -62,6 +71,11 @@ class World:
         ideal = Radio(settings.radius, sigma, settings.nlos_fraction, settings.loss_fraction)
         radio = IndoorRadio(ideal, len(self.ids), radio_rng) if realistic else ideal
         encoders = Encoders(settings.robots, settings.odometry_drift, realistic, wheel_rng)
+
+        def measure(poses: Poses) -> Measurements:
+            positions, heights = self._mounts.place(poses)
+            return self._mounts.between_robots(radio.measure(arena, positions, radio_rng, heights))
+
         for number, (poses, speeds) in enumerate(self.scenario.move(arena, motion_rng)):
             step, tick = divmod(number, TICKS_PER_STEP)
             yield Tick(
@@ -69,7 +83,7 @@ class World:
                 poses,
                 speeds,
                 encoders.measure(speeds) if settings.odometry else None,
-                None if tick else radio.measure(arena, poses.position, radio_rng, poses.height),
+                None if tick else measure(poses),
             )
 
     def ticks_until(self, end: float) -> Iterator[Tick]:
@@ -79,7 +93,8 @@ class World:
         """Refuse at once a run whose recording would not fit in memory."""
         settings = self.settings
         in_reach = len(self.ids) * min(np.pi * (settings.radius / self.arena.side) ** 2, 1)
-        rows_a_step = settings.robots * (in_reach + 1 + TICKS_PER_STEP * settings.odometry)
+        rows_a_step = len(self._mounts.radios) * in_reach
+        rows_a_step += settings.robots * (1 + TICKS_PER_STEP * settings.odometry)
         if (rows := rows_a_step * (1 + duration * self.parameters.rate)) > MAX_ROWS:
             raise InputError(
                 f"this run would record about {rows:,.0f} rows, more than the limit of "
@@ -88,14 +103,14 @@ class World:
 
     def record(self, ticks: Iterable[Tick], truth_delay: float = 0.0) -> Recording:
         """These ticks as a recording, with the truth `truth_delay` after each step's ranges."""
-        robots, scenario = self.ids[: self.settings.robots], self.scenario
+        robots, scenario = np.array(self.robot_ids, dtype=object), self.scenario
         ranges, odometry, truth, heights = [], [], [], Heights()
         zero, unknown = np.zeros(len(robots)), np.full(len(robots), np.nan)
         for tick in ticks:
             times = np.full(len(robots), tick.time)
             if measured := tick.measurements:
                 ends = self.ids[measured.sources], self.ids[measured.targets]
-                ranges.append((times[measured.sources], *ends, measured.ranges))
+                ranges.append((np.full(len(measured.ranges), tick.time), *ends, measured.ranges))
                 poses = tick.truth_after(truth_delay)
                 z = poses.height if scenario.flying or scenario.known_heights else unknown
                 truth.append((times + truth_delay, robots, *poses.position.T, poses.heading, z))
@@ -111,6 +126,7 @@ class World:
             Odometry(*_joined(odometry)),
             heights,
             Truth(*_joined(truth)),
+            tags=self.tags,
         )
 
 

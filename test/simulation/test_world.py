@@ -3,6 +3,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from bpmf_localization.errors import InputError
 from bpmf_localization.parameters import PAPER
 from bpmf_localization.simulation.scenario import TICKS_PER_STEP
 from bpmf_localization.simulation.settings import WorldSettings
@@ -65,3 +66,25 @@ def test_odometry_is_exact_without_drift_and_ever_worse_with_it():
     assert dead_reckoning_errors(drift=0, steps=50).max() < 1e-9
     early, late = (np.median(dead_reckoning_errors(0.02, steps)) for steps in (10, 200))
     assert 0.05 < early < late / 4
+
+
+def test_each_tag_measures_from_where_it_sits(save):
+    tags = save("id,robot,x,y,z\nnose,r2,2,0,0\nside,r2,0,1,3\n")
+    parameters = PAPER.updated(range_sigma=0.001, tags_file=str(tags))
+    recording = simulate(parameters, WorldSettings(robots=2, radius=100), 0)
+    ranges, truth = recording.ranges, recording.truth
+    ahead = np.array([np.cos(truth.yaw[1]), np.sin(truth.yaw[1])])
+    centres = np.column_stack([truth.x, truth.y])
+    places = recording.anchors | {
+        "r1": (*centres[0], 0),
+        "nose": (*(centres[1] + 2 * ahead), 0),
+        "side": (*(centres[1] + ahead[::-1] * (-1, 1)), 3),
+    }
+    links = list(zip(ranges.from_id, ranges.to_id, strict=True))
+    expected = [np.linalg.norm(np.subtract(places[a], places[b])) for a, b in links]
+    assert ranges.distance == pytest.approx(expected, abs=0.01)
+    assert {("r1", "side"), ("nose", "r1")} <= set(links)
+    assert ("nose", "side") not in links
+
+    with pytest.raises(InputError, match="'r2'"):
+        simulate(parameters, WorldSettings(robots=1), 0)

@@ -27,6 +27,7 @@ _ARGUMENTS = (
     "odometry",
     "nlos_fraction",
     "loss_fraction",
+    "tags_file",
 )
 
 
@@ -70,7 +71,8 @@ def plan_launch(
     layout = spread(world.robot_ids, SwarmSettings(**given(SwarmSettings())).processes)
     parameters = scenario.parameters.updated(**given(scenario.parameters))
     robots = node_parameters(parameters)
-    simulator = world.as_dict() | {name: robots[name] for name in (*WORLD_PARAMETERS, "estimator")}
+    shared = robots.keys() & {*WORLD_PARAMETERS, "estimator"}
+    simulator = world.as_dict() | {name: robots[name] for name in shared}
     return LaunchPlan(
         swarm_environment(os.environ, len(layout), discovery_range),
         [

@@ -73,12 +73,13 @@ class Player:
             if earlier := bisect.bisect(rows, now, key=truth.time.__getitem__):
                 row = rows[earlier - 1]
                 places[id] = truth.x[row], truth.y[row], truth.z[row]
+        ends = (map(recording.robot_of, ids[recent]) for ids in (ranges.from_id, ranges.to_id))
         return Scene.compose(
             clock,
             recording.anchors,
             {id: place for id, place in places.items() if np.isfinite(place[:2]).all()},
             {id: ellipse for id, ellipse in estimates.items() if id in self.present},
-            zip(ranges.from_id[recent], ranges.to_id[recent], strict=True),
+            zip(*ends, strict=True),
         )
 
     def _odometry(self, now: float, period: float) -> Iterator[OdometryReading]:

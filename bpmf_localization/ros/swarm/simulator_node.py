@@ -132,9 +132,9 @@ class SimulatorNode(Node):
 
     def _show(self, now: int) -> None:
         """Draw each robot where it was at its latest pose's stamp, so that errors are true."""
-        steps, ids = list(self._recent_steps), self.world.ids
+        steps, ids = list(self._recent_steps), self.world.robot_ids
         times, latest = [self.clock_at(tick) for tick in steps], self.observer.latest
-        stamps = [latest[id].stamp_ns if id in latest else 0 for id in self.world.robot_ids]
+        stamps = [latest[id].stamp_ns if id in latest else 0 for id in ids]
         # A robot with no recent pose gets -1: where it is now.
         shown = (np.searchsorted(times, stamps, "right") - 1).tolist()
         poses = [tick.truth_after(self.lead) for tick in steps]
@@ -142,7 +142,7 @@ class SimulatorNode(Node):
         truth = {ids[robot]: xyz[step][robot] for robot, step in enumerate(shown)}
         measured = steps[statistics.mode(shown)].measurements
         assert measured
-        pairs = np.column_stack([ids[measured.sources], ids[measured.targets]])
+        pairs = self.world.carriers[np.column_stack([measured.sources, measured.targets])]
         links, blocked = pairs.tolist(), pairs[measured.blocked].tolist()
         estimates = self.observer.ellipses(since_ns=times[0])
         anchors, arena = self.world.anchors, self.world.arena

@@ -34,6 +34,18 @@ def test_a_swarm_converges_and_is_saved_with_the_poses_it_published(ros, bpmf, t
         assert (tmp_path / "run" / name).stat().st_size > 10_000
 
 
+def test_drones_with_two_tags_get_their_height_and_heading(ros, bpmf, save, tmp_path):
+    save("id,robot,x,y,z\nnose,r1,0.6,0,0\ntail,r1,-0.6,0,0.2\n", "tags.csv")
+    flags = "--scenario drones --robots 2 --duration 5 --tags-file tags.csv --out run"
+    swarm = bpmf("swarm", *flags.split())
+    assert swarm.wait() == 0, swarm.output
+    recording, tracks = load(tmp_path / "run"), read_estimates(tmp_path / "run/estimates.csv")
+    result = score(recording, tracks)
+    assert set(recording.ranges.from_id) == {"nose", "tail", "r2"}
+    assert max(result.median, result.vertical) < 0.3
+    assert result.heading < 15
+
+
 def test_a_matplotlib_that_cannot_start_costs_one_warning(ros, bpmf, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "no such backend")
     swarm = bpmf("swarm", "--robots", 1, "--duration", 2, "--headless", "--out", "run")
