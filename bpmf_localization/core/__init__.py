@@ -1,1 +1,1 @@
-"""The maths of the paper, free of ROS."""
+"""Beliefs, measurements, poses, motion and the range model: what all other folders share."""

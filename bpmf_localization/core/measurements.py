@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+DEFAULT_TAG = "tag"  # the id of a radio that names none
+
 
 class Range(NamedTuple):
     """One range, on its way from a reader or a topic to the estimator."""

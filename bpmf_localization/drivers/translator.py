@@ -5,9 +5,9 @@ from collections import Counter, OrderedDict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from bpmf_localization.core.measurements import DEFAULT_TAG
 from bpmf_localization.drivers.fields import FieldPath, IdTemplate, Indices
 from bpmf_localization.drivers.mapping import DriverMapping
-from bpmf_localization.recordings.options import DEFAULT_TAG
 
 SECOND_COPY = "second copy of a range"
 SAME_ROBOT = "range between two tags of one robot"

@@ -1,1 +1,1 @@
-"""Localizing a recording, and judging and showing the result."""
+"""Tracks, their scores against the truth, and their exports."""

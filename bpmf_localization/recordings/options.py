@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
+from bpmf_localization.core.measurements import DEFAULT_TAG
 from bpmf_localization.errors import InputError
 from bpmf_localization.parameters import Settings, declare
-
-DEFAULT_TAG = "tag"
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,12 @@ from collections.abc import Collection
 
 import numpy as np
 
+from bpmf_localization.core.measurements import DEFAULT_TAG
 from bpmf_localization.files.ids import id_array
 from bpmf_localization.files.notes import Notes
 from bpmf_localization.files.text import TextFile
 from bpmf_localization.recordings.logs import capture
-from bpmf_localization.recordings.options import DEFAULT_TAG, InputOptions
+from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.recording import Ranges, Recording
 
 _METRES = r"Range: ?(-?\d{1,6}\.\d+) ?m\b"

@@ -7,12 +7,13 @@ from itertools import groupby
 import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.core.measurements import DEFAULT_TAG
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.ids import id_array
 from bpmf_localization.files.notes import Notes, quoted
 from bpmf_localization.files.text import TextFile
 from bpmf_localization.recordings.logs import capture
-from bpmf_localization.recordings.options import DEFAULT_TAG, InputOptions
+from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.recording import Ranges, Recording
 
 _ID = "([0-9A-Fa-f]{4})"
