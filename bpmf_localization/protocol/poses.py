@@ -45,14 +45,10 @@ def lever_arms(tags: Floats, heading: Floats | None) -> tuple[Floats, Floats]:
 
 
 def at_centres(points: Estimates, antennas: Floats) -> Estimates:
-    """Estimates of the robots' centres, from those of `antennas` (robots, 3) on them."""
-    arms, doubt = lever_arms(antennas, points.heading)
-    if points.heading_variance is not None:
-        turning = (antennas[:, :2] ** 2).sum(axis=1) * points.heading_variance
-        doubt = np.where(doubt > 0, doubt, turning)
-    covariance = points.covariance + doubt[:, None, None] * np.eye(2)
+    """Estimates of `antennas` (robots, 3) with no heading, widened to cover the robots' centres."""
+    doubt = lever_arms(antennas, None)[1]
     return dataclasses.replace(
-        points, position=points.position - arms[:, :2], covariance=covariance
+        points, covariance=points.covariance + doubt[:, None, None] * np.eye(2)
     )
 
 

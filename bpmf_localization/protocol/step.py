@@ -62,7 +62,7 @@ class Step:
             whole[0], whole[1], columns[4], whole[2], columns[5], columns[6], whole[3]
         )
         self.own_heights = columns[7]  # of each link's antenna, where heights are known
-        self.motion = _take_motion(members, now, parameters, models_body)
+        self.motion = _take_motion(members, now, parameters)
 
     def look_up(self, table: BeliefTable, *, anchors_only: bool = False) -> bool:
         """Find each link's far end in the table. Returns whether any has changed."""
@@ -86,15 +86,11 @@ def memory(parameters: Parameters) -> float:
     return max(10.0, 5 / parameters.rate)
 
 
-def _take_motion(
-    members: Sequence[Member], now: float, parameters: Parameters, models_body: bool
-) -> Motion:
-    lever = 0j if models_body else complex(*parameters.antenna_offset)
+def _take_motion(members: Sequence[Member], now: float, parameters: Parameters) -> Motion:
     rows: list[float] = []
     for member in members:
         move = member.odometer.take(now)
         displacement, turn, climb = move or (0j, 0.0, math.nan)
-        displacement += lever * (complex(math.cos(turn), math.sin(turn)) - 1)
         height = member.fresh_height if parameters.dimensions == 3 else math.nan
         rows += move is not None, displacement.real, displacement.imag, turn, climb, height
         member.travel = member.odometer.travel if move else None
