@@ -12,8 +12,8 @@ def print_summary(review: Review, out: Path | None) -> None:
     print(review.outline)
     if review.score and review.errors:
         _print_score(review.score, review.errors)
-    for reason, count in review.run.dropped.most_common():
-        print(f"dropped {count}: {reason}")
+    for reason, count in review.dropped:
+        print(f"dropped {count}: {printable(reason)}")
     for note in review.notes:
         print(f"note: {printable(note)}")
     sys.stdout.flush()  # keeps the order where both streams go to one file

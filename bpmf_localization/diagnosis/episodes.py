@@ -20,7 +20,7 @@ NLOS_LASTS = 60.0  # a robot that drives among walls loses sight of a radio for 
 class SourceFault(Enum):
     """What can be wrong besides an `OdometryFault`."""
 
-    SILENT_ODOMETRY = "silent odometry"
+    SILENT_ODOMETRY = "silent"
     FROZEN = "frozen"
     LEFT_OUT = "left out"
     UNDECIDED = "undecided"

@@ -35,6 +35,7 @@ class Run:
     # The faults that the robots found, by their start. None for poses that came from elsewhere.
     episodes: list[Episode] | None = None
     offsets: dict[str, Offsets] = field(default_factory=dict)  # what each robot has learnt
+    unplaced: Counter[str] = field(default_factory=Counter)  # the ids behind RANGE_NO_BELIEF
 
 
 def localize(recording: Recording, parameters: Parameters, *, progress: bool = False) -> Run:
@@ -62,14 +63,13 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
                 rows.add(team)
                 faults.review(team)
                 bar.update(len(team.ids))
-    dropped = recording.dropped + team.dropped
     return Run(
         parameters,
         rows.tracks(team),
-        dropped,
-        False,
-        faults.episodes(parameters),
-        faults.log.offsets,
+        recording.dropped + team.dropped,
+        episodes=faults.episodes(parameters),
+        offsets=faults.log.offsets,
+        unplaced=team.unplaced,
     )
 
 

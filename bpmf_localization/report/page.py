@@ -15,6 +15,7 @@ from bpmf_localization.report.review import Review
 from bpmf_localization.report.robot_table import robot_table
 from bpmf_localization.report.tiles import key_figures
 
+_MOST_FAULTS = 200  # episodes on the page
 _PLOTTED_AMONG_MANY = 3  # robots whose pose is plotted over time
 
 
@@ -39,6 +40,7 @@ def write_report(review: Review, title: str, folder: Path, pictures: Pictures) -
         robots=robots,
         all_plotted=len(ids) == len(known),
         links=link_table(review),
+        most_faults=_MOST_FAULTS,
         warm_up=WARM_UP,
         misfit_sigmas=MISFIT_SIGMAS,
     )

@@ -70,8 +70,9 @@ def bag_writer() -> Callable[[Recording, Tracks, Mask, Path], None]:
 
 def _write_parameters(run: Run, also_used: tuple[Settings, ...], path: Path) -> None:
     values = run.parameters.as_dict()
-    if run.parameters.anchors_file:  # so that the file serves from any working directory
-        values["anchors_file"] = str(Path(run.parameters.anchors_file).absolute())
+    for name in ("anchors_file", "tags_file"):
+        if values[name]:  # so that the file serves from any working directory
+            values[name] = str(Path(values[name]).absolute())
     if run.smoothed:
         values["smooth"] = True
     for settings in also_used:

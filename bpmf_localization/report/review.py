@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.diagnosis.advice import listed
 from bpmf_localization.diagnosis.located import is_informed, is_located, position_sigma
 from bpmf_localization.diagnosis.residuals import Verdicts
 from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score, compare
 from bpmf_localization.offline.run import Run
+from bpmf_localization.protocol import drops
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.findings import find_warnings
 from bpmf_localization.report.links import Fit, fit_ranges
@@ -34,6 +36,13 @@ class Review:
     healthy: bool  # every check could be made, and found nothing
     start: float  # the time from which plots count
     duration: float
+
+    @property
+    def dropped(self) -> list[tuple[str, int]]:
+        """What was left out and how often, with the ids whose position was unknown."""
+        unplaced = [id for id, _ in self.run.unplaced.most_common()]
+        details = {drops.RANGE_NO_BELIEF: f" ({listed(unplaced, 8)})"} if unplaced else {}
+        return [(why + details.get(why, ""), n) for why, n in self.run.dropped.most_common()]
 
     @property
     def outline(self) -> str:

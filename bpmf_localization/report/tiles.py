@@ -28,7 +28,7 @@ def _against_the_truth(score: Score, errors: Errors) -> list[Tile]:
     missing = f"; {percent(score.missing)} missing" if score.missing else ""
     misleading = f"; {percent(score.misleading)} far outside" if score.misleading else ""
     tiles = [
-        Tile(metres(score.median), "median error", f"95th percentile {metres(score.p95)}{missing}"),
+        Tile(metres(score.median), "median error", f"95 % within {metres(score.p95)}{missing}"),
         Tile(metres(score.rmse), "RMSE", f"largest error {metres(errors.largest)}"),
         Tile(percent(score.coverage95), "in the ellipse", f"95 % is honest{misleading}"),
     ]

@@ -131,6 +131,16 @@ def test_robots_with_no_path_to_an_anchor(room):
     assert ["Never located: 'p' and 'q'" in text for text in result.warnings] == [True]
 
 
+def test_the_ids_whose_position_was_unknown_are_named(room):
+    def apart(*row):
+        return row if (row[1] == "p") == (row[2] == "p") or row[1:3] == ("r1", "p") else None
+
+    ((reason, count),) = reviewed(
+        room(seconds=2, robots=["r1", "p"], reading=apart), iterations=1, estimator="bpmf"
+    ).dropped[:1]
+    assert "position is unknown (" in reason and "'p'" in reason and count > 0
+
+
 def test_a_driver_that_mostly_reads_zero(room):
     recording = room(seconds=9.5, reading=lambda *row: (*row[:3], row[3] * (row[0] % 2 == 0)))
     assert "75 % of the robots' ranges are invalid" in reviewed_at_the_truth(recording).warnings[0]
