@@ -95,15 +95,20 @@ def _aligned(moves: Moves, track: Points) -> Alignment:
     if not (compared := rotation != 0).any():
         return Alignment(moves, moves.heading, 1.0)
 
+    stretch = np.abs(seen[compared] / reckoned[compared])
+    scale = np.median(stretch)
+    rotation[compared] *= np.minimum(stretch / scale, scale / stretch) ** 4
+    gripping = np.ones(len(travel), bool)
+    gripping[compared] = stretch > tuning.SLIPPING * scale
     first, last = _within(travel, tuning.HEADING_WINDOW / 2)
     sums = np.append(0, np.cumsum(rotation)), np.append(0, np.cumsum(np.abs(rotation)))
     mean, most = (total[last + 1] - total[first] for total in sums)
     correction = np.interp(travel, travel[compared], np.unwrap(np.angle(mean[compared])))
-    scale = np.median(np.abs(seen[compared] / reckoned[compared]))
     if travel[-1] > tuning.HEADING_WINDOW and not 2 / 3 < scale < 3 / 2:
         moves = moves._replace(step=scale * moves.step)
     coherence = np.abs(mean[compared]).sum() / most[compared].sum()
-    return Alignment(moves, moves.heading + correction, float(coherence))
+    trusted = Moves(*(column * gripping[:-1] for column in moves))
+    return Alignment(trusted, moves.heading + correction, float(coherence))
 
 
 def _within(travel: Floats, reach: float) -> tuple[Indices, Indices]:

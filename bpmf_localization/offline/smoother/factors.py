@@ -68,28 +68,30 @@ def range_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
 def odometry_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
     """Three rows an increment: forward, left and turn.
 
-    R(θ₀)ᵀ (p₁ − p₀) = (1 + a) Δp  and  θ₁ − θ₀ = (1 + b) Δθ + c Δt + d Δp_forward
+    (1 + a) R(θ₀)ᵀ (p₁ − p₀) = Δp  and  θ₁ − θ₀ = (1 + b) Δθ + c Δt + d Δp_forward
+
+    The scale stands on the left, where shrinking the map does not shrink the residuals.
     """
     measured = problem.odometry
     knot, robot = measured.knot, problem.knots.robot[measured.knot]
     step, errors = values.knots[knot + 1] - values.knots[knot], values.odometry[robot]
     cos, sin = np.cos(values.knots[knot, HEADING]), np.sin(values.knots[knot, HEADING])
     forward, left = cos * step[:, X] + sin * step[:, Y], cos * step[:, Y] - sin * step[:, X]
-    drifting = problem.knots.period * ~measured.parked
+    stretch, drifting = 1 + errors[:, 0], problem.knots.period * ~measured.parked
     turned = (1 + errors[:, 1]) * measured.turn + errors[:, 2] * drifting
     residual = [
-        forward - (1 + errors[:, 0]) * measured.forward,
-        left - (1 + errors[:, 0]) * measured.left,
+        stretch * forward - measured.forward,
+        stretch * left - measured.left,
         step[:, HEADING] - turned - errors[:, 3] * measured.forward,
     ]
 
     here, there, own = slots.knots[knot].T, slots.knots[knot + 1].T, slots.odometry[robot].T
     moving = [here[X], here[Y], there[X], there[Y], here[HEADING], own[0]]
     turning = [here[HEADING], there[HEADING], *own[1:], own[3]]
-    one = np.ones(len(knot))
+    one, cos, sin = np.ones(len(knot)), stretch * cos, stretch * sin
     jacobian = [
-        [-cos, -sin, cos, sin, left, -measured.forward],
-        [sin, -cos, -sin, cos, -forward, -measured.left],
+        [-cos, -sin, cos, sin, stretch * left, forward],
+        [sin, -cos, -sin, cos, -stretch * forward, left],
         [-one, one, -measured.turn, -drifting, -measured.forward, 0 * one],
     ]
     return Factor(
@@ -108,12 +110,20 @@ def motion_rows(problem: Problem) -> tuple[Indices, Indices, Floats]:
 
 
 def motion_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
-    """A step is ρ times the step before it. At a stay's start, and while standing, ρ is 0."""
+    """A step is ρ times the step before it. At a stay's start, and while standing, ρ is 0.
+
+    Lengths are taken as the radios read them, lest a larger range scale buy a calmer track.
+    """
     knot, axis, memory = motion_rows(problem)
     entries = slots.knots[np.column_stack([knot - (memory > 0), knot, knot + 1]), axis[:, None]]
     before, here, after = values.flat[entries].T
-    jacobian = np.column_stack([memory, -1 - memory, np.ones(len(knot))])
-    return Factor(after - here - memory * (here - before), entries, jacobian)
+    change, is_length = after - here - memory * (here - before), axis != HEADING
+    stretch = 1 + values.scale * is_length
+    return Factor(
+        stretch * change,
+        np.column_stack([entries, slots.scale.repeat(len(knot))]),
+        np.column_stack([stretch * memory, -stretch * (1 + memory), stretch, change * is_length]),
+    )
 
 
 def prior_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:

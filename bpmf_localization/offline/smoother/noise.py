@@ -9,9 +9,8 @@ from scipy.ndimage import median_filter
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.factors import Factors, motion_rows
-from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns
-from bpmf_localization.offline.smoother.statistics import MAD_TO_SIGMA, white_sigmas
+from bpmf_localization.offline.smoother.range_noise import RangeNoise, by_node
 
 _KIND_OF_AXIS = np.array([0, 0, 1, 2])  # x and y share one speed
 
@@ -30,38 +29,53 @@ class ByFactor(NamedTuple):
 class Noise:
     """Standard deviations."""
 
-    white: Floats  # by range, m: new with every range
-    multipath: Floats  # by range, m: lasts while the link's ends stay where they are
-    repeats: Floats  # by range: how many of the link's ranges share that multipath
+    ranges: RangeNoise
     odometry: Floats  # (robots, 3), in the units of tuning.ODOMETRY_NOISE
     speed: Floats  # (robots, 3): in the plane, in height, and of the heading
     radio_offset: float  # m
+    updates: int = 0  # how often they have been learnt
 
     @property
-    def single_range(self) -> Floats:
-        return np.hypot(self.white, self.multipath)
+    def maturity(self) -> float:
+        return min(self.updates / tuning.MATURE_AFTER, 1)
 
 
 def first_guess(
     problem: Problem, values: Unknowns, factors: Factors, earlier: Noise | None
 ) -> Noise:
     """The ranges' noise as their residuals show it, and the rest as `earlier` or by default."""
-    robots, nothing = len(problem.radios.robots), np.empty(0)
-    odometry = np.tile(tuning.ODOMETRY_NOISE, (robots, 1))
-    speed = np.full((robots, 3), tuning.SPEED)
-    noise = earlier or Noise(nothing, nothing, nothing, odometry, speed, tuning.RADIO_OFFSET_SIGMA)
-    return _with_range_noise(noise, problem, values, factors.ranges.residual, redundancy=1.0)
+    ranges = RangeNoise.of(problem, values, factors.ranges.residual)
+    if earlier:
+        return replace(earlier, ranges=ranges)
+    robots = len(problem.radios.robots)
+    odometry, speed = (
+        np.tile(tuning.ODOMETRY_NOISE, (robots, 1)),
+        np.full((robots, 3), tuning.SPEED),
+    )
+    return Noise(ranges, odometry, speed, tuning.RADIO_OFFSET_SIGMA)
 
 
 def sigmas(noise: Noise, problem: Problem, factors: Factors) -> ByFactor:
     """What each residual is divided by. An outlier's sigma grows with it."""
     return ByFactor(
-        _range_sigmas(noise, factors.ranges.residual),
+        noise.ranges.sigmas(factors.ranges.residual, noise.maturity),
         _odometry_sigmas(noise, problem, factors.odometry.residual),
         _motion_sigmas(noise, problem, factors.motion.residual),
         _prior_sigmas(noise, problem, factors),
         np.full(len(factors.bounds.residual), tuning.MIN_MULTIPATH_SIGMA),
     )
+
+
+def with_slack(sigma: ByFactor, noise: Noise, problem: Problem) -> ByFactor:
+    """The motion's sigmas, widened as much as the ranges' are for sharing their multipath.
+
+    Multipath changes slowly, so it hides no quick turn. Without this, tracks would cut corners,
+    and the calibration would drift to whatever makes them shorter.
+    """
+    widening = np.nan_to_num(by_node(problem, noise.ranges.shared / noise.ranges.single), nan=1)
+    knot = motion_rows(problem)[0]
+    slack = np.where(problem.standing[knot] > 0, 1, widening[problem.knots.robot[knot]])
+    return sigma._replace(motion=slack * sigma.motion)
 
 
 def learn(
@@ -93,63 +107,14 @@ def learn(
         noise.radio_offset * ratios("priors", np.zeros(len(of_radio), int), of_radio, (1,))[0]
     )
 
-    # Of the independent draws of multipath, the fit has used up one for each unknown.
-    used_up = float(np.sum(1 - redundancy.ranges) / max(np.sum(1 / noise.repeats), 1))
-    return replace(
-        _with_range_noise(noise, problem, values, factors.ranges.residual, 1 - used_up),
-        odometry=odometry.clip(tuning.MIN_ODOMETRY_NOISE, tuning.MAX_ODOMETRY_NOISE),
-        speed=speed.clip(*tuning.SPEED_LIMITS),
-        radio_offset=max(radio_offset, tuning.MIN_RADIO_OFFSET_SIGMA),
+    used_up = float(np.sum(1 - redundancy.ranges))
+    return Noise(
+        RangeNoise.of(problem, values, factors.ranges.residual, used_up),
+        odometry.clip(tuning.MIN_ODOMETRY_NOISE, tuning.MAX_ODOMETRY_NOISE),
+        speed.clip(*tuning.SPEED_LIMITS),
+        max(radio_offset, tuning.MIN_RADIO_OFFSET_SIGMA),
+        noise.updates + 1,
     )
-
-
-def _with_range_noise(
-    noise: Noise, problem: Problem, values: Unknowns, residual: Floats, redundancy: float
-) -> Noise:
-    ranges = problem.ranges
-    white = white_sigmas(ranges.link, residual, ranges.links, tuning.POOLED_RANGES)[ranges.link]
-    white = np.maximum(white, tuning.MIN_WHITE_SIGMA)
-    spread = _spread_by_distance(ranges.distance, residual)
-    typical_white = np.median(white) if len(white) else 0.0
-    lasting = np.maximum(spread**2 - typical_white**2, 0) / max(redundancy, tuning.MIN_REDUNDANCY)
-    return replace(
-        noise,
-        white=np.maximum(white, np.sqrt(ranges.variance)),
-        multipath=np.maximum(np.sqrt(lasting), tuning.MIN_MULTIPATH_SIGMA),
-        repeats=_repeats(problem, values),
-    )
-
-
-def _spread_by_distance(distance: Floats, residual: Floats) -> Floats:
-    """The residuals' robust sigma, as the power of distance that the near and far halves show."""
-    if len(distance) < 2:
-        return np.abs(residual)
-    distance, size = np.maximum(distance, tuning.MULTIPATH_LENGTH), np.abs(residual) + 1e-6
-    near, far = np.array_split(np.argsort(distance), 2)
-    growth, reach = (np.log(np.median(v[far]) / np.median(v[near])) for v in (size, distance))
-    shape = distance ** np.clip(growth / max(reach, 0.1), 0, 1)
-    return MAD_TO_SIGMA * np.median(size / shape) * shape
-
-
-def _repeats(problem: Problem, values: Unknowns) -> Floats:
-    """For each range, how many of its link were measured within MULTIPATH_LENGTH of travel."""
-    steps = np.linalg.norm(np.diff(values.poses[:, :3], axis=0, prepend=0), axis=1)
-    steps[1 : len(problem.knots)] *= (problem.knots.continues & (problem.standing == 0))[:-1]
-    travel = between(np.cumsum(steps), problem.pose, problem.fraction).sum(axis=1)
-    keys, length = problem.ranges.link + 1j * travel, 1j * tuning.MULTIPATH_LENGTH
-    return 1.0 * np.maximum(
-        np.searchsorted(keys, keys + length) - keys.searchsorted(keys - length), 1
-    )
-
-
-def _range_sigmas(noise: Noise, residual: Floats) -> Floats:
-    """n ranges that share one error count as one: each gets n times its variance.
-
-    A covariance never exceeds the diagonal matrix of its row sums, so the marginals hold.
-    """
-    scale = np.where(residual < 0, tuning.LONG_SCALE, tuning.SHORT_SCALE) * noise.single_range
-    variance = noise.white**2 + noise.repeats * noise.multipath**2
-    return np.sqrt(variance * (1 + (residual / scale) ** 2))
 
 
 def _odometry_sigmas(noise: Noise, problem: Problem, residual: Floats) -> Floats:
@@ -181,16 +146,16 @@ def _motion_sigmas(noise: Noise, problem: Problem, residual: Floats) -> Floats:
     speed = np.where(_has_odometry(problem, knot, axis), tuning.FREE_SPEED, speed)
     creep = tuning.STEADY_TOLERANCE[0] * np.sqrt(period / np.maximum(standing, period))
     sigma = np.where(standing > 0, creep, speed * period * np.sqrt(1 - memory**2))
-    return _heavy_tailed(sigma, residual, tuning.PRIOR_DEGREES)
+    return _heavy_tailed(sigma, residual)
 
 
 def _prior_sigmas(noise: Noise, problem: Problem, factors: Factors) -> Floats:
     sigma = problem.prior_sigma.like(problem.prior_sigma.flat.copy())
     sigma.offsets[:] = noise.radio_offset
     entries = factors.priors.slots[:, 0]
-    return _heavy_tailed(sigma.flat[entries], factors.priors.residual, tuning.PRIOR_DEGREES)
+    return _heavy_tailed(sigma.flat[entries], factors.priors.residual)
 
 
-def _heavy_tailed(sigma: Floats, residual: Floats, degrees: float) -> Floats:
+def _heavy_tailed(sigma: Floats, residual: Floats) -> Floats:
     """The sigma with which least squares takes one step towards the fit of Student's t."""
-    return np.sqrt(sigma**2 + residual**2 / degrees)
+    return np.sqrt(sigma**2 + residual**2 / tuning.PRIOR_DEGREES)

@@ -15,6 +15,7 @@ from bpmf_localization.offline.smoother.build import build
 from bpmf_localization.offline.smoother.growth import solve_outwards
 from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import HEADING, Z
+from bpmf_localization.offline.smoother.range_noise import by_node
 from bpmf_localization.offline.smoother.ranging import usable_ranges
 from bpmf_localization.offline.smoother.solver import Marginals, Solution
 from bpmf_localization.offline.smoother.statistics import group_medians
@@ -71,8 +72,6 @@ def _estimates(
     heading_variance = covariance[:, HEADING, HEADING]
     oriented = (heading_variance > 0) & (heading_variance < tuning.MAX_HEADING_SIGMA**2)
     robot, node = problem.knots.robot[knot], problem.radios.node
-    ends = node[problem.ranges.radio].ravel()
-    range_sigma = group_medians(ends, noise.single_range.repeat(2), problem.radios.nodes)
     learnt = values.offsets - problem.prior_mean.offsets
     offset = group_medians(node, learnt)[robot] + np.median(learnt[node >= len(values.odometry)])
     planar = Estimates(
@@ -82,7 +81,7 @@ def _estimates(
         heading_variance=np.where(oriented, heading_variance, np.nan),
         range_offset=values.common_offset + offset,
         range_scale=values.scale.repeat(len(knot)),
-        range_sigma=range_sigma[robot],
+        range_sigma=by_node(problem, noise.ranges.single)[robot],
         determined=determined[knot],
     )
     if not problem.free.knots[:, Z].any():

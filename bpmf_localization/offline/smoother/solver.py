@@ -40,7 +40,7 @@ def solve(
     columns, banded = _columns(problem)
     for iteration in range(tuning.MAX_ITERATIONS):
         learning = iteration < tuning.LEARNING_ITERATIONS
-        sigma = noise_model.sigmas(noise, problem, factors)
+        sigma = noise_model.with_slack(noise_model.sigmas(noise, problem, factors), noise, problem)
         jacobian, residual = (
             _jacobian(factors, sigma, columns, len(values.flat)),
             _whitened(factors, sigma),
@@ -69,7 +69,8 @@ def marginals(solution: Solution) -> Marginals:
     problem, values, noise, factors = solution
     columns, banded = _columns(problem)
     sigma = noise_model.sigmas(noise, problem, factors)
-    cholesky = _factorize(_jacobian(factors, sigma, columns, len(values.flat)), banded)
+    jacobian = _jacobian(factors, sigma, columns, len(values.flat))
+    cholesky = _factorize(jacobian / tuning.MARGIN, banded)
     column = values.like(np.zeros(len(values.flat), int))
     column.flat[columns] = np.arange(len(columns))
 

@@ -12,8 +12,11 @@ MULTIPATH_LENGTH = 1.0  # m that a link's ends travel before its multipath is a 
 MIN_WHITE_SIGMA = 0.01  # m; many radios round to centimetres
 MIN_MULTIPATH_SIGMA = 0.03  # m; antenna patterns alone cause this much
 MIN_REDUNDANCY = 0.25  # share of the multipath that is taken to show in the residuals, at least
-LONG_SCALE = 1.5  # sigmas at which a long range has half its weight: NLOS only ever lengthens
+LONG_SCALE = 2.0  # sigmas at which a long range has half its weight: NLOS only ever lengthens
 SHORT_SCALE = 3.0  # the same for a short one
+BLOCKED_SCALE = 0.7  # the same for the ranges around it, whose mean says more than one range
+PLAINLY_BLOCKED = 8.0  # sigmas beyond which a range casts no more doubt on those around it
+NOISIEST_LINK = 1.5  # times the typical white noise; what scatters more counts as outliers
 POOLED_RANGES = 10  # a link with fewer ranges is judged mostly by the other links' noise
 
 # --- Calibration: sigmas of heavy-tailed priors, so that a large error is still found
@@ -32,6 +35,7 @@ IDLE_SPEED = 0.001  # m/s of travel that a parked robot is granted, which keeps 
 PARKED_SPEED = 0.005  # m/s; below this and PARKED_TURN_RATE, what is reported is drift
 PARKED_TURN_RATE = 0.01  # rad/s
 SLIP_DURATION = 1.0  # s; odometry that misfits for this long is distrusted meanwhile
+SLIPPING = 0.4  # odometry is left out where the rough track covers less than this share of it
 JUMP_SCALE = 0.5  # m of misfit within one knot that halve the weight: the robot was kidnapped
 HEADING_CHORD = 1.0  # m over which a track's direction is compared with the odometry's
 HEADING_WINDOW = 3.0  # m of travel over which those comparisons are averaged
@@ -50,10 +54,12 @@ STEADY_SHARE = 0.6  # of a standing robot's links are steady; NLOS unsettles the
 # --- Solving
 MAX_ITERATIONS = 30
 LEARNING_ITERATIONS = 10  # after these the noise levels are held, so that the cost settles
+MATURE_AFTER = 8  # of those, by when the offsets are taken to be learnt
 SETTLED = 0.002  # m; an iteration that moves 95 % of the positions by less is the last
 PROBES = 6  # random right-hand sides that estimate the redundancies
 PRIOR_REDUNDANCY = 2.0  # degrees of freedom by which a noise level clings to its first guess
 LOOSE_SIGMA = 1000.0  # m or rad; damping that keeps an unobserved unknown finite
+MARGIN = 1.25  # on reported sigmas, since weights fitted to the data make them too small
 LINEAR_SIGMA = 1.0  # m; a pose known this well by its motion alone has no second place to be
 GROWTH_ROUNDS = 4
 WORTHWHILE_GROWTH = 0.01  # share of ranges that must become usable for a further round
