@@ -121,5 +121,5 @@ class _Progress:
             self._due = elapsed + (1 if elapsed < 10 else 5)
             median = scene.error_quartiles()[1]
             error = f"{median:.2f} m" if math.isfinite(median) else "-"
-            located = f"{len(scene.estimates)}/{len(scene.truth)}"
+            located = f"{scene.located}/{len(scene.truth)}"
             print(f"{elapsed:4.0f} s {located:>9} {error:>14}", flush=True)

@@ -36,7 +36,7 @@ class HeardPose(NamedTuple):
         return cls(id, stamp_ns, *values) if math.isfinite(sum(values)) else None
 
     @property
-    def located(self) -> bool:
+    def informed(self) -> bool:
         """False for the placeholder of a robot that has no idea where it is."""
         return max(self.var_x, self.var_y) < UNLOCATED_SIGMA**2
 

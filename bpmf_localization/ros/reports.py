@@ -9,8 +9,8 @@ from enum import Enum
 from itertools import islice
 
 from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.diagnosis.located import LOCATED_SIGMA
 from bpmf_localization.diagnosis.robot import Diagnosis
-from bpmf_localization.protocol.poses import UNLOCATED_SIGMA
 from bpmf_localization.protocol.status import Status
 
 LOCALIZATION, DRIVER = "localization", "driver"  # how the names of the two kinds of report end
@@ -27,7 +27,7 @@ class LinkHealth(Enum):
 
 @dataclass(frozen=True)
 class Report:
-    """One node's latest status. Version 0.1.0 names only its suspect links, and no anchors."""
+    """One node's latest status. Version 0.1.0 has none of `describe_surroundings`."""
 
     node: str  # its full name, as /r1/bpmf_node
     kind: str
@@ -38,8 +38,10 @@ class Report:
 
     @property
     def is_located(self) -> bool:
+        if "located" in self.values:
+            return self.values["located"] == "yes"
         try:
-            return float(self.values["position uncertainty (m)"]) < UNLOCATED_SIGMA
+            return float(self.values["position uncertainty (m)"]) < LOCATED_SIGMA
         except (KeyError, ValueError):
             return False
 
@@ -79,11 +81,12 @@ class Report:
 def describe_surroundings(status: Status, found: Diagnosis) -> Iterator[tuple[str, str]]:
     """The keys and values that `Report` reads."""
     faults = status.faults
-    suspects = [*found.suspects, *faults.faulty, *faults.undecided, *faults.frozen]
+    suspects = [*found.suspects, *faults.undecided, *faults.frozen]
     usual = LinkHealth.HEALTHY if found.located else LinkHealth.UNJUDGED
     links = dict.fromkeys([*status.anchors, *status.neighbours], usual)
     links |= dict.fromkeys(suspects, LinkHealth.SUSPECT)
     anchors = dict(islice(status.known_anchors.items(), _UNHEARD_ANCHORS)) | status.anchors
+    yield "located", "yes" if found.located else "no"
     yield from ((f"tag: {id}", "on this robot") for id in status.radios if id != status.id)
     yield from ((f"link: {id}", health.value) for id, health in links.items())
     yield from ((f"anchor: {id}", f"{x:.3f} {y:.3f} {z:.3f}") for id, (x, y, z) in anchors.items())

@@ -48,6 +48,8 @@ class Scene:
     blocked: Floats  # links whose latest range had no line of sight
     building: Building | None = None
     held: int = 0  # how many of the errors lie within their ellipses
+    searching: int = 0  # how many of the estimates are too vague for their robots to be located
+    silent: int = 0  # how many robots have published no pose lately
 
     @classmethod
     def compose(
@@ -74,6 +76,10 @@ class Scene:
         robots = np.reshape(list(truth.values()), (-1, 3))
         lines = errors, between(links), between(blocked)
         return cls(time, anchors, robots, estimates, *lines, building, held)
+
+    @property
+    def located(self) -> int:
+        return len(self.estimates) - self.searching
 
     def error_lengths(self) -> Floats:
         """Horizontal, for each robot with a truth. One with no estimate has an infinite error."""

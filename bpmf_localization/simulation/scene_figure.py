@@ -85,7 +85,7 @@ class SceneFigure:
         axes.axis(view)
         axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
         axes.set_title(
-            f"{len(scene.estimates)} robots located, {len(scene.anchors)} anchors, "
+            f"{len(scene.estimates)} estimates, {len(scene.anchors)} anchors, "
             f"after {scene.time - self._start:.0f} s"
         )
         axes.legend(

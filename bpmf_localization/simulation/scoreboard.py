@@ -1,6 +1,5 @@
 """How a running swarm has done lately, in words."""
 
-import math
 from collections import deque
 
 import numpy as np
@@ -9,8 +8,8 @@ from bpmf_localization.simulation.scene import Scene
 
 _WINDOW = 30.0  # s
 _OVERCONFIDENT = (
-    "That is no fault of this run: the paper's method is overconfident, and holds about 40 % in "
-    "the paper's scenario. Compare the estimator robust."
+    "Few hold, and that is no bug: the paper's method is overconfident, and reaches about 40 % in "
+    "its own scenario. Compare with estimator:=robust."
 )
 _SILENT = "They are still starting, or this machine is too busy: try fewer robots."
 
@@ -19,11 +18,8 @@ class Scoreboard:
     def __init__(self, estimator: str) -> None:
         self._estimator = estimator
         self._scenes: deque[Scene] = deque()
-        self._silent = 0
 
-    def add(self, scene: Scene, silent: int = 0) -> None:
-        """`silent` robots have published no pose lately."""
-        self._silent = silent
+    def add(self, scene: Scene) -> None:
         self._scenes.append(scene)
         while not 0 <= scene.time - self._scenes[0].time <= _WINDOW:
             self._scenes.popleft()
@@ -33,27 +29,27 @@ class Scoreboard:
         return f"Estimator: {self._estimator}{known_as}"
 
     def figures(self) -> list[str]:
-        """A line each: the robots located now, and the errors over the window."""
+        """A line each: the robots located now, and the estimates' errors over the window."""
         scenes, latest = self._scenes, self._scenes[-1]
         robots = f" of {len(latest.truth)}" if len(latest.truth) >= len(latest.estimates) else ""
-        lines = [f"{len(latest.estimates)}{robots} robots located"]
+        lines = [f"{latest.located}{robots} robots located"]
         if self._scored:
-            errors = np.sort(np.concatenate([scene.error_lengths() for scene in scenes]))
-            if math.isfinite(median := errors[len(errors) // 2]):
-                lines.append(f"Median error {median:.2f} m{self._height_error()}")
+            errors = np.concatenate([scene.error_lengths() for scene in scenes])
+            median = np.median(errors[np.isfinite(errors)])
+            lines.append(f"Median error {median:.2f} m{self._height_error()}")
             lines.append(
                 f"The 95 % ellipses hold the truth {100 * self._coverage:.0f} % of the time"
             )
         return lines
 
     def remark(self) -> str:
-        if self._silent:
-            return f"No recent pose from {self._silent} of the robots. {_SILENT}"
+        if silent := self._scenes[-1].silent:
+            return f"No recent pose from {silent} of the robots. {_SILENT}"
         if not self._scored:
             return ""
         seconds = self._scenes[-1].time - self._scenes[0].time
         is_expected = self._estimator == "bpmf" and self._coverage < 0.8
-        return f"{_OVERCONFIDENT if is_expected else ''}\nOver the last {seconds:.0f} s.".strip()
+        return f"Over the last {seconds:.0f} s. {_OVERCONFIDENT if is_expected else ''}".strip()
 
     @property
     def _scored(self) -> int:

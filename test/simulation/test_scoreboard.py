@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from bpmf_localization.evaluation.ellipse import Ellipse
 from bpmf_localization.simulation.scene import Scene
 from bpmf_localization.simulation.scoreboard import Scoreboard
@@ -25,7 +27,8 @@ def test_an_estimated_height_is_scored_too():
 
 def test_robots_that_fall_behind_are_explained():
     scoreboard = after("bpmf", (0, 3))
-    scoreboard.add(Scene.compose(1, {}, {"r1": (0, 0, 0)}, {}, []), silent=1)
+    scoreboard.add(replace(Scene.compose(1, {}, {"r1": (0, 0, 0)}, {}, []), silent=1))
+    assert scoreboard.figures()[:2] == ["0 of 1 robots located", "Median error 3.00 m"]
     assert "too busy" in scoreboard.remark()
 
 

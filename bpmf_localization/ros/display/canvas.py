@@ -19,6 +19,7 @@ SPACE_WIDTH = 0.25  # of the text's height
 _NAME_HEIGHT = 16  # pixels
 _TEXT_LAYER = 100
 _FEW_LINKS = 50
+_SMALL_DISC = 80  # pixels
 _CROSS_ARMS = np.array([(-1, -1), (1, 1), (-1, 1), (1, -1)]) / 2
 _CROSS_STROKE = 2.5  # pixels
 
@@ -59,7 +60,9 @@ class Canvas:
             self._add(name, style, (size, 0.0, 0.0) if is_line else (size,) * 3).points = places
 
     def draw_ellipse(self, name: str, style: Style, ellipse: Ellipse) -> None:
-        """A disc, which is as thick as the height is uncertain."""
+        """A disc, which is as thick as the height is uncertain. A large one is fainter."""
+        across = math.sqrt(ellipse.length * ellipse.width) / self.stage.pixel
+        style = style._replace(opacity=style.opacity * _SMALL_DISC / max(across, _SMALL_DISC))
         thinnest = self.stage.pixel / 10  # RViz complains of a scale of 0
         sizes = ellipse.length, ellipse.width, ellipse.z_interval * self.stage.spatial
         marker = self._add(name, style, np.maximum(sizes, thinnest).tolist(), ellipse.centre)

@@ -56,7 +56,7 @@ class Listener:
         for node, inbox in self._poses.items():
             for message, _ in inbox.take(unreadable):
                 pose = HeardPose.of(node, message)
-                ellipse = pose.ellipse if pose and pose.located else None
+                ellipse = pose.ellipse if pose and pose.informed else None
                 roster.hear_pose(now, node, message.header.frame_id, ellipse)
         return roster.overview(now)
 

@@ -48,7 +48,7 @@ def draw_overview(overview: Overview, stage: Stage, header: Header) -> Canvas:
         ends = [(a, b) for (a, b), verdict in overview.links.items() if verdict == health]
         lines = [(places[a], places[b]) for a, b in ends if a in places and b in places]
         canvas.draw(f"links_{health.name.lower()}", style.among(len(lines)), lines)
-    for id, state, _, estimate, _ in overview.robots:
+    for id, state, _, estimate, *_ in overview.robots:
         if estimate:
             canvas.draw("robots", _ROBOTS[state], estimate.centre)
             canvas.draw_ellipse("ellipses", _ELLIPSE._replace(colour=COLOURS[state]), estimate)
@@ -67,8 +67,8 @@ def draw_overview(overview: Overview, stage: Stage, header: Header) -> Canvas:
 def _write_diagnoses(panel: Panel, overview: Overview) -> None:
     """As many as there is room for."""
     paragraphs = [(note, BLACK) for note in overview.notes]
-    links = [f"{a}-{b}" for (a, b), it in overview.links.items() if it == LinkHealth.SUSPECT]
-    if links:
+    suspects = sorted(ends for ends, it in overview.links.items() if it == LinkHealth.SUSPECT)
+    if links := list(map("-".join, suspects)):
         paragraphs.append((f"Suspect links: {_listed(links)}", LINKS[LinkHealth.SUSPECT].colour))
     for state, ids, diagnosis in overview.diagnoses():
         paragraphs.append((f"{_listed(ids)}: {diagnosis}", COLOURS[state]))

@@ -23,7 +23,8 @@ class Robot(NamedTuple):
     id: str
     state: State
     diagnosis: str
-    estimate: Ellipse | None  # None while it is not located
+    estimate: Ellipse | None  # None while it has no idea where it is
+    located: bool = False
     range_rate: str = ""  # in Hz, as it reports it
 
 
@@ -46,7 +47,7 @@ class Overview:
         return any(robot.estimate and robot.estimate.z_interval for robot in self.robots)
 
     def headline(self) -> str:
-        located = sum(bool(r.estimate) and r.state != State.SILENT for r in self.robots)
+        located = sum(robot.located for robot in self.robots)
         robots, anchors = _counted(self.robots, "robot"), _counted(self.anchors, "anchor")
         return f"{located} of {robots} located, {anchors}"
 

@@ -23,6 +23,7 @@ _NOBODY = (
     "No robot is heard. Check that its bpmf_node runs, with this ROS_DOMAIN_ID, and that "
     "`ros2 node list` shows it."
 )
+_NO_REPORT = "Sends beliefs, but no diagnostics."
 _NO_ANCHORS = (
     "The robots do not say where their anchors are. To show them, give their anchors file."
 )
@@ -105,9 +106,7 @@ class Roster:
             for report in reports
         ]
         robots += [
-            _placed(
-                Robot(id, State.UNREPORTED, "Sends beliefs, but no diagnostics.", None), at, frame
-            )
+            _placed(Robot(id, State.UNREPORTED, _NO_REPORT, None, located=True), at, frame)
             for id, at in beliefs.items()
             if id not in robot_of
         ]
@@ -137,7 +136,7 @@ class Roster:
         else:
             state = State.FINE if report.is_fine else State.WARNING
             rate = report.values.get("range rate (Hz)", "")
-            robot = Robot(report.id, state, report.message, None, rate)
+            robot = Robot(report.id, state, report.message, None, report.is_located, rate)
         return _placed(robot, position, frame)
 
     def _links(

@@ -144,7 +144,7 @@ class Diagnostics:
             remedy = "Publish /clock more often" if health.simulated else "Free some CPU"
             yield Advice(
                 "overrun",
-                f"{overruns} recent steps overran and missed iterations. "
+                "Recent steps overran and missed iterations. "
                 f"{remedy}, or lower rate or iterations.",
             )
 

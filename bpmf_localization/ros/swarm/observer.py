@@ -1,5 +1,6 @@
 """Watches a swarm from outside: collects the robots' poses, and publishes scenes as markers."""
 
+import dataclasses
 import functools
 import math
 import time
@@ -10,9 +11,11 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 
 from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE
+from bpmf_localization.diagnosis.located import is_located
 from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation.ellipse import Ellipse
 from bpmf_localization.evaluation.tracks import Tracks
+from bpmf_localization.parameters import Parameters
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.display.screen import Screen
 from bpmf_localization.ros.display.stage import Stage
@@ -26,7 +29,7 @@ _SCENE_INTERVAL = 0.15  # s of wall time; nobody watches faster
 
 class Observer:
     def __init__(
-        self, node: Node, namespaces: Mapping[str, str], stage: Stage, estimator: str
+        self, node: Node, namespaces: Mapping[str, str], stage: Stage, parameters: Parameters
     ) -> None:
         self.latest: dict[str, HeardPose] = {}
         self.on_pose: Callable[[HeardPose], None] = lambda pose: None
@@ -38,7 +41,8 @@ class Observer:
             hear = functools.partial(self._hear, id)
             node.create_subscription(PoseWithCovarianceStamped, topic, hear, qos.lossless())
         self._screen = Screen(node, MARKERS_TOPIC, CAMERA_FRAME)
-        self._stage, self._scoreboard = stage, Scoreboard(estimator)
+        self._stage, self._parameters = stage, parameters
+        self._scoreboard = Scoreboard(parameters.estimator)
 
     def found_all(self) -> bool:
         """Whether every robot's pose topic is there. Two robots of one name are refused."""
@@ -57,15 +61,19 @@ class Observer:
 
     def ellipses(self, since_ns: int = 0) -> dict[str, Ellipse]:
         poses = (pose for pose in self.latest.values() if pose.stamp_ns >= since_ns)
-        return {pose.id: pose.ellipse for pose in poses if pose.located}
+        return {pose.id: pose.ellipse for pose in poses if pose.informed}
 
     @property
     def wants_scene(self) -> bool:
         return time.monotonic() > self._shown_at + _SCENE_INTERVAL
 
     def show(self, scene: Scene, silent: int = 0) -> None:
+        """`silent` robots have published no pose lately."""
         self._shown_at = time.monotonic()
-        self._scoreboard.add(scene, silent)
+        poses = [self.latest[id] for id in scene.estimates]
+        located = is_located(as_tracks(poses, [scene.time] * len(poses)), self._parameters)
+        scene = dataclasses.replace(scene, searching=int(np.sum(~located)), silent=silent)
+        self._scoreboard.add(scene)
         self._screen.show(draw_scene(scene, self._stage, self._scoreboard))
         self.on_scene(scene)
 

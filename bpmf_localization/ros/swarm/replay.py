@@ -50,7 +50,7 @@ def replay(
         with ros_runtime() as runtime:
             node = runtime.add(Node("replay"))
             stage = stage_of_recording(recording, spatial=parameters.dimensions == 3)
-            observer = Observer(node, namespaces, stage, parameters.estimator)
+            observer = Observer(node, namespaces, stage, parameters)
             with_odometry = namespaces.keys() & set(map(recording.robot_of, recording.odometry.id))
             with_height = namespaces.keys() & set(map(recording.robot_of, recording.heights.id))
             sensors = Sensors(node, namespaces, with_odometry, with_height)

@@ -56,7 +56,8 @@ class SimulatorNode(Node):
         ids = self.world.robot_ids
         namespaces = {id: id for id in ids}
         estimator = str(given_parameters(self).get("estimator", parameters.estimator))
-        self.observer = Observer(self, namespaces, stage_of_world(self.world), estimator)
+        robots = Parameters(estimator=estimator, range_sigma=self.world.parameters.range_sigma)
+        self.observer = Observer(self, namespaces, stage_of_world(self.world), robots)
         self.sensors = Sensors(
             self,
             namespaces,

@@ -38,6 +38,13 @@ def test_a_robot_that_falls_silent_is_missed_and_at_last_forgotten(roster):
     assert "No robot is heard" in as_text(roster.overview(FORGOTTEN_AFTER + 1), 100)
 
 
+def test_a_robot_that_still_searches_is_drawn_but_not_counted(roster):
+    hear(roster, "r1", {"located": "no"}, warning="Searching")
+    overview = roster.overview(0)
+    assert "r1" in overview.places
+    assert overview.headline().startswith("0 of 1")
+
+
 def test_a_link_joins_the_robots_that_carry_its_tags_and_takes_the_worse_verdict(roster):
     hear(roster, "r1", {"tag: 10": "", "tag: 11": "", "link: 20": "healthy"})
     hear(roster, "r2", {"tag: 20": "", "link: 11": "suspect"})
