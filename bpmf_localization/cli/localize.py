@@ -35,15 +35,16 @@ def run(arguments: argparse.Namespace) -> None:
     smoothing = read_settings(arguments, Smoothing())
 
     from bpmf_localization.cli.summary import print_summary
-    from bpmf_localization.offline.run import localize
-    from bpmf_localization.offline.smoother.run import smooth
     from bpmf_localization.report.results import RESULT_FILES, bag_writer, write_results
 
+    if smoothing.smooth:  # its libraries take a while to load
+        from bpmf_localization.offline.smoother.run import smooth as estimate
+    else:
+        from bpmf_localization.offline.run import localize as estimate
     if arguments.bag:
         bag_writer()
     with open_output(arguments, RESULT_FILES) as staging:
         recording = load_input(arguments, parameters.anchors_file, parameters.tags_file)
-        estimate = smooth if smoothing.smooth else localize
         try:
             outcome = estimate(recording, parameters, progress=True)
         except InputError as error:

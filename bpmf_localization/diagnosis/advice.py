@@ -127,7 +127,7 @@ def check_plane(anchors: Mapping[str, Anchor], parameters: Parameters) -> Iterat
         low, high = parameters.height_range
         if min(level - low, high - level) < max(0.1 * (high - low), parameters.range_sigma):
             return
-        remedy = "height_range spans both sides: narrow it to one"
+        remedy = "Narrow height_range to the side where the robots are"
     yield Advice(
         "anchors_in_a_plane",
         f"The anchors {listed(anchors)} lie near one plane, at a height of about {level:.1f} m, so "

@@ -9,7 +9,8 @@ from bpmf_localization.diagnosis.advice import Advice, listed
 from bpmf_localization.diagnosis.episodes import Episode, Offsets, SourceFault
 from bpmf_localization.parameters import Parameters
 
-_LARGE_SCALE = 0.04  # a smaller scale error cannot be told from an offset
+# Below either, a scale error cannot be told from an antenna delay.
+_LARGE_SCALE, _LARGE_OFFSET = 0.04, 1.0  # a share, and m
 _LEFT_OUT = "It is left out until it fits again."
 # What the odometry does, and what to do about it.
 _ODOMETRY: dict[OdometryFault | SourceFault, tuple[str, str]] = {
@@ -127,7 +128,7 @@ def check_offsets(
     large = [id for id, offset in anchors.items() if abs(offset) > parameters.range_sigma]
     common = statistics.median([o.common for o in learnt if o.common is not None] or [0.0])
     cause = "as uncalibrated antenna delays make them"
-    if abs(common) > parameters.range_sigma and abs(scale) > _LARGE_SCALE:
+    if abs(common) > _LARGE_OFFSET and abs(scale) > _LARGE_SCALE:
         found = f"{abs(scale):.0%} too {'long' if scale > 0 else 'short'}".replace("%", " %")
         cause = f"or typically {abs(common):.2f} m"
     elif large and max(anchors.values()) - min(anchors.values()) > parameters.range_sigma:

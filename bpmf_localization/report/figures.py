@@ -28,7 +28,9 @@ _FONTS = (
     "Microsoft YaHei",
     "Arial Unicode MS",
 )
+_PLAIN_TEXT = {"text.parse_math": False} if "text.parse_math" in matplotlib.rcParams else {}
 _STYLE: dict[Any, Any] = {
+    **_PLAIN_TEXT,
     "font.size": 10,
     "text.color": INK,
     "axes.edgecolor": "#c9ced6",
@@ -106,6 +108,7 @@ def as_svg(figure: Figure) -> Markup:
 
 def _without_math(figure: Figure) -> Figure:
     """An id may hold dollar signs, and Matplotlib 3.5 has no style that makes them plain text."""
-    for text in figure.findobj(Text):
-        text.set_parse_math(False)
+    if not _PLAIN_TEXT:
+        for text in figure.findobj(Text):
+            text.set_parse_math(False)
     return figure

@@ -18,6 +18,8 @@ from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.links import Fit, fit_ranges
 from bpmf_localization.report.wording import percent
 
+OUT_OF_REACH = "out_of_reach"  # the kind of finding that is no fault: a few robots stayed apart
+_FEW_ROBOTS = 0.2  # share of the team
 FEWEST_RANGES = 100  # before the fit as a whole is worth a word
 _MOST_MISFITS = 0.1  # share of the ranges
 _LEAST_COVERAGE = (
@@ -137,7 +139,10 @@ def _not_located(recording: Recording, run: Run, located: Mask, fit: Fit) -> Ite
     far_end = guesses.ends[guesses.link, 1]
     against = against_best_guess(guesses, far_end, len(fit.names), run.parameters)
     anchors = [fit.names[end] for end in np.flatnonzero(against) if end >= fit.robots]
-    yield from faults.check_located(state, lost, _references(fit, lost), anchors)
+    references = _references(fit, lost)
+    stragglers = references < 3 and len(lost) <= _FEW_ROBOTS * len(ranging)
+    for found in faults.check_located(state, lost, references, anchors):
+        yield found._replace(kind=OUT_OF_REACH) if stragglers else found
 
 
 def _references(fit: Fit, lost: list[str]) -> int:

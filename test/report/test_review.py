@@ -131,6 +131,15 @@ def test_robots_with_no_path_to_an_anchor(room):
     assert ["Never located: 'p' and 'q'" in text for text in result.warnings] == [True]
 
 
+def test_one_robot_of_many_that_stays_out_of_reach_is_no_fault_but_not_healthy(room):
+    def apart(*row):
+        return row if "p" not in row[1:3] or row[1:3] == ("p", "a1") else None
+
+    result = reviewed(room(seconds=2, robots=["r1", "r2", "r3", "r4", "p"], reading=apart))
+    assert result.warnings == [] and not result.healthy
+    assert "Never located: 'p'. That takes" in result.notes[0]
+
+
 def test_the_ids_whose_position_was_unknown_are_named(room):
     def apart(*row):
         return row if (row[1] == "p") == (row[2] == "p") or row[1:3] == ("r1", "p") else None
