@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import chain, compress
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Estimates, Floats, Indices
 from bpmf_localization.core.health import LinkFault, OdometryFault
+from bpmf_localization.protocol.belief_table import FarEnd
 from bpmf_localization.protocol.inputs import ID_SAMPLE
 from bpmf_localization.protocol.poses import lever_arms
 from bpmf_localization.protocol.step import link_key, memory
@@ -119,18 +122,23 @@ def status_of(team: Team, id: str) -> Status:
 
 def _placed_ranges(team: Team, id: str) -> tuple[list[str], PlacedRanges]:
     past = [(step, rows[id], estimates) for step, rows, estimates in team.past if id in rows]
-    far_ids: dict[str, int] = {}
-    rows = []
-    for step, row, _ in past:
-        links = step.links
-        for link in np.flatnonzero(links.robot == row).tolist():
-            far = far_ids.setdefault(step.far_ids[link], len(far_ids))
-            measured = step.now - links.age[link], links.distance[link], links.antenna[link]
-            rows.append((far, *measured, step.own_heights[link], *step.far_ends[link]))
-    number, time, distance, antenna, z, *there, variance, _, surveyed = np.reshape(rows, (-1, 11)).T
+    steps, rows, answers = zip(*past, strict=True)
+    times, counts = [step.now for step in steps], [len(step.far_ids) for step in steps]
+    mine = np.concatenate([step.links.robot for step in steps]) == np.repeat(rows, counts)
 
-    times = [step.now for step, _, _ in past]
-    track = Estimates.joined([estimates.rows([row]) for _, row, estimates in past])
+    def gathered(name: str) -> Floats:
+        return np.concatenate(list(map(attrgetter(name), steps)))[mine]
+
+    time = np.repeat(times, counts)[mine] - gathered("links.age")
+    distance, antenna, z = map(gathered, ("links.distance", "links.antenna", "own_heights"))
+    ends = np.fromiter(chain.from_iterable(end for step in steps for end in step.far_ends), float)
+    *there, variance, _, surveyed = ends.reshape(-1, len(FarEnd._fields))[mine].T
+    names = list(compress(chain.from_iterable(step.far_ids for step in steps), mine.tolist()))
+    far_ids = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    number = np.array([far_ids[name] for name in names], int)
+
+    first_rows = np.cumsum([0, *(len(answer.position) for answer in answers[:-1])])
+    track = Estimates.joined(answers).rows(first_rows + rows)
     own = track.rows(np.searchsorted(times, time - 1e-9).clip(max=len(times) - 1))
     tags = np.array([tag[1:] for tag in team.members[id].antennas.values()])[antenna.astype(int)]
     arms, doubt = lever_arms(tags, own.heading)
@@ -139,5 +147,5 @@ def _placed_ranges(team: Team, id: str) -> tuple[list[str], PlacedRanges]:
     separation = np.column_stack([x, y, z]) + arms - np.transpose(there)
     separation[np.isinf(variance)] = np.nan
     return list(far_ids), PlacedRanges(
-        time, number.astype(int), distance, separation, own, variance + surveyed + doubt
+        time, number, distance, separation, own, variance + surveyed + doubt
     )

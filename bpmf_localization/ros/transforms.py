@@ -41,13 +41,9 @@ def quaternion_from_yaw(yaw: float) -> Quaternion:
     return Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
 
 
-def yaw_of(rotation: Quaternion | tuple[float, float, float, float]) -> float:
+def yaw_of(rotation: Quaternion) -> float:
     """The heading of any rotation. A quaternion of zeros gives 0, and a broken one NaN."""
-    x, y, z, w = (
-        rotation
-        if isinstance(rotation, tuple)
-        else (rotation.x, rotation.y, rotation.z, rotation.w)
-    )
+    x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
     yaw = quaternion_yaw(x, y, z, w)
     if tf_transformations and math.isfinite(yaw):
         return float(tf_transformations.euler_from_quaternion([x, y, z, w])[2])

@@ -11,7 +11,7 @@ from std_msgs.msg import Float64, Header
 from std_srvs.srv import Empty
 
 from bpmf_localization.core.measurements import Range
-from bpmf_localization.core.poses import PlanarPose
+from bpmf_localization.core.poses import PlanarPose, quaternion_yaw
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.belief_table import Heard
@@ -31,7 +31,7 @@ from bpmf_localization.ros.node.radios import Radios
 from bpmf_localization.ros.node.settings import NodeSettings
 from bpmf_localization.ros.node.shared_topics import SharedTopics
 from bpmf_localization.ros.ticker import Schedule, Ticker
-from bpmf_localization.ros.transforms import TransformBroadcaster, yaw_of
+from bpmf_localization.ros.transforms import TransformBroadcaster
 from bpmf_localization.ros.wire import HeardBelief, HeardRange, read_odometry
 
 
@@ -154,7 +154,7 @@ class Robot:
         for odometry, arrival_ns in self._odometry_inbox.take(self._dropped):
             stamp, self._odometry_frame, place, rotation, velocity, turn_rate, z, up = odometry
             received = self._receipt(now, system_now, arrival_ns, stamp)
-            pose = PlanarPose(place, yaw_of(rotation))
+            pose = PlanarPose(place, quaternion_yaw(*rotation))
             twist = Speeds(velocity.real, turn_rate, velocity.imag, up)
             team.hear_odometry(self._id, OdometryReading(received, stamp, pose, z, twist))
         for height, _ in self._height_inbox.take(self._dropped):
