@@ -12,7 +12,7 @@ endif
 PYTHON_22.04 ?= python3.10
 PYTHON_24.04 ?= python3.12
 
-.PHONY: setup demo test test-ubuntu lint clean
+.PHONY: setup demo test test-ubuntu offline-wheel lint clean
 
 setup: $(INSTALLED)
 
@@ -34,14 +34,25 @@ lint: setup
 test: lint
 	$(BIN)/pytest
 
-# The offline tests, on the package as pip installs it without ROS.
-test-ubuntu: test-ubuntu-22.04 test-ubuntu-24.04
+# The offline tests, on the package as pip installs it without ROS. Numerics that pass on the oldest
+# and on the newest libraries need no third run, so 24.04 gets what draws, reads and writes.
+# test/cli runs a whole study.
+TESTS_22.04 := test $(addprefix --ignore=test/,benchmarks ros study)
+TESTS_24.04 := $(addprefix test/,cli compatibility evaluation files recordings report \
+	simulation/test_scene.py test_api.py)
 
-test-ubuntu-%: .ci/ubuntu-%.txt
-	$(PYTHON_$*) -m venv .venv-$*
-	BPMF_WITHOUT_ROS=1 MPLSETUPCFG=$(CURDIR)/.ci/mplsetup.cfg \
-		.venv-$*/bin/python -m pip install --quiet --constraint $< . hypothesis pytest
-	.venv-$*/bin/pytest --ignore=test/ros
+test-ubuntu:
+	$(MAKE) --jobs 2 --output-sync test-ubuntu-22.04 test-ubuntu-24.04
+
+offline-wheel:
+	rm -rf build/lib dist/offline
+	BPMF_WITHOUT_ROS=1 $(PYTHON) -m pip wheel --quiet --no-deps --wheel-dir dist/offline .
+
+test-ubuntu-%: .ci/ubuntu-%.txt offline-wheel
+	$(PYTHON_$*) -m venv --clear .venv-$*
+	CFLAGS='-O1 -g0' MPLSETUPCFG=$(CURDIR)/.ci/mplsetup.cfg .venv-$*/bin/python -m pip install \
+		--quiet --no-compile --constraint $< dist/offline/*.whl hypothesis pytest
+	.venv-$*/bin/pytest $(TESTS_$*)
 
 clean:
 	rm -rf .venv .venv-* build dist demo *.egg-info

@@ -23,6 +23,8 @@ TUM = "# timestamp x y z qx qy qz qw\n0 1 2 0 0 0 0 1\n"
 def test_a_users_file_is_named_before_any_work(
     tmp_path, monkeypatch, capsys, save, command, name, text
 ):
+    if command.startswith(("swarm", "replay")):
+        pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     file = save(text, name)
     monkeypatch.chdir(tmp_path)
     assert main(command.split()) == 2

@@ -16,7 +16,6 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.recordings.bag import storage
 from bpmf_localization.recordings.bag.definitions import BELIEF_TYPE, OWN_DEFINITIONS, RANGE_TYPE
 from bpmf_localization.recordings.load import load
-from bpmf_localization.share import share_path
 
 PRESETS = yaml.safe_load((Path(__file__).parents[2] / "drivers" / "presets.yaml").read_text())
 RANGE, ODOMETRY = "sensor_msgs/msg/Range", "nav_msgs/msg/Odometry"
@@ -79,7 +78,7 @@ def test_a_bag_is_known_by_its_content(write_bag, tmp_path, kind):
 
 def test_the_built_in_definitions_are_those_of_our_messages():
     for kind, definition in OWN_DEFINITIONS.items():
-        text = share_path("msg", kind.split("/")[-1] + ".msg").read_text()
+        text = (Path(__file__).parents[3] / "msg" / f"{kind.split('/')[-1]}.msg").read_text()
         assert re.sub("#.*", "", text).split() == definition.split()
 
 
