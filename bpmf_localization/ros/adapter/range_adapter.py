@@ -132,7 +132,8 @@ class RangeAdapter(Node):
         elif silent and self._topics:
             yield "silent", f"Nothing arrives on {listed(sorted(self._topics))}. Check the driver."
         elif silent:
-            wanted = f"{listed(mapping.types)} on {listed(t.text for t in mapping.topics)}"
+            topics = ["any topic" if each.text == "**" else each.text for each in mapping.topics]
+            wanted = f"{listed(mapping.types)} on {listed(topics)}"
             remedy = "Start the driver, and check ROS_DOMAIN_ID."
             if self._elsewhere:
                 remedy = f"That type is on {listed(self._elsewhere)}: set the parameter topic."

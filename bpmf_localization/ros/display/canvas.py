@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +77,13 @@ class Canvas:
             feet = np.column_stack([tops[:, :2], np.full(len(tops), self.stage.box[0, 2])])
             self.draw("heights", PLUMB_LINE, np.stack([tops, feet], axis=1))
             self.draw("heights", _FOOT, feet)
+
+    def draw_floor(self) -> None:
+        """The edge of the stage, for a picture with heights that has no building to stand in."""
+        if self.stage.spatial:
+            (west, south, z), (east, north, _) = self.stage.box.tolist()
+            corners = [(west, south, z), (east, south, z), (east, north, z), (west, north, z)]
+            self.draw("heights", PLUMB_LINE, list(pairwise([*corners, corners[0]])))
 
     def draw_names(self, name: str, colour: str, places: Mapping[str, ArrayLike]) -> None:
         above = self.stage.axes[1] * self.stage.pixel * _NAME_HEIGHT

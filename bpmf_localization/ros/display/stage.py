@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from bpmf_localization.core.beliefs import Floats
 
-WINDOW = (1240, 700)  # pixels, without RViz's own bars
+WINDOW = (1240, 720)  # pixels, without RViz's own bars
 PANEL_WIDTH = 440
 _MARGIN = 28
 PANEL_HEIGHT = WINDOW[1] - 2 * _MARGIN

@@ -28,7 +28,7 @@ _ROBOTS = {state: Style(Marker.SPHERE_LIST, c, 12, layer=40) for state, c in COL
 _ELLIPSE = Style(Marker.CYLINDER, COLOURS[State.FINE], 0, layer=10, opacity=0.25)
 _LEGEND = {
     "anchor": _ANCHOR,
-    "where it is 95 % sure to be": _ELLIPSE,
+    "95 % sure to be here": _ELLIPSE,
     "robot": _ROBOTS[State.FINE],
     "healthy link": LINKS[LinkHealth.HEALTHY],
     "robot with a warning": _ROBOTS[State.WARNING],
@@ -54,6 +54,7 @@ def draw_overview(overview: Overview, stage: Stage, header: Header) -> Canvas:
             canvas.draw_ellipse("ellipses", _ELLIPSE._replace(colour=COLOURS[state]), estimate)
             canvas.draw_names("robots_names", COLOURS[state], {id: estimate.centre})
     canvas.draw_heights(list(places.values()))
+    canvas.draw_floor()
 
     panel = Panel(canvas)
     panel.write("diagnoses", overview.headline(), TITLE)
