@@ -42,8 +42,14 @@ _ODOMETRY: dict[OdometryFault | SourceFault, tuple[str, str]] = {
 }
 
 
-def check_sensors(episodes: Sequence[Episode], origin: float | None = None) -> Iterator[Advice]:
+def check_sensors(
+    episodes: Sequence[Episode], map_in_doubt: bool, origin: float | None = None
+) -> Iterator[Advice]:
     """Faults of the odometry and of the driver. With `origin`, it says when, in s from there."""
+    if map_in_doubt:  # a mirrored or distorted track would explain these
+        episodes = [
+            e for e in episodes if e.fault not in (OdometryFault.YAW_SIGN, OdometryFault.MISFIT)
+        ]
     for fault, cases in _odometry_by_fault(episodes).items():
         symptom, remedy = _ODOMETRY[fault]
         symptom = symptom.format(size=max(cases, key=lambda case: case.duration).size)
@@ -102,9 +108,16 @@ def check_suspects(
         else:
             causes = "Was it moved, or is its antenna delay off? Measure its position"
         yield Advice("suspect_anchor", f"{_misfit('anchor', ids, suspects)} {causes} again.")
+    if is_map_in_doubt(suspects, anchors):
+        return
     if ids := [id for id in worst_first if id not in anchors]:
         causes = link_causes(min(suspects[id] for id in ids))
         yield Advice("suspect_link", f"{_misfit('robot', ids, suspects)} {causes}")
+
+
+def is_map_in_doubt(suspects: Iterable[str], anchors: Collection[str]) -> bool:
+    """Several wrong anchors can lead robots astray, whose odometry and links then look faulty."""
+    return sum(id in anchors for id in suspects) > 1
 
 
 def link_causes(residual: float) -> str:

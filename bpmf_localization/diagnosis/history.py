@@ -6,13 +6,12 @@ from collections import deque
 import numpy as np
 
 from bpmf_localization.diagnosis.episodes import Episode, FaultLog
-from bpmf_localization.diagnosis.height import MOMENTS, AnchorRanges, WrongHeight, fit_height
+from bpmf_localization.diagnosis.refit import MOMENTS, AnchorRanges, MovedAnchor, WrongHeight, refit
 from bpmf_localization.diagnosis.residuals import Residuals
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.status import Status
-from bpmf_localization.protocol.step import link_key
 
-_HEIGHT_PERIOD = 20.0  # s between two fits of the height, which cost more than all other checks
+_REFIT_PERIOD = 20.0  # s between two refits, which cost more than all other checks
 
 
 class History:
@@ -25,7 +24,7 @@ class History:
         self.episodes: list[Episode] = []  # those that go on, and matter
         self.searching_for = 0.0  # s since the robot was last located
         self.unheard_since: dict[str, float] = {}  # of each id in `Status.unknown_ids`
-        self.wrong_height: WrongHeight | None = None
+        self.distortion: WrongHeight | MovedAnchor | None = None
         self._now = self._fitted_at = now
         self._log = FaultLog()
         self._told_height, self._sampled_to = math.nan, -math.inf
@@ -44,21 +43,21 @@ class History:
         self._log.record(now, status.id, status.faults)
         self.episodes = [episode for episode in self._log.ongoing() if episode.matters(parameters)]
         if parameters.dimensions == 2:
-            self._follow_height(status, fit, parameters)
+            self._sample_and_refit(status, fit, parameters)
 
-    def _follow_height(self, status: Status, fit: Residuals, parameters: Parameters) -> None:
+    def _sample_and_refit(self, status: Status, fit: Residuals, parameters: Parameters) -> None:
         if status.height != self._told_height and not status.height_measured:
             self._seconds.clear()
-            self._told_height, self.wrong_height = status.height, None
+            self._told_height, self.distortion = status.height, None
         if fit.steady.any():
-            keys = np.array([link_key(id) if id in status.anchors else -1 for id in status.far_ids])
+            anchored = np.array([id in status.anchors for id in status.far_ids])[fit.link]
             latest = fit.steady & (fit.time > fit.time[fit.steady].max() - 1)
-            rows = np.flatnonzero(latest & (keys[fit.link] >= 0) & (fit.time > self._sampled_to))
-            time, anchor = np.full(len(rows), status.now), keys[fit.link[rows]]
+            rows = np.flatnonzero(latest & anchored & (fit.time > self._sampled_to))
+            time, anchor = np.full(len(rows), status.now), np.array(status.far_ids)[fit.link[rows]]
             self._seconds.append(
                 AnchorRanges(time, anchor, fit.distance[rows], fit.separation[rows])
             )
             self._sampled_to = fit.time[latest].max()
-        if self._seconds and status.now >= self._fitted_at + _HEIGHT_PERIOD:
+        if self._seconds and status.now >= self._fitted_at + _REFIT_PERIOD:
             kept = AnchorRanges(*map(np.concatenate, zip(*self._seconds, strict=True)))
-            self._fitted_at, self.wrong_height = status.now, fit_height(kept, parameters)
+            self._fitted_at, self.distortion = status.now, refit(kept, parameters)

@@ -22,8 +22,8 @@ from bpmf_localization.diagnosis.faults import (
     check_sensors,
     check_suspects,
     explained,
+    is_map_in_doubt,
 )
-from bpmf_localization.diagnosis.height import check_height
 from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.located import (
     LOCATED_SIGMA,
@@ -31,6 +31,7 @@ from bpmf_localization.diagnosis.located import (
     is_located,
     position_sigma,
 )
+from bpmf_localization.diagnosis.refit import WrongHeight, check_height, check_moved
 from bpmf_localization.diagnosis.residuals import (
     Residuals,
     against_best_guess,
@@ -81,7 +82,7 @@ def diagnose(
     case = list(check_case(in_ranges, [*status.radios, *status.known_ids]))
     advice = [*_check_shared_id(status, dropped), *units, *case]
     if not units:
-        advice += check_sensors(history.episodes)
+        advice += check_sensors(history.episodes, is_map_in_doubt(suspects, status.anchors))
         if not status.faults.frozen:
             advice += _check_ranges_arrive(status, parameters, dropped)
         advice += _check_anchor_in_sight(status, sigma, parameters)
@@ -128,8 +129,8 @@ def _check_fit(
     history: History,
     parameters: Parameters,
 ) -> Iterator[Advice]:
-    if history.wrong_height:  # which makes sound anchors look suspect
-        yield from check_height({status.id: history.wrong_height}, {status.id: status.height})
+    if isinstance(history.distortion, WrongHeight):  # which makes sound anchors look suspect
+        yield from check_height({status.id: history.distortion}, {status.id: status.height})
         return
     rises = too_short(fit, fit.link, len(status.far_ids), parameters)
     yield from check_too_short({status.far_ids[n]: rises[n] for n in np.flatnonzero(rises > 0)})
@@ -137,6 +138,8 @@ def _check_fit(
     named = explained(history.episodes)
     rest = {id: residual for id, residual in suspects.items() if id not in named}
     yield from check_suspects(rest, status.anchors, len(status.anchors) + len(status.neighbours))
+    if history.distortion and status.anchors.keys().isdisjoint([*suspects, *named]):
+        yield from check_moved(history.distortion)
 
 
 def _check_search(status: Status, fit: Residuals, parameters: Parameters) -> Iterator[Advice]:

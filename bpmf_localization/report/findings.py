@@ -7,8 +7,15 @@ import numpy as np
 from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.diagnosis import advice, faults
 from bpmf_localization.diagnosis.advice import Advice, listed
-from bpmf_localization.diagnosis.height import AnchorRanges, check_height, fit_height
 from bpmf_localization.diagnosis.located import is_informed
+from bpmf_localization.diagnosis.refit import (
+    AnchorRanges,
+    MovedAnchor,
+    WrongHeight,
+    check_height,
+    check_moved,
+    refit,
+)
 from bpmf_localization.diagnosis.residuals import Verdicts, against_best_guess, too_short
 from bpmf_localization.evaluation.scoring import Score
 from bpmf_localization.evaluation.tracks import numbered, sorted_ids
@@ -26,7 +33,7 @@ _LEAST_COVERAGE = (
     0.6  # of the 95 % ellipses; the errors of one short run are few, and scatter widely
 )
 _AT_ONCE = 3.0  # s within which ranges count as simultaneous
-_HEIGHTS_FITTED = 8  # robots, those with the most ranges to anchors
+_REFITTED = 8  # robots, those with the most ranges to anchors
 
 
 def find_warnings(
@@ -44,14 +51,14 @@ def find_warnings(
     sample = sample[:: len(sample) // 1000 + 1].tolist()
     if units := list(advice.check_units(sample, recording.anchors, run.parameters.max_range)):
         return units  # all else that is wrong follows from this
+    map_in_doubt = faults.is_map_in_doubt(blamed, recording.anchors)
     return [
         *_ids(recording, fit),
         *_losses(recording, run, fit),
-        *faults.check_sensors(run.episodes or (), _origin(run)),
+        *faults.check_sensors(run.episodes or (), map_in_doubt, _origin(run)),
         *_geometry(recording, run, fit),
         *_not_located(recording, run, located, fit),
-        # A wrong height makes sound anchors look suspect.
-        *(list(_heights(recording, run, fit)) or _misfits(run, fit, links, blamed)),
+        *_distortions(recording, run, fit, links, blamed),
         *_overconfidence(run, score),
     ]
 
@@ -156,20 +163,37 @@ def _references(fit: Fit, lost: list[str]) -> int:
     return int(np.median(counts)) if len(counts) else 0
 
 
-def _heights(recording: Recording, run: Run, fit: Fit) -> Iterator[Advice]:
-    if run.tracks.height is not None:
+def _distortions(
+    recording: Recording, run: Run, fit: Fit, links: Verdicts, blamed: dict[str, float]
+) -> Iterator[Advice]:
+    refits = _refits(run, fit) if run.tracks.height is None else {}
+    # A wrong height makes sound anchors look suspect.
+    if wrong := {id: found for id, found in refits.items() if isinstance(found, WrongHeight)}:
+        recorded = {id: recording.heights.z[recording.heights.id == id] for id in wrong}
+        told = {
+            id: float(np.median(z)) if len(z) else run.parameters.height
+            for id, z in recorded.items()
+        }
+        yield from check_height(wrong, told)
         return
+    moved = [found for found in refits.values() if isinstance(found, MovedAnchor)]
+    if moved and recording.anchors.keys().isdisjoint(
+        [*blamed, *faults.explained(run.episodes or ())]
+    ):
+        yield from check_moved(min(moved, key=lambda found: len(found.candidates)))
+    yield from _misfits(run, fit, links, blamed)
+
+
+def _refits(run: Run, fit: Fit) -> dict[str, WrongHeight | MovedAnchor | None]:
     robot, end = fit.ends[fit.link].T
-    anchored = (end >= fit.robots) & fit.steady
-    wrong, told, heights = {}, {}, recording.heights
-    for number in np.argsort(-np.bincount(robot[anchored]), kind="stable")[:_HEIGHTS_FITTED]:
-        rows, id = np.flatnonzero(anchored & (robot == number)), fit.names[number]
-        ranges = AnchorRanges(fit.time[rows], end[rows], fit.distance[rows], fit.separation[rows])
-        if found := fit_height(ranges, run.parameters):
-            recorded = heights.z[heights.id == id]
-            wrong[id] = found
-            told[id] = float(np.median(recorded)) if len(recorded) else run.parameters.height
-    yield from check_height(wrong, told)
+    anchored, names, found = (end >= fit.robots) & fit.steady, np.array(fit.names), {}
+    for number in np.argsort(-np.bincount(robot[anchored]), kind="stable")[:_REFITTED]:
+        rows = np.flatnonzero(anchored & (robot == number))
+        ranges = AnchorRanges(
+            fit.time[rows], names[end[rows]], fit.distance[rows], fit.separation[rows]
+        )
+        found[fit.names[number]] = refit(ranges, run.parameters)
+    return found
 
 
 def _misfits(run: Run, fit: Fit, links: Verdicts, blamed: dict[str, float]) -> Iterator[Advice]:
@@ -188,10 +212,10 @@ def _misfits(run: Run, fit: Fit, links: Verdicts, blamed: dict[str, float]) -> I
 
     explained = np.array([name in blamed or name in named for name in fit.names], bool)
     others = np.flatnonzero(links.suspect & ~explained[fit.ends].any(axis=1))
-    if len(others):
+    if len(others) and not faults.is_map_in_doubt(rest, anchors):
         worst = others[np.argmax(links.misfit_share[others] * np.abs(links.misfit_median[others]))]
         residual = links.misfit_median[worst]
-        more = f", and {len(others) - 1:,} more links are suspect" if len(others) > 1 else ""
+        more = f", one of {len(others):,} suspect links" if len(others) > 1 else ""
         yield Advice(
             "suspect_link",
             f"Ranges between {listed([fit.names[end] for end in fit.ends[worst]])} keep reading "

@@ -26,7 +26,8 @@ def find_notes(
 ) -> list[str]:
     # Offsets and long ranges are only symptoms where the geometry is wrong.
     distorted = any(
-        kind in ("wrong_height", "changing_height", "poor_fit", "units") for kind, _ in warnings
+        kind in ("suspect_anchor", "wrong_height", "changing_height", "poor_fit", "units")
+        for kind, _ in warnings
     )
     return [
         *_reliance_on_area(recording, run, fit),

@@ -7,8 +7,13 @@ import pytest
 
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.core.health import LinkFault, OdometryFault
-from bpmf_localization.diagnosis.episodes import FaultLog, Offsets
-from bpmf_localization.diagnosis.faults import check_conflicts, check_offsets
+from bpmf_localization.diagnosis.episodes import Episode, FaultLog, Offsets
+from bpmf_localization.diagnosis.faults import (
+    check_conflicts,
+    check_offsets,
+    check_sensors,
+    is_map_in_doubt,
+)
 from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.robot import diagnose
 from bpmf_localization.offline.playback import feed, play
@@ -135,6 +140,20 @@ def test_a_wrong_height_is_told_with_the_one_that_fits(drive):
         drive(z=lambda t: 1.5, anchors=TWO_LEVELS),
         height=-0.5,
     )
+
+
+def test_a_moved_anchor_is_not_taken_for_a_wrong_height(drive):
+    recording = drive(anchors=TWO_LEVELS)
+    moved = replace(recording, anchors=TWO_LEVELS | {"e": Anchor(5.2, -1.2, 0.2)})
+    assert_only(["suspect anchor 'e'"], moved)
+
+
+def test_swapped_anchors_are_not_blamed_on_the_odometry():
+    mirrored = [Episode("r", OdometryFault.YAW_SIGN, "", 0, 30)]
+    assert [kind for kind, _ in check_sensors(mirrored, is_map_in_doubt("a", CEILING))] == [
+        "odometry"
+    ]
+    assert list(check_sensors(mirrored, is_map_in_doubt("ab", CEILING))) == []
 
 
 def test_a_changing_height_asks_for_three_dimensions(drive):
