@@ -32,13 +32,16 @@ def check_units(
     typical = statistics.median(ranges)
     points = np.reshape(list(anchors.values()), (-1, 3))
     spread = math.hypot(*np.ptp(points, axis=0)) if anchors else 0.0
+    # Far from a small cluster of anchors ranges are long too, but differ by no more than its size.
+    low, high = np.quantile(ranges, [0.1, 0.9])
+    too_long = spread and typical > max(15 * spread, 30) and high - low > 1.5 * spread
     if max_range < typical and (typical < 2 * spread or typical < 30):
         yield Advice(
             "max_range",
             f"Most ranges (about {typical:.4g} m) exceed max_range, {max_range:g} m, and are "
             "dropped. Raise max_range if they are right.",
         )
-    elif typical > max_range or (spread and typical > max(15 * spread, 30)):
+    elif typical > max_range or too_long:
         usual = min(spread / 2, _USUAL_RANGE) or _USUAL_RANGE / 2
         unit = min(_UNITS, key=lambda name: abs(math.log(typical / _UNITS[name] / usual)))
         among = f" among anchors that span {spread:.3g} m" if spread else ""

@@ -80,6 +80,8 @@ def refit(ranges: AnchorRanges, parameters: Parameters) -> WrongHeight | MovedAn
         matters = changes or abs(other.rise[0]) > _SMALLEST_ERROR
         return WrongHeight(float(height.rise.mean()), bool(changes)) if matters else None
 
+    if not _travels(sample):  # a standing robot cannot tell a moved anchor from a link's bias
+        return None
     alone = {id: _fit(sample, noise, loose=[id]) for id in anchors}
     best = max(alone.values(), key=lambda fit: fit.evidence)
     if best.evidence < told.evidence + margin or best.shift < _SMALLEST_SHIFT:
@@ -179,6 +181,11 @@ def _fit(
     moves = _POSITION_SIGMA * np.hypot(parts[0], parts[1])[moment.shape[1] :]
     evidence = -cost - np.linalg.slogdet(information)[1] / 2
     return _Fit(float(evidence), shift[2], float(moves.max(initial=0.0)))
+
+
+def _travels(sample: AnchorRanges) -> bool:
+    tracks = (sample.separation[sample.anchor == id, :2] for id in np.unique(sample.anchor))
+    return any(np.ptp(track, axis=0).max() > 2 * _POSITION_SIGMA for track in tracks)
 
 
 def _indicators(labels: Floats | NDArray[np.str_]) -> Floats:

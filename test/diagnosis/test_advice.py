@@ -151,6 +151,12 @@ def test_truly_long_ranges_are_not_taken_for_millimetres():
     assert not list(check_units([1500] * 3, lake, 5000))
 
 
+def test_a_robot_far_from_a_small_cluster_of_anchors_is_not_in_centimetres():
+    cluster = {"a": Anchor(0, 0), "b": Anchor(2, 0), "c": Anchor(0, 2)}
+    assert not list(check_units([47.0, 48.5, 46.2] * 5, cluster, 1000))
+    assert [found.kind for found in check_units([47.0, 185, 162] * 5, cluster, 1000)] == ["units"]
+
+
 def test_a_few_absurd_ranges_are_not_a_wrong_unit():
     assert not list(check_units([3, 167e3, 5, 4, 167e3], ROOM, 1000))
 
