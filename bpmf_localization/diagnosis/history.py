@@ -11,7 +11,8 @@ from bpmf_localization.diagnosis.residuals import Residuals
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.status import Status
 
-_REFIT_PERIOD = 20.0  # s between two refits, which cost more than all other checks
+# A refit costs more than all other checks together.
+_SOON, _SELDOM = 20.0, 120.0  # s until the next one: at the start or after a symptom, and otherwise
 
 
 class History:
@@ -26,6 +27,7 @@ class History:
         self.unheard_since: dict[str, float] = {}  # of each id in `Status.unknown_ids`
         self.distortion: WrongHeight | MovedAnchor | None = None
         self._now = self._fitted_at = now
+        self._wait = _SOON
         self._log = FaultLog()
         self._told_height, self._sampled_to = math.nan, -math.inf
         self._seconds: deque[AnchorRanges] = deque(maxlen=MOMENTS)
@@ -48,6 +50,7 @@ class History:
     def _sample_and_refit(self, status: Status, fit: Residuals, parameters: Parameters) -> None:
         if status.height != self._told_height and not status.height_measured:
             self._seconds.clear()
+            self._fitted_at, self._wait = status.now, _SOON
             self._told_height, self.distortion = status.height, None
         if fit.steady.any():
             anchored = np.array([id in status.anchors for id in status.far_ids])[fit.link]
@@ -58,6 +61,10 @@ class History:
                 AnchorRanges(time, anchor, fit.distance[rows], fit.separation[rows])
             )
             self._sampled_to = fit.time[latest].max()
-        if self._seconds and status.now >= self._fitted_at + _REFIT_PERIOD:
+        offsets = [status.faults.range_offset or 0.0, *status.faults.anchor_offsets.values()]
+        if self.distortion or fit.biased.any() or max(map(abs, offsets)) > parameters.range_sigma:
+            self._wait = _SOON
+        if self._seconds and status.now >= self._fitted_at + self._wait:
             kept = AnchorRanges(*map(np.concatenate, zip(*self._seconds, strict=True)))
-            self._fitted_at, self.distortion = status.now, refit(kept, parameters)
+            self.distortion = refit(kept, parameters)
+            self._fitted_at, self._wait = status.now, _SELDOM
