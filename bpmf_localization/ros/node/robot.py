@@ -176,7 +176,10 @@ class Robot:
 
     def _advance(self, step: int, slot: int) -> None:
         team, last = self._team, self.parameters.iterations - 1
-        self._read_inputs()
+        if step == self._step and slot > last:  # the rest can wait, and is cheaper in one batch
+            self._shared.deliver(self._node, beliefs_only=True)
+        else:
+            self._read_inputs()
         if not self._node.state.configured:
             return
         if step != self._step:
@@ -235,7 +238,7 @@ class Robot:
         return Header(stamp=stamp_from_nanoseconds(nanoseconds), frame_id=self.settings.map_frame)
 
     def _health(self) -> diagnostics.Health:
-        if not self._ticker.simulated:  # keeps the inboxes short at a very low rate
+        if self.parameters.rate < 1 and not self._ticker.simulated:  # keeps the inboxes short
             self._read_inputs()
         return diagnostics.Health(
             parameters=self.parameters,

@@ -39,11 +39,12 @@ class SharedTopics:
         if node is self._host:
             self._host = None
 
-    def deliver(self, node: InboxNode) -> None:
+    def deliver(self, node: InboxNode, *, beliefs_only: bool = False) -> None:
         """Hand all that has arrived to every listener. Each node calls this before it computes."""
         self._subscribe(node)  # in case the host has left
         dropped: Counter[str] = Counter()
-        beliefs, ranges = self._beliefs.take(dropped), self._ranges.take(dropped)
+        beliefs = self._beliefs.take(dropped)
+        ranges = [] if beliefs_only else self._ranges.take(dropped)
         if beliefs or ranges or dropped:
             for listener in self._listeners.values():
                 listener.hear(beliefs, ranges, dropped)
