@@ -128,7 +128,9 @@ def compare_cpu(flags: list[str], seconds: float, revision: str, scratch: Path) 
 
     with running([CHECKOUT, other], flags) as (runtime, _, subjects):
         before = [cpu_seconds(subject.pid) for subject in subjects]
-        play(runtime, [stream for each in subjects for stream in each.world.streams()], seconds)
+        for order in (subjects, subjects[::-1]):  # whoever is sent to first pays a little more
+            streams = [stream for each in order for stream in each.world.streams()]
+            play(runtime, streams, seconds / 2)
         used = [cpu_seconds(each.pid) - start for each, start in zip(subjects, before, strict=True)]
         print("| node | CPU, % | neighbours | heading | error, m |\n" + "| --- " * 5 + "|")
         for name, cpu, (_, _, world) in zip(("this", revision), used, subjects, strict=True):

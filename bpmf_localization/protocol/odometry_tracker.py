@@ -50,7 +50,8 @@ class OdometryTracker:
         # Some drivers mark a missing twist with NaN.
         twist = reading.twist if reading.twist.valid else Speeds()
         twist = twist._replace(up=0.0) if math.isnan(twist.up) else twist
-        before, after = self.latest, reading._replace(twist=twist)
+        before = self.latest
+        after = reading if twist is reading.twist else reading._replace(twist=twist)
         self.latest = after
         self._has_twist |= any(twist)
         self._has_poses |= before is not None and (before.pose, before.z) != (after.pose, z)
@@ -61,7 +62,7 @@ class OdometryTracker:
             self._speeds = twist
         if self._has_height:
             return self._speeds, move
-        return self._speeds._replace(up=math.nan), move and move._replace(climb=math.nan)
+        return Speeds(*self._speeds[:3]), move and Move(move.displacement, move.turn, math.nan)
 
     def _move_between(self, before: OdometryReading, after: OdometryReading) -> Move | None:
         elapsed = longest = after.stamp - before.stamp
@@ -70,18 +71,22 @@ class OdometryTracker:
             elapsed, longest = waited, max(waited, _USUAL_INTERVAL)
         move = Move(*before.pose.inverse().then(after.pose), after.z - before.z)
 
-        twists = before.twist, after.twist
-        speed = max(math.hypot(twist.forward, twist.left, twist.up) for twist in twists)
-        turn_rate = max(abs(twist.turn_rate) for twist in twists)
-        limits = (2 * speed, 2 * turn_rate) if self._has_twist else (_FASTEST, _FASTEST)
-        if any(
-            abs(change) > jitter + limit * longest + _ACCELERATION * longest**2 / 2
-            for change, jitter, limit in zip(move, _JITTER, (*limits, _FASTEST), strict=True)
-        ):
+        if self._is_jump(move, before.twist, after.twist, longest):
             self._dropped[drops.ODOMETRY_JUMPED] += 1
             return None
         self._update_speeds(move, elapsed)
         return move
+
+    def _is_jump(self, move: Move, before: Speeds, after: Speeds, duration: float) -> bool:
+        if abs(move.displacement) + abs(move.turn) + abs(move.climb) <= min(_JITTER):
+            return False
+        speed = max(math.hypot(twist.forward, twist.left, twist.up) for twist in (before, after))
+        turn_rate = max(abs(before.turn_rate), abs(after.turn_rate))
+        limits = (2 * speed, 2 * turn_rate) if self._has_twist else (_FASTEST, _FASTEST)
+        return any(
+            abs(change) > jitter + limit * duration + _ACCELERATION * duration**2 / 2
+            for change, jitter, limit in zip(move, _JITTER, (*limits, _FASTEST), strict=True)
+        )
 
     def _update_speeds(self, move: Move, elapsed: float) -> None:
         displacement, turn, climb = self._baseline

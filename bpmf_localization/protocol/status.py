@@ -10,7 +10,6 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Estimates, Floats, Indices
 from bpmf_localization.core.health import LinkFault, OdometryFault
-from bpmf_localization.protocol.belief_table import FarEnd
 from bpmf_localization.protocol.inputs import ID_SAMPLE
 from bpmf_localization.protocol.poses import lever_arms
 from bpmf_localization.protocol.step import link_key, memory
@@ -127,12 +126,11 @@ def _placed_ranges(team: Team, id: str) -> tuple[list[str], PlacedRanges]:
     mine = np.concatenate([step.links.robot for step in steps]) == np.repeat(rows, counts)
 
     def gathered(name: str) -> Floats:
-        return np.concatenate(list(map(attrgetter(name), steps)))[mine]
+        return np.concatenate(list(map(attrgetter(name), steps)), axis=-1)[..., mine]
 
     time = np.repeat(times, counts)[mine] - gathered("links.age")
     distance, antenna, z = map(gathered, ("links.distance", "links.antenna", "own_heights"))
-    ends = np.fromiter(chain.from_iterable(end for step in steps for end in step.far_ends), float)
-    *there, variance, _, surveyed = ends.reshape(-1, len(FarEnd._fields))[mine].T
+    *there, variance, _, surveyed = gathered("far_columns")
     names = list(compress(chain.from_iterable(step.far_ids for step in steps), mine.tolist()))
     far_ids = {name: number for number, name in enumerate(dict.fromkeys(names))}
     number = np.array([far_ids[name] for name in names], int)

@@ -4,6 +4,7 @@ import functools
 import math
 import zlib
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class Step:
         self.now, self.duration = now, duration
         self.far_ids: list[str] = []  # row for row with `links`, like the next two
         self.far_ends: list[FarEnd] = []  # as last looked up
+        self.far_columns = _columns([], len(FarEnd._fields))  # the same, a row for each field
         self._times: list[float] = []
         self._models_body = models_body
 
@@ -71,12 +73,14 @@ class Step:
             anchor(id) or (NOT_HEARD if anchors_only else robot(id, time))
             for id, time in zip(self.far_ids, self._times, strict=True)
         ]
-        changed, self.far_ends = found != self.far_ends, found
+        if changed := found != self.far_ends:
+            self.far_ends = found
+            self.far_columns = _columns([*chain.from_iterable(found)], len(FarEnd._fields))
         return changed
 
     def neighbours(self) -> Neighbours:
         """The far ends as last looked up."""
-        ends = _columns([value for end in self.far_ends for value in end], len(FarEnd._fields))
+        ends = self.far_columns
         rise = ends[2] - self.own_heights
         return Neighbours(ends[:2].T.copy(), ends[3], rise, ends[4], ends[2], ends[5])
 

@@ -28,33 +28,43 @@ def seconds_of(stamp: Time) -> float:
     return stamp.sec + stamp.nanosec / 1e9
 
 
-def heading_of(estimates: Estimates, row: int = 0) -> tuple[float, float] | None:
-    """A robot's heading and its variance, once it is known."""
-    if estimates.heading is None or estimates.heading_variance is None:
+def write_stamp(header: Header, nanoseconds: int) -> None:
+    header.stamp.sec, header.stamp.nanosec = divmod(nanoseconds, 10**9)
+
+
+def heading_of(estimate: Estimates) -> tuple[float, float] | None:
+    """One robot's heading and its variance, once it is known."""
+    if estimate.heading is None or estimate.heading_variance is None:
         return None
-    heading, variance = float(estimates.heading[row]), float(estimates.heading_variance[row])
+    heading, variance = estimate.heading.item(), estimate.heading_variance.item()
     return (heading, variance) if math.isfinite(heading + variance) else None
 
 
-def pose_message(header: Header, estimates: Estimates, row: int = 0) -> PoseWithCovarianceStamped:
+def write_pose(message: PoseWithCovarianceStamped, estimate: Estimates) -> None:
     """In the plane, the variances of z, roll and pitch stay 0: RViz then draws a flat ellipse."""
-    heading, heading_variance = heading_of(estimates, row) or (0.0, UNKNOWN_HEADING_VARIANCE)
-    message = PoseWithCovarianceStamped(header=header)
-    pose, covariance = message.pose.pose, message.pose.covariance
-    pose.position.x, pose.position.y = estimates.position[row].tolist()
-    pose.orientation = quaternion_from_yaw(heading)
-    (var_x, cov_xy), (_, var_y) = estimates.covariance[row].tolist()
-    covariance[0], covariance[1], covariance[6], covariance[7] = var_x, cov_xy, cov_xy, var_y
-    covariance[35] = heading_variance
-    if estimates.height is not None:
-        pose.position.z = float(estimates.height[row])
-        covariance[14] = estimates.or_else("height_variance", math.nan)[row]
-        if estimates.height_covariance is not None:
-            covariance[[2, 8]] = covariance[[12, 13]] = estimates.height_covariance[row]
-        covariance[[21, 28]] = UNKNOWN_HEADING_VARIANCE  # ranges say nothing of roll and pitch
-    if not math.isfinite(pose.position.x + pose.position.y + pose.position.z + covariance.sum()):
+    heading, var_yaw = heading_of(estimate) or (0.0, UNKNOWN_HEADING_VARIANCE)
+    x, y = estimate.position[0].tolist()
+    (var_x, cov_xy), (_, var_y) = estimate.covariance[0].tolist()
+    z = var_z = cov_xz = cov_yz = var_tilt = 0.0
+    if estimate.height is not None:
+        assert estimate.height_variance is not None and estimate.height_covariance is not None
+        z, var_z = estimate.height.item(), estimate.height_variance.item()
+        cov_xz, cov_yz = estimate.height_covariance[0].tolist()
+        var_tilt = UNKNOWN_HEADING_VARIANCE  # ranges say nothing of roll and pitch
+    covariance = [
+        *(var_x, cov_xy, cov_xz, 0, 0, 0),
+        *(cov_xy, var_y, cov_yz, 0, 0, 0),
+        *(cov_xz, cov_yz, var_z, 0, 0, 0),
+        *(0, 0, 0, var_tilt, 0, 0),
+        *(0, 0, 0, 0, var_tilt, 0),
+        *(0, 0, 0, 0, 0, var_yaw),
+    ]
+    if not math.isfinite(x + y + z + sum(covariance)):
         raise FloatingPointError("the estimate is not finite")
-    return message
+    pose = message.pose.pose
+    pose.position.x, pose.position.y, pose.position.z = x, y, z
+    pose.orientation = quaternion_from_yaw(heading)
+    message.pose.covariance[:] = covariance
 
 
 def prior_of(message: PoseWithCovarianceStamped) -> Prior:
@@ -69,11 +79,7 @@ def prior_of(message: PoseWithCovarianceStamped) -> Prior:
     )
 
 
-def transform_message(
-    header: Header, child_frame: str, pose: PlanarPose, z: float = 0.0
-) -> TransformStamped:
-    message = TransformStamped(header=header, child_frame_id=child_frame)
-    translation = message.transform.translation
-    translation.x, translation.y, translation.z = pose.position.real, pose.position.imag, z
+def write_transform(message: TransformStamped, pose: PlanarPose, z: float) -> None:
+    shift = message.transform.translation
+    shift.x, shift.y, shift.z = pose.position.real, pose.position.imag, z
     message.transform.rotation = quaternion_from_yaw(pose.yaw)
-    return message

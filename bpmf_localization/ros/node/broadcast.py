@@ -7,7 +7,7 @@ from rclpy.node import Node
 from bpmf_localization.msg import GaussianBelief
 from bpmf_localization.protocol.belief_table import Heard
 from bpmf_localization.ros import qos
-from bpmf_localization.ros.conversions import seconds_of, stamp_from_nanoseconds
+from bpmf_localization.ros.conversions import seconds_of, write_stamp
 from bpmf_localization.ros.node.settings import NodeSettings
 from bpmf_localization.ros.node.shared_topics import BELIEFS_TOPIC
 from bpmf_localization.ros.wire import HeardBelief
@@ -27,8 +27,8 @@ class Broadcaster:
 
     def send(self, nanoseconds: int, iteration: int, id: str, belief: Heard) -> None:
         message, (x, y, z, variance, _) = self._message, belief
-        message.id = id
-        message.header.stamp, message.iteration = stamp_from_nanoseconds(nanoseconds), iteration
+        write_stamp(message.header, nanoseconds)
+        message.id, message.iteration = id, iteration
         message.x, message.y, message.c_p, message.z = x, y, variance, z
         self._awaited.append((seconds_of(message.header.stamp), x, y, variance))
         self._publisher.publish(message)

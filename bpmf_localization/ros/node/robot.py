@@ -7,7 +7,7 @@ from collections import Counter
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from std_msgs.msg import Float64, Header
+from std_msgs.msg import Float64
 from std_srvs.srv import Empty
 
 from bpmf_localization.core.measurements import Range
@@ -21,17 +21,15 @@ from bpmf_localization.protocol.status import status_of
 from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.anchors import AnchorsFile
 from bpmf_localization.ros import conversions, qos
-from bpmf_localization.ros.conversions import stamp_from_nanoseconds
 from bpmf_localization.ros.inbox import Inbox
 from bpmf_localization.ros.node import diagnostics
-from bpmf_localization.ros.node.broadcast import Broadcaster
-from bpmf_localization.ros.node.lifecycle import ManagedNode, State
+from bpmf_localization.ros.node.lifecycle import ManagedNode
 from bpmf_localization.ros.node.map_to_odom import MapToOdom
+from bpmf_localization.ros.node.outputs import Outputs
 from bpmf_localization.ros.node.radios import Radios
 from bpmf_localization.ros.node.settings import NodeSettings
 from bpmf_localization.ros.node.shared_topics import SharedTopics
 from bpmf_localization.ros.ticker import Schedule, Ticker
-from bpmf_localization.ros.transforms import TransformBroadcaster
 from bpmf_localization.ros.wire import HeardBelief, HeardRange, read_odometry
 
 
@@ -59,9 +57,7 @@ class Robot:
         self._map_to_odom = MapToOdom()
         self._start_afresh()
 
-        self._broadcaster = Broadcaster(node, settings)
-        self._poses = node.create_publisher(PoseWithCovarianceStamped, "pose", qos.publishing())
-        self._transforms = TransformBroadcaster(node) if settings.publish_tf else None
+        self._outputs = Outputs(node, settings, self._schedule)
         self._odometry_inbox = node.create_inbox(
             Odometry, "odom", qos.listening(1024), read_odometry
         )
@@ -84,8 +80,7 @@ class Robot:
             self._height = None
         self.parameters, self.settings = parameters, settings
         self._team.retune(parameters)
-        if settings.publish_tf and not self._transforms:
-            self._transforms = TransformBroadcaster(self._node)
+        self._outputs.retune(settings)
 
     def set_anchors(self, anchors: AnchorsFile) -> None:
         self._radios = self._radios._replace(anchors=anchors)
@@ -108,7 +103,7 @@ class Robot:
         radios = team.members[self._id].antennas
         for belief, arrival_ns in beliefs:
             stamp, frame, id, x, y, variance, z, iteration = belief
-            if id in radios and self._broadcaster.is_echo(belief):
+            if id in radios and self._outputs.broadcaster.is_echo(belief):
                 continue
             if frame == map_frame or self._in_map_frame(frame, diagnostics.BELIEF_FRAME):
                 received = self._receipt(now, system_now, arrival_ns, stamp)
@@ -172,7 +167,7 @@ class Robot:
             self._dropped[diagnostics.ESTIMATE_LOST] += 1
             self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=30)
             self._start_afresh()
-            self._publish_transform(step)
+            self._outputs.send_transform(step, self._map_to_odom.correction)
 
     def _advance(self, step: int, slot: int) -> None:
         team, last = self._team, self.parameters.iterations - 1
@@ -183,10 +178,8 @@ class Robot:
         if not self._node.state.configured:
             return
         if step != self._step:
-            if (
-                self._step is not None and self._step_is_open
-            ):  # the clock has passed its closing slot
-                self._end_step(self._step)
+            if self._step_is_open and self._step is not None:
+                self._end_step(self._step)  # the clock has passed its closing slot
             self._begin_step(step)
             self._broadcast(step, min(slot, last))
         elif slot <= last:
@@ -208,45 +201,26 @@ class Robot:
 
     def _broadcast(self, step: int, iteration: int) -> None:
         self._broadcasts += 1
-        if self._node.state is State.ACTIVE:
-            nanoseconds = self._schedule.time_of(step, iteration)
-            for id, belief in self._team.broadcasts():
-                self._broadcaster.send(nanoseconds, iteration, id, belief)
+        self._outputs.send_beliefs(step, iteration, self._team.broadcasts())
 
     def _end_step(self, step: int) -> None:
         self._step_is_open = False
         self._team.end_step()
-        estimates = self._team.estimates()
-        pose = conversions.pose_message(self._header(self._schedule.time_of(step)), estimates)
-        if self._node.state is State.ACTIVE:
-            self._poses.publish(pose)
-        self._oriented = conversions.heading_of(estimates) is not None
-        self._map_to_odom.update(estimates, self._odometry_at_step, self.parameters)
-        self._publish_transform(step)
-
-    def _publish_transform(self, step: int) -> None:
-        settings, correction = self.settings, self._map_to_odom.correction
-        wanted = settings.publish_tf and self._node.state is State.ACTIVE
-        if wanted and self._transforms and correction:
-            next_due = self._schedule.time_of(step + 1, self.parameters.iterations - 1)
-            header = self._header(next_due + round(settings.transform_tolerance * 1e9))
-            self._transforms.sendTransform(
-                conversions.transform_message(header, settings.odom_frame, *correction)
-            )
-
-    def _header(self, nanoseconds: int) -> Header:
-        return Header(stamp=stamp_from_nanoseconds(nanoseconds), frame_id=self.settings.map_frame)
+        estimate = self._team.estimates()
+        self._outputs.send_pose(step, estimate)
+        self._oriented = conversions.heading_of(estimate) is not None
+        self._map_to_odom.update(estimate, self._odometry_at_step, self.parameters)
+        self._outputs.send_transform(step, self._map_to_odom.correction)
 
     def _health(self) -> diagnostics.Health:
         if self.parameters.rate < 1 and not self._ticker.simulated:  # keeps the inboxes short
             self._read_inputs()
+        running = self._team.past and self._node.state.configured
         return diagnostics.Health(
             parameters=self.parameters,
             settings=self.settings,
             state=self._node.state,
-            status=status_of(self._team, self._id)
-            if self._team.past and self._node.state.configured
-            else None,
+            status=status_of(self._team, self._id) if running else None,
             dropped=self._dropped.copy(),
             overruns=self._overruns,
             oriented=self._oriented,

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, Pose
+from geometry_msgs.msg import Point, Pose, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.publisher import Publisher
@@ -13,7 +13,7 @@ from std_msgs.msg import Float64, Header
 from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.msg import RangeMeasurement
 from bpmf_localization.ros import qos
-from bpmf_localization.ros.conversions import transform_message
+from bpmf_localization.ros.conversions import write_transform
 from bpmf_localization.ros.node.shared_topics import RANGES_TOPIC
 from bpmf_localization.ros.transforms import TransformBroadcaster, quaternion_from_yaw
 
@@ -83,8 +83,10 @@ class Sensors:
             message.twist.twist.linear.y, message.twist.twist.linear.z = v_y, v_z
             message.twist.twist.linear.x, message.twist.twist.angular.z = v, omega
             self._odometry[id].publish(message)
-            transforms.append(transform_message(header, message.child_frame_id, pose))
-            transforms[-1].transform.translation.z = z
+            transforms.append(
+                TransformStamped(header=header, child_frame_id=message.child_frame_id)
+            )
+            write_transform(transforms[-1], pose, z)
         if transforms:
             self._tf.sendTransform(transforms)
 

@@ -1,0 +1,56 @@
+"""What a robot publishes: its beliefs, its pose and map → odom. An inactive node sends none."""
+
+from collections.abc import Iterable
+
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+
+from bpmf_localization.core.beliefs import Estimates
+from bpmf_localization.protocol.belief_table import Heard
+from bpmf_localization.ros import conversions, qos
+from bpmf_localization.ros.node.broadcast import Broadcaster
+from bpmf_localization.ros.node.lifecycle import ManagedNode, State
+from bpmf_localization.ros.node.map_to_odom import Correction
+from bpmf_localization.ros.node.settings import NodeSettings
+from bpmf_localization.ros.ticker import Schedule
+from bpmf_localization.ros.transforms import TransformBroadcaster
+
+
+class Outputs:
+    def __init__(self, node: ManagedNode, settings: NodeSettings, schedule: Schedule) -> None:
+        self._node, self._schedule = node, schedule
+        self.broadcaster = Broadcaster(node, settings)
+        self._poses = node.create_publisher(PoseWithCovarianceStamped, "pose", qos.publishing())
+        self._transforms: TransformBroadcaster | None = None
+        # Reused, since making them takes long.
+        self._pose = PoseWithCovarianceStamped()
+        self._transform = TransformStamped(child_frame_id=settings.odom_frame)
+        self._pose.header.frame_id = self._transform.header.frame_id = settings.map_frame
+        self.retune(settings)
+
+    def retune(self, settings: NodeSettings) -> None:
+        self._settings = settings
+        if settings.publish_tf and not self._transforms:
+            self._transforms = TransformBroadcaster(self._node)
+
+    def send_beliefs(self, step: int, iteration: int, beliefs: Iterable[tuple[str, Heard]]) -> None:
+        if self._node.state is State.ACTIVE:
+            for id, belief in beliefs:
+                self.broadcaster.send(
+                    self._schedule.time_of(step, iteration), iteration, id, belief
+                )
+
+    def send_pose(self, step: int, estimate: Estimates) -> None:
+        """Raises FloatingPointError for an estimate that is not finite, active or not."""
+        conversions.write_pose(self._pose, estimate)
+        if self._node.state is State.ACTIVE:
+            conversions.write_stamp(self._pose.header, self._schedule.time_of(step))
+            self._poses.publish(self._pose)
+
+    def send_transform(self, step: int, correction: Correction | None) -> None:
+        wanted = self._settings.publish_tf and self._node.state is State.ACTIVE
+        if wanted and self._transforms and correction:
+            next_due = self._schedule.time_of(step + 1, self._schedule.iterations - 1)
+            tolerance = round(self._settings.transform_tolerance * 1e9)
+            conversions.write_stamp(self._transform.header, next_due + tolerance)
+            conversions.write_transform(self._transform, *correction)
+            self._transforms.sendTransform(self._transform)
