@@ -90,6 +90,22 @@ class Ticker:
             return nanoseconds / 1e9
         return time.monotonic() - (time.time_ns() - nanoseconds) / 1e9
 
+    def receipt(self) -> Callable[[int, float], float]:
+        """A function from a waiting message's system time of arrival (ns) and stamp (s) to what
+        `now` gave then. No message waits much over a second.
+        """
+        now, system_now, period = self.now(), time.time_ns(), self._schedule.period_ns / 1e9
+
+        def by_stamp(_arrival_ns: int, stamp: float) -> float:
+            # Simulated time stands still between /clock messages, so a stamp near it knows better.
+            return stamp if abs(stamp - now) <= period * (1 + 1e-6) else now
+
+        def by_arrival(arrival_ns: int, _stamp: float) -> float:
+            waited = (system_now - arrival_ns) / 1e9
+            return now - waited if 0 < waited < 2 else now
+
+        return by_stamp if self.simulated else by_arrival
+
     def _on_timer(self) -> None:
         self._aim_timer()
         if not self.simulated and (slot := self._schedule.slot_at(time.time_ns())) != self._slot:

@@ -1,7 +1,6 @@
 """One robot's topics, wired to the protocol."""
 
 import math
-import time
 import traceback
 from collections import Counter
 
@@ -98,22 +97,22 @@ class Robot:
         dropped: Counter[str],
     ) -> None:
         team, map_frame = self._team, self.settings.map_frame
-        self._dropped.update(dropped)
-        now, system_now = self._ticker.now(), time.time_ns()
-        radios = team.members[self._id].antennas
+        receipt, radios = self._ticker.receipt(), team.members[self._id].antennas
+        if dropped:
+            self._dropped.update(dropped)
         for belief, arrival_ns in beliefs:
             stamp, frame, id, x, y, variance, z, iteration = belief
             if id in radios and self._outputs.broadcaster.is_echo(belief):
                 continue
             if frame == map_frame or self._in_map_frame(frame, diagnostics.BELIEF_FRAME):
-                received = self._receipt(now, system_now, arrival_ns, stamp)
+                received = receipt(arrival_ns, stamp)
                 team.hear_belief(id, Heard(x, y, z, variance, received), iteration)
         to_own_clock = self._ticker.time_at(0)
         for (stamp, from_id, to_id, distance, variance), arrival_ns in ranges:
             reading = Range(
                 stamp + to_own_clock if stamp else math.nan, from_id, to_id, distance, variance
             )
-            team.hear_range(reading, self._receipt(now, system_now, arrival_ns, stamp))
+            team.hear_range(reading, receipt(arrival_ns, stamp))
 
     def _start_afresh(self) -> None:
         self._team = Team(self.parameters, *self._radios.anchors, self._radios.tags)
@@ -129,14 +128,6 @@ class Robot:
         self._broadcasts = 0  # in this step
         self._step_is_open = False
 
-    def _receipt(self, now: float, system_now: int, arrival_ns: int, stamp: float) -> float:
-        """When a message that has waited in its inbox arrived. None waits much over a second."""
-        if self._ticker.simulated:
-            # Simulated time stands still between /clock messages, so a stamp near it knows better.
-            return stamp if abs(stamp - now) * self.parameters.rate <= 1 + 1e-6 else now
-        waited = (system_now - arrival_ns) / 1e9
-        return now - waited if 0 < waited < 2 else now
-
     def _in_map_frame(self, frame: str, complaint: str) -> bool:
         if frame.lstrip("/") in ("", self.settings.map_frame):
             return True
@@ -145,10 +136,10 @@ class Robot:
 
     def _read_inputs(self) -> None:
         self._shared.deliver(self._node)
-        team, now, system_now = self._team, self._ticker.now(), time.time_ns()
+        team, receipt = self._team, self._ticker.receipt()
         for odometry, arrival_ns in self._odometry_inbox.take(self._dropped):
             stamp, self._odometry_frame, place, rotation, velocity, turn_rate, z, up = odometry
-            received = self._receipt(now, system_now, arrival_ns, stamp)
+            received = receipt(arrival_ns, stamp)
             pose = PlanarPose(place, quaternion_yaw(*rotation))
             twist = Speeds(velocity.real, turn_rate, velocity.imag, up)
             team.hear_odometry(self._id, OdometryReading(received, stamp, pose, z, twist))
@@ -171,10 +162,10 @@ class Robot:
 
     def _advance(self, step: int, slot: int) -> None:
         team, last = self._team, self.parameters.iterations - 1
-        if step == self._step and slot > last:  # the rest can wait, and is cheaper in one batch
-            self._shared.deliver(self._node, beliefs_only=True)
-        else:
+        if step != self._step or slot <= last:
             self._read_inputs()
+        elif self._step_is_open:  # the rest can wait, and is cheaper in one batch
+            self._shared.deliver(self._node, beliefs_only=True)
         if not self._node.state.configured:
             return
         if step != self._step:

@@ -179,6 +179,7 @@ def test_bad_input_gets_one_line_and_exit_status_2(ros_domain, capfd, arguments,
 
 def test_the_manual_lists_every_parameter_with_its_default():
     manual = (DOCS / "nodes.md").read_text()
+    manual = manual[manual.index("## Parameters") : manual.index("## Lifecycle")]
     listed = dict(re.findall(r"^\| `(\w+)` \| `?([^ `]+)", manual, re.MULTILINE))
     for name, default in (Parameters().as_dict() | NodeSettings().as_dict()).items():
         if name not in OFFLINE_ONLY:
