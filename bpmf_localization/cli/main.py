@@ -20,6 +20,7 @@ COMMANDS = {
     "status": "list the robots that are heard, with their positions and diagnoses",
     "simulate": "write a simulated recording",
     "localize": "localize the robots of a recording or log, without ROS",
+    "survey": "find the anchors' positions and range offsets from a recording or log",
     "evaluate": "score estimates against a recording's truth",
     "study": "reproduce the paper's experiment and figure",
     "replay": "play a recording to real bpmf_node processes over DDS",

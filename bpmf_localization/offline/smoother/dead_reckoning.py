@@ -107,7 +107,8 @@ def _aligned(moves: Moves, track: Points) -> Alignment:
     if travel[-1] > tuning.HEADING_WINDOW and not 2 / 3 < scale < 3 / 2:
         moves = moves._replace(step=scale * moves.step)
     coherence = np.abs(mean[compared]).sum() / most[compared].sum()
-    trusted = Moves(*(column * gripping[:-1] for column in moves))
+    kept = gripping[:-1]
+    trusted = Moves(moves.step * kept, moves.turn * kept, moves.measured & kept)
     return Alignment(trusted, moves.heading + correction, float(coherence))
 
 

@@ -19,7 +19,7 @@ class Knots:
     @classmethod
     def around(cls, robot: Indices, time: Floats, period: float) -> "Knots":
         """The knots before and after each of these moments."""
-        start = float(time.min())
+        start = float(time.min()) if len(time) else 0.0
         before = np.floor((time - start) / period + 1e-6)
         keys = np.unique(np.concatenate([robot + 1j * before, robot + 1j * (before + 1)]))
         return cls(start, period, keys.real.astype(int), keys.imag.astype(int))
@@ -34,7 +34,7 @@ class Knots:
     @property
     def continues(self) -> Mask:
         """Whether the next knot belongs to the same stay of the same robot."""
-        return np.append((np.diff(self.robot) == 0) & (np.diff(self.tick) == 1), False)
+        return np.append((np.diff(self.robot) == 0) & (np.diff(self.tick) == 1), False)[: len(self)]
 
     def stays(self) -> list[slice]:
         """The runs of consecutive knots."""

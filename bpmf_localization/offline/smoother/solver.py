@@ -26,8 +26,8 @@ class Solution(NamedTuple):
 
 class Marginals(NamedTuple):
     knots: Floats  # (knots, 4, 4); zero for what is held
-    anchors: Floats  # (anchors, 2, 2)
-    variance: Unknowns  # of all but the knots
+    anchors: Floats  # (2 anchors, 2 anchors): of the x and y of each in turn
+    calibration: Floats  # of the radios' offsets, the common offset and the scale
 
 
 def solve(
@@ -60,7 +60,12 @@ def solve(
             noise = noise_model.learn(noise, problem, values, factors, redundancy)
         advance()
         moved = np.linalg.norm((values.poses - before.poses)[:, :3], axis=1)
-        if np.quantile(moved[problem.free.poses[:, 0]], 0.95) < tuning.SETTLED:
+        if (
+            np.quantile(
+                moved[problem.free.poses.any(axis=1)] if problem.free.poses.any() else 0, 0.95
+            )
+            < tuning.SETTLED
+        ):
             break
     return Solution(problem, values, noise, factors)
 
@@ -79,8 +84,9 @@ def marginals(solution: Solution) -> Marginals:
     knots = cholesky.band_covariances(held_as_x) * free[:, :, None] * free[:, None, :]
     border = np.pad(cholesky.border_covariance(), (0, 1))
     place = column.like(np.where(problem.free.flat, column.flat - banded, -1).clip(min=-1))
-    anchors = border[place.anchors[:, :2, None], place.anchors[:, None, :2]]
-    return Marginals(knots, anchors, values.like(np.diag(border)[place.flat]))
+    anchors = place.anchors[:, :2].ravel()
+    calibration = np.concatenate([place.offsets, place.common_offset, place.scale])
+    return Marginals(knots, *(border[np.ix_(each, each)] for each in (anchors, calibration)))
 
 
 def _columns(problem: Problem) -> tuple[Indices, int]:

@@ -1,0 +1,1 @@
+"""Where the anchors are and how their ranges read, found from a recording."""
