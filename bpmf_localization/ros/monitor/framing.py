@@ -7,7 +7,7 @@ from bpmf_localization.ros.monitor.overview import Overview
 
 _NOTHING_YET = Stage(np.array([[-10.0, -10, 0], [10, 10, 0]]))
 _VAGUE = 20.0  # m; a longer ellipse may lie anywhere, and would shrink the rest to a dot
-_MARGIN = 0.06  # of the longer side
+_MARGIN = 0.1  # of the longer side
 
 
 class Framing:
