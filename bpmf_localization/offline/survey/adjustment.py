@@ -1,16 +1,18 @@
 """The smoother's problem with the anchors as unknowns: a network adjustment, as surveyors say."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Mask
-from bpmf_localization.diagnosis.located import position_sigma
+from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
 from bpmf_localization.offline.smoother.growth import solve_outwards
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns, X, Y, Z
+from bpmf_localization.offline.smoother.range_noise import by_node
 from bpmf_localization.offline.smoother.solver import Marginals, Solution
+from bpmf_localization.offline.smoother.statistics import MAD_TO_SIGMA
 from bpmf_localization.offline.survey import tuning
 from bpmf_localization.offline.survey.frame import by_point
 from bpmf_localization.offline.survey.given import Given
@@ -22,7 +24,7 @@ class Adjusted:
     solution: Solution
     spread: Marginals
     misplaced: Mask  # anchors that are not where the file says
-    rivals: list[Fix | None]  # by anchor: a second place that fits its ranges as well
+    rivalled: Mask  # anchors with a second place that fits their ranges as well
     wheel_dispute: float  # share by which ranges read longer than the wheels, if those won; else 0
 
 
@@ -44,19 +46,19 @@ class Adjustment:
     def run(self) -> Adjusted:
         self._free_anchors()
         self._solve()
-        fixes = self._fixes()
-        if self._move_to_better_places(fixes):
+        if self._move_to_better_places():
             self._solve()
-        misplaced = self._misplaced()
-        dispute = self._wheel_dispute()
+        misplaced, dispute = np.zeros(len(self._places), bool), self._wheel_dispute()
         if self._framed:
+            misplaced[self._misplaced()] = True
             self._hold_all_but(misplaced)
         elif dispute:
             self._take_scale_from_wheels(dispute)
         if self._framed or dispute:
             self._solve()
-        rivals = [fix if fix and fix.gain > -tuning.RIVAL_COST else None for fix in self._fixes()]
-        return Adjusted(self._solution, self._spread, misplaced, rivals, dispute)
+        rivals = self._fixes(tuning.RIVAL_DISTANCE)
+        rivalled = np.array([fix is not None and fix.gain > -tuning.RIVAL_COST for fix in rivals])
+        return Adjusted(self._solution, self._spread, misplaced, rivalled, dispute)
 
     def _solve(self) -> None:
         self._solution, self._spread, self._determined = solve_outwards(
@@ -89,30 +91,49 @@ class Adjustment:
         across = Y if abs(arm[second].real) > abs(arm[second].imag) else X
         problem.free.anchors[first] = problem.free.anchors[second, across] = False
 
-    def _fixes(self) -> list[Fix | None]:
-        return [multilaterate(self._solution, anchor) for anchor in range(len(self._places))]
+    def _fixes(self, apart: float) -> list[Fix | None]:
+        return [multilaterate(self._solution, anchor, apart) for anchor in range(len(self._places))]
 
-    def _move_to_better_places(self, fixes: list[Fix | None]) -> bool:
-        """Least squares cannot take an anchor across to the right side of a track."""
-        better = {n: fix for n, fix in enumerate(fixes) if fix and fix.gain > tuning.RIVAL_COST}
+    def _move_to_better_places(self) -> bool:
+        """Least squares takes no anchor across a track, nor away from its blocked ranges."""
+        fixes = enumerate(self._fixes(tuning.MISPLACED[0]))
+        better = {anchor: fix for anchor, fix in fixes if fix and fix.gain > tuning.RIVAL_COST}
         for anchor, fix in better.items():
             self._values.anchors[anchor, :Z] = fix.place.real, fix.place.imag
         return bool(better)
 
-    def _misplaced(self) -> Mask:
-        given, (metres, sigmas) = self._given, tuning.MISPLACED
-        shift = np.abs(self._places - as_points(given.position))
-        doubt = np.hypot(position_sigma(by_point(self._spread.anchors)), given.sigma)
-        misplaced: Mask = (np.nan_to_num(shift) > np.maximum(metres, sigmas * doubt)) & self._framed
-        return misplaced
+    def _misplaced(self) -> list[int]:
+        """An anchor that is too near or far looks much like one with an offset.
+
+        So each suspect is solved for with neither held, and only geometry convicts it.
+        """
+        given, prior, (metres, sigmas) = self._given, self._problem.prior_sigma, tuning.MISPLACED
+        offsets = self._values.offsets[-len(given.sigma) :] - given.range_offset
+        shift = np.abs(self._places - as_points(given.position)) - sigmas * given.sigma
+        suspicion = np.nan_to_num(shift + np.abs(offsets - np.median(offsets)))
+        found: list[int] = []
+        for anchor in np.argsort(-suspicion).tolist():
+            if suspicion[anchor] < metres or given.placed.sum() - len(found) <= 2:
+                break
+            trial = copy.copy(self)
+            trial._problem = replace(self._problem, prior_sigma=prior.like(prior.flat.copy()))
+            trial._problem.prior_sigma.anchors[[*found, anchor]] = np.inf
+            trial._problem.prior_sigma.offsets[anchor - len(offsets)] = np.inf
+            trial._solve()
+            miss = trial._values.anchors[anchor, :Z] - given.position[anchor]
+            own = given.sigma[anchor] ** 2 + systematic_sigmas(trial._solution)[anchor] ** 2
+            doubt = by_point(trial._spread.anchors)[anchor] + own * np.eye(2)
+            if np.hypot(*miss) > metres and miss @ np.linalg.solve(doubt, miss) > sigmas**2:
+                found.append(anchor)
+                self._values = trial._values
+        return found
 
     def _hold_all_but(self, misplaced: Mask) -> None:
         """Exact positions that stood the check are kept to the digit."""
         problem, held = self._problem, self._given.exact & ~misplaced
         self._values.anchors[held, :Z] = self._given.position[held]
         problem.free.anchors[held] = False
-        if (self._given.placed & ~misplaced).sum() > 1:
-            problem.prior_sigma.anchors[misplaced] = np.inf
+        problem.prior_sigma.anchors[misplaced] = np.inf
 
     def _wheel_dispute(self) -> float:
         driven = self._problem.free.odometry[:, 0]
@@ -138,3 +159,17 @@ def scale_sigma(problem: Problem) -> float:
     """How far the radios can be trusted as a ruler over the distances of this site."""
     typical = max(float(np.median(problem.ranges.distance)), 1.0)
     return float(np.hypot(tuning.CLOCK_SCALE_SIGMA, tuning.RANGE_BIAS_SIGMA / typical))
+
+
+def systematic_sigmas(solution: Solution) -> Floats:
+    """By anchor, the error in m that no number of ranges averages out.
+
+    Ranges that scatter more than the others are mostly blocked, and those all read too long.
+    """
+    problem, values, noise, factors = solution
+    usual, multipath, own = (
+        np.nan_to_num(by_node(problem, column))[-len(values.anchors) :]
+        for column in (noise.ranges.single, noise.ranges.multipath, np.abs(factors.ranges.residual))
+    )
+    scatter = (MAD_TO_SIGMA * own - usual).clip(min=0)
+    return np.hypot(tuning.SYSTEMATIC * multipath, tuning.BIAS_PER_SCATTER * scatter)

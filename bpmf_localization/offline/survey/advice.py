@@ -9,12 +9,19 @@ from bpmf_localization.offline.survey import tuning
 from bpmf_localization.offline.survey.frame import Mirror
 from bpmf_localization.offline.survey.result import Status, Survey
 
-_MOSTLY_BLOCKED = 0.4  # share of an anchor's ranges that misfit
+_ODD = 5.0  # times the median by which offsets differ
+_MOSTLY_BLOCKED = 1 / 3  # share of an anchor's ranges that misfit
 
 
 def warnings(survey: Survey) -> list[str]:
     """What needs the user's attention."""
-    return [*undetermined(survey), *_misplaced(survey), *_doubts(survey), *_odometry(survey)]
+    return [
+        *undetermined(survey),
+        *_misplaced(survey),
+        *_doubts(survey),
+        *_odd_offsets(survey),
+        *_odometry(survey),
+    ]
 
 
 def undetermined(survey: Survey) -> Iterator[str]:
@@ -89,6 +96,24 @@ def _doubts(survey: Survey) -> Iterator[str]:
             f"Many ranges to {listed(poor, 12)} do not fit. Look for a blocked line of sight, a "
             "wrong height, or two devices with one id."
         )
+
+
+def _odd_offsets(survey: Survey) -> Iterator[str]:
+    """Those that no geometry has told from a misplaced anchor."""
+    learnt = survey.range_offset - survey.given.range_offset
+    checked = np.isfinite(survey.offset_sigma)
+    if checked.sum() < 3:
+        return
+    odd = learnt - np.median(learnt[checked])
+    limit = max(tuning.MISPLACED[0], _ODD * float(np.median(np.abs(odd[checked]))))
+    for row in survey.rows(Status.KEPT):
+        if checked[row] and abs(odd[row]) > limit:
+            yield (
+                f"Ranges to {listed([survey.ids[row]])} read {abs(odd[row]):.2f} m "
+                f"{'longer' if odd[row] > 0 else 'shorter'} than those to the others, which its "
+                "offset now covers. If its radio is no different, it is blocked or not where the "
+                "file says: measure it again."
+            )
 
 
 def _odometry(survey: Survey) -> Iterator[str]:

@@ -6,11 +6,10 @@ from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.diagnosis.located import position_sigma
 from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
 from bpmf_localization.offline.smoother.problem import Z
-from bpmf_localization.offline.smoother.range_noise import by_node
 from bpmf_localization.offline.smoother.solver import Solution
 from bpmf_localization.offline.smoother.statistics import group_medians
 from bpmf_localization.offline.survey import frame, tuning
-from bpmf_localization.offline.survey.adjustment import Adjusted, scale_sigma
+from bpmf_localization.offline.survey.adjustment import Adjusted, scale_sigma, systematic_sigmas
 from bpmf_localization.offline.survey.frame import Mirror, Motion
 from bpmf_localization.offline.survey.given import Given
 from bpmf_localization.offline.survey.result import AnchorResiduals, Status, Survey
@@ -22,7 +21,7 @@ def assess(adjusted: Adjusted, rough: Sketch, given: Given) -> Survey:
     ids, places = solution.problem.radios.anchors, as_points(solution.values.anchors)
     residuals = _residuals(solution)
     heard = np.bincount(residuals.anchor, minlength=len(ids)) > 0
-    ambiguous = rough.ambiguous | np.array([rival is not None for rival in adjusted.rivals])
+    ambiguous = rough.ambiguous | adjusted.rivalled
     covariance, firm = _covariances(adjusted, given, heard, ambiguous)
     status = _statuses(adjusted, given, heard, ambiguous, firm)
 
@@ -83,7 +82,7 @@ def _covariances(
 
     One loose anchor would blur the frame for all, so they are set aside one by one.
     """
-    problem, values, noise, _ = adjusted.solution
+    problem, values, _, _ = adjusted.solution
     places, full = as_points(values.anchors), adjusted.spread.anchors
     metres, share = tuning.LOOSEST
     firm = heard & ~ambiguous if (heard & ~ambiguous).sum() > 1 else heard.copy()
@@ -98,10 +97,8 @@ def _covariances(
     covariance = frame.by_point(full) if framed else shape
     if framed:  # the frame's own error is that of the rough positions, and no fault of an anchor
         sigma = np.sqrt((position_sigma(covariance) ** 2 - given.sigma.max() ** 2).clip(min=0))
-    multipath = np.nan_to_num(by_node(problem, noise.ranges.multipath))[-len(places) :]
-    systematic = (tuning.SYSTEMATIC * multipath) ** 2 * ~(
-        given.exact & ~adjusted.misplaced & framed
-    )
+    held = given.exact & ~adjusted.misplaced & framed
+    systematic = systematic_sigmas(adjusted.solution) ** 2 * ~held
     covariance = covariance + systematic[:, None, None] * np.eye(2)
     arm = np.column_stack([(arm := places - places[firm].mean()).real, arm.imag])
     scale_doubt = adjusted.wheel_dispute / 3 if problem.free.scale[0] else scale_sigma(problem)

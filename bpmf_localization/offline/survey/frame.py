@@ -46,10 +46,10 @@ def fitted(points: Points, onto: Points, sigma: Floats, mirrored: bool) -> tuple
     return Motion(turn, there - here * turn, mirrored), float(np.log1p((miss / sigma) ** 2).sum())
 
 
-def best_fit(points: Points, onto: Points, sigma: Floats) -> Motion:
-    """`fitted`, mirrored or not."""
-    fits = [fitted(points, onto, sigma, mirrored) for mirrored in (False, True)]
-    return min(fits, key=lambda fit: fit[1])[0]
+def best_fit(points: Points, onto: Points, sigma: Floats, reluctance: float = 0.0) -> Motion:
+    """`fitted`, and mirrored if that lowers the cost by more than `reluctance`."""
+    (plain, cost), (mirrored, its_cost) = (fitted(points, onto, sigma, m) for m in (False, True))
+    return mirrored if its_cost + reluctance < cost else plain
 
 
 def along_x(first: complex, second: complex, origin: complex, mirrored: bool = False) -> Motion:

@@ -12,8 +12,10 @@ from bpmf_localization.offline.smoother.solver import Solution
 from bpmf_localization.offline.survey import tuning
 
 _MOST_RANGES = 400
-_STARTS = 16  # around the ring of the middle range
-_STEPS = 15
+_AROUND = np.column_stack([np.cos(_ANGLES := np.arange(12) * np.pi / 6), np.sin(_ANGLES)])
+_NEARBY = (0.4, 0.8)  # m from the solved place: the usual excess of a blocked range
+_WIDTHS = (10, 5, 3, *[1] * 7)  # sigmas, at successive steps from afar
+_OUTLIERS = (0.1, 0.003)  # likelihood of a long and of a short one, where a perfect fit has 1
 
 
 class Fix(NamedTuple):
@@ -21,8 +23,8 @@ class Fix(NamedTuple):
     gain: float  # χ² by which it fits better than the solved place; negative if worse
 
 
-def multilaterate(solution: Solution, anchor: int) -> Fix | None:
-    """The best other minimum of the anchor's robust cost, if it has one."""
+def multilaterate(solution: Solution, anchor: int, apart: float) -> Fix | None:
+    """The best minimum of the anchor's robust cost that is `apart` m from the solved one."""
     problem, values, noise, factors = solution
     rows, end = np.nonzero(problem.pose == len(problem.knots) + anchor)
     if not len(rows):
@@ -31,28 +33,41 @@ def multilaterate(solution: Solution, anchor: int) -> Fix | None:
     rows, end = rows[::stride], end[::stride]
     others, here = antennas(problem, values)[0][rows, 1 - end], values.anchors[anchor, :3]
     distance = expected_range(here - others).value - factors.ranges.residual[rows]
-    # The other ends were fitted to this place too, which must not count in its favour.
-    single = np.hypot(noise.ranges.single[rows], tuning.TAPE_SIGMA)
+    # The other ends were fitted to the solved place, which must not count in its favour.
+    sigma = np.hypot(noise.ranges.single[rows], tuning.TAPE_SIGMA)
     share = stride * (noise.ranges.single[rows] / noise.ranges.shared[rows]) ** 2
 
-    def misfit_and_gradient(places: Floats) -> tuple[Floats, Floats]:
+    def step(places: Floats, width: float) -> Floats:
+        """Move the places by expectation-maximization, and return the costs that they had."""
         model = expected_range(places[:, None] - others)
-        return (model.value - distance) / single, model.gradient[..., :2] / single[:, None]
+        misfit, gradient = (
+            (model.value - distance) / sigma,
+            model.gradient[..., :2] / sigma[:, None],
+        )
+        inlier = (1 + (misfit / width) ** 2 / 5) ** -3  # Student's t, whose tails still pull
+        likelihood = inlier + np.where(misfit < 0, *_OUTLIERS)
+        weight = share * inlier ** (4 / 3) / likelihood
+        weighted = (gradient * weight[..., None]).swapaxes(1, 2)
+        normal = weighted @ gradient + 1e-9 * np.eye(2)
+        places[:, :2] -= np.linalg.solve(normal, weighted @ misfit[..., None])[..., 0].clip(-5, 5)
+        return -2 * np.log(likelihood) @ share
 
     middle = np.argsort(distance)[len(rows) // 2]
-    angles = np.linspace(0, 2 * np.pi, _STARTS, endpoint=False)
-    places = np.tile(here, (_STARTS + 1, 1))
-    places[1:, :2] = others[middle, :2] + distance[middle] * np.c_[np.cos(angles), np.sin(angles)]
-    for _ in range(_STEPS):
-        misfit, gradient = misfit_and_gradient(places)
-        weighted = (gradient * (share / (1 + misfit**2 / 4))[..., None]).swapaxes(1, 2)
-        normal = weighted @ gradient + 1e-3 * np.eye(2)
-        places[:, :2] -= np.linalg.solve(normal, weighted @ misfit[..., None])[..., 0]
+    far = _at_height(others[middle, :2] + distance[middle] * _AROUND, here[2])
+    for width in _WIDTHS:
+        step(far, width * max(distance[middle] / 10, 1) if width > 1 else 1)
+    near = [_at_height(here[:2] + radius * _AROUND, here[2]) for radius in _NEARBY]
+    places = np.vstack([here, *near, far])
+    for _ in _WIDTHS:
+        cost = step(places, 1)
 
-    cost = 4 * np.log1p(misfit_and_gradient(places)[0] ** 2 / 4) @ share
     points = as_points(places)
-    elsewhere = np.flatnonzero(np.abs(points - points[0]) > tuning.RIVAL_DISTANCE)
+    elsewhere = np.flatnonzero(np.abs(points - points[0]) > apart)
     if not len(elsewhere):
         return None
     best = elsewhere[cost[elsewhere].argmin()]
     return Fix(complex(points[best]), float(cost[0] - cost[best]))
+
+
+def _at_height(places: Floats, z: float) -> Floats:
+    return np.column_stack([places, np.full(len(places), z)])

@@ -38,6 +38,7 @@ def survey(recording: Recording, parameters: Parameters, *, progress: bool = Fal
     sketched = replace(recording, anchors={id: Anchor(p.real, p.imag, z) for id, p, z in places})
     unbounded = parameters if given.placed.sum() > 1 else parameters.updated(area=())
     problem, values, determined = build(sketched, unbounded, radios, ranges, rough.tracks)
+    values.scale[:] = rough.range_scale
     with iteration_counter("adjusting", progress) as bar:
         adjusted = Adjustment(problem, values, determined, given, bar.update).run()
     found = assess(adjusted, rough, given)

@@ -22,6 +22,7 @@ from bpmf_localization.parameters import Parameters
 class Sketch:
     anchors: Points
     tracks: Tracks
+    range_scale: float
     mirror: Mirror
     odometry_is_mirrored: bool  # against the known anchors
     ambiguous: Mask  # anchors that another map, which fits as well, puts elsewhere
@@ -35,14 +36,29 @@ def sketch(
     advance: Callable[[], object],
 ) -> Sketch:
     best, *others = embeddings(network, np.random.default_rng(parameters.seed), advance)
-    motion, mirror = _into_frame(best, network.anchors, given, parameters)
-    points = motion(best.points)
+    stretch = _stretch(best.points, network)
+    motion, mirror = _into_frame(
+        best._replace(points=best.points / stretch), network.anchors, given, parameters
+    )
+    points = motion(best.points / stretch)
     return Sketch(
         points[: network.anchors],
         _tracks(network, robots, points[network.anchors :], parameters.rate),
+        stretch - 1,
         mirror,
         odometry_is_mirrored=best.handed and motion.mirrored,
         ambiguous=_ambiguous(best, others, network.anchors, given),
+    )
+
+
+def _stretch(points: Points, network: Network) -> float:
+    """How many times too large the map is, if the known distances agree on that; otherwise 1."""
+    known = network.known
+    long = known.length * tuning.AGREEING > known.sigma
+    ratios = 1 + known.misfit(points)[long] / known.length[long]
+    agreed = len(ratios) and ratios.std() < tuning.AGREEING
+    return (
+        float(ratios.mean()) if agreed and abs(ratios.mean() - 1) < tuning.WHEEL_DISPUTE[1] else 1.0
     )
 
 
@@ -56,7 +72,7 @@ def _into_frame(
         return Motion(), by_odometry
     pairs = points[:anchors][placed], known, np.hypot(given.sigma[placed], tuning.ROUGH_SIGMA)
     if frame.off_line(known) > max(tuning.OFF_LINE, float(np.median(given.sigma[placed]))):
-        return frame.best_fit(*pairs), Mirror.ANCHORS
+        return frame.best_fit(*pairs, tuning.RELUCTANCE * best.handed), Mirror.ANCHORS
     motions = [frame.fitted(*pairs, mirrored)[0] for mirrored in (False, True)]
     if best.handed:
         return motions[0], by_odometry

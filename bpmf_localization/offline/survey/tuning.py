@@ -19,6 +19,7 @@ FAULTY_ODOMETRY = 2.0  # times that the ranges fit worse with it than without
 # --- The frame
 TAPE_SIGMA = 0.05  # m, to which a position without a sigma is trusted while it is being checked
 MISPLACED = (0.2, 3.5)  # m and sigmas, both of which an anchor must be off to be pointed out
+RELUCTANCE = 3.0  # robust cost that a mirror image must save to overrule the odometry
 OFF_LINE = 0.5  # m by which known anchors must leave a line to settle it
 
 # --- Scale: the radios are the ruler, unless the wheels plainly contradict them
@@ -26,10 +27,12 @@ CLOCK_SCALE_SIGMA = 0.003
 RANGE_BIAS_SIGMA = 0.1  # m by which a radio's bias changes with the signal's strength across a site
 WHEEL_SCALE_SIGMA = 0.015  # of a wheel's radius, as loaded and worn
 WHEEL_DISPUTE = (3.0, 0.15)  # sigmas from which the wheels win, and the share from which they don't
+AGREEING = 0.02  # spread of the ratios of sketched to known distances that makes them one scale
 SMALL_SCALE = 0.02  # a smaller range scale is counted into the offsets
 
 # --- What counts as determined
-LOOSEST = (0.5, 0.06)  # sigma in m, or as a share of the site's radius if that is more
+LOOSEST = (0.5, 0.04)  # sigma in m, or as a share of the site's radius if that is more
 RIVAL_DISTANCE = 1.0  # m from the best place at which another counts as a second answer
 RIVAL_COST = 12.0  # χ² by which the second answer must fit worse
 SYSTEMATIC = 0.5  # share of the multipath that is the same on every pass, and never averages out
+BIAS_PER_SCATTER = 2.0  # blocked ranges read too long by about twice their robust sigma
