@@ -165,7 +165,7 @@ def _priors(recording: Recording, radios: Radios, values: Unknowns) -> tuple[Unk
     for anchor, id in enumerate(radios.anchors):
         given = recording.calibration.get(id, AnchorCalibration())
         values.offsets[first + anchor], sigma.anchors[anchor, :2] = given
-    return values.like(values.flat.copy()), sigma
+    return values.copy(), sigma
 
 
 def _attach(radios: Radios, knots: Knots, ranges: LinkRanges) -> tuple[Indices, Floats]:

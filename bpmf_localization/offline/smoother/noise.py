@@ -150,7 +150,7 @@ def _motion_sigmas(noise: Noise, problem: Problem, residual: Floats) -> Floats:
 
 
 def _prior_sigmas(noise: Noise, problem: Problem, factors: Factors) -> Floats:
-    sigma = problem.prior_sigma.like(problem.prior_sigma.flat.copy())
+    sigma = problem.prior_sigma.copy()
     sigma.offsets[:] = noise.radio_offset
     entries = factors.priors.slots[:, 0]
     return _heavy_tailed(sigma.flat[entries], factors.priors.residual)

@@ -40,6 +40,9 @@ class Unknowns:
     def like(self, flat: NDArray[Any]) -> "Unknowns":
         return Unknowns(flat, self._radios)
 
+    def copy(self) -> "Unknowns":
+        return self.like(self.flat.copy())
+
     @property
     def slots(self) -> "Unknowns":
         return self.like(np.arange(len(self.flat)))

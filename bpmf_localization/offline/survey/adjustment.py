@@ -48,13 +48,14 @@ class Adjustment:
         self._solve()
         if self._move_to_better_places():
             self._solve()
-        misplaced, dispute = np.zeros(len(self._places), bool), self._wheel_dispute()
+        misplaced, dispute = np.zeros(len(self._places), bool), 0.0
         if self._framed:
-            misplaced[self._misplaced()] = True
-            self._hold_all_but(misplaced)
-        elif dispute:
+            while (anchor := self._next_misplaced(misplaced)) is not None:
+                misplaced[anchor] = True
+            self._hold(self._given.exact & ~misplaced, released=misplaced)
+            self._solve()
+        elif dispute := self._wheel_dispute():
             self._take_scale_from_wheels(dispute)
-        if self._framed or dispute:
             self._solve()
         rivals = self._fixes(tuning.RIVAL_DISTANCE)
         rivalled = np.array([fix is not None and fix.gain > -tuning.RIVAL_COST for fix in rivals])
@@ -102,42 +103,51 @@ class Adjustment:
             self._values.anchors[anchor, :Z] = fix.place.real, fix.place.imag
         return bool(better)
 
-    def _misplaced(self) -> list[int]:
-        """An anchor that is too near or far looks much like one with an offset.
-
-        So each suspect is solved for with neither held, and only geometry convicts it.
-        """
-        given, prior, (metres, sigmas) = self._given, self._problem.prior_sigma, tuning.MISPLACED
-        offsets = self._values.offsets[-len(given.sigma) :] - given.range_offset
+    def _next_misplaced(self, found: Mask) -> int | None:
+        """Baarda's data snooping: of the suspects, the one whose position fails by most."""
+        given, (metres, sigmas) = self._given, tuning.MISPLACED
+        if (given.placed & ~found).sum() <= 2:
+            return None
+        offsets = self._values.offsets[-len(found) :] - given.range_offset
         shift = np.abs(self._places - as_points(given.position)) - sigmas * given.sigma
-        suspicion = np.nan_to_num(shift + np.abs(offsets - np.median(offsets)))
-        found: list[int] = []
-        for anchor in np.argsort(-suspicion).tolist():
-            if suspicion[anchor] < metres or given.placed.sum() - len(found) <= 2:
-                break
-            trial = copy.copy(self)
-            trial._problem = replace(self._problem, prior_sigma=prior.like(prior.flat.copy()))
-            trial._problem.prior_sigma.anchors[[*found, anchor]] = np.inf
-            trial._problem.prior_sigma.offsets[anchor - len(offsets)] = np.inf
-            trial._solve()
-            miss = trial._values.anchors[anchor, :Z] - given.position[anchor]
-            own = given.sigma[anchor] ** 2 + systematic_sigmas(trial._solution)[anchor] ** 2
-            doubt = by_point(trial._spread.anchors)[anchor] + own * np.eye(2)
-            if np.hypot(*miss) > metres and miss @ np.linalg.solve(doubt, miss) > sigmas**2:
-                found.append(anchor)
-                self._values = trial._values
-        return found
+        suspicion = np.nan_to_num(shift + np.abs(offsets - np.median(offsets))) * ~found
+        suspects = np.argsort(-suspicion)[: tuning.SUSPECTS]
+        trusted = given.exact & ~found & (shift < tuning.RIVAL_DISTANCE)
+        verdicts = {
+            anchor: self._sigmas_off(anchor, trusted, found)
+            for anchor in suspects[suspicion[suspects] > metres / 4].tolist()
+        }
+        worst = max(verdicts, key=verdicts.__getitem__, default=None)
+        return worst if worst is not None and verdicts[worst] > sigmas else None
 
-    def _hold_all_but(self, misplaced: Mask) -> None:
-        """Exact positions that stood the check are kept to the digit."""
-        problem, held = self._problem, self._given.exact & ~misplaced
+    def _sigmas_off(self, anchor: int, trusted: Mask, found: Mask) -> float:
+        """How far the other anchors put this one from its given place.
+
+        An anchor that is too near or far looks much like one with an offset. So its offset is
+        left free as well, and only geometry convicts it.
+        """
+        given, trial = self._given, copy.copy(self)
+        alone = np.arange(len(found)) == anchor
+        trial._hold(trusted & ~alone, released=found | alone)
+        trial._problem.prior_sigma.offsets[anchor - len(found)] = np.inf
+        trial._solve()
+        miss = trial._values.anchors[anchor, :Z] - given.position[anchor]
+        own = given.sigma[anchor] ** 2 + systematic_sigmas(trial._solution)[anchor] ** 2
+        doubt = by_point(trial._spread.anchors)[anchor] + (own + tuning.TAPE_SIGMA**2) * np.eye(2)
+        far = np.hypot(*miss) > tuning.MISPLACED[0]
+        return float(np.sqrt(miss @ np.linalg.solve(doubt, miss))) if far else 0.0
+
+    def _hold(self, held: Mask, released: Mask) -> None:
+        """Keep some anchors at their given places to the digit, and forget those of others."""
+        free, sigma = self._problem.free.copy(), self._problem.prior_sigma.copy()
+        free.anchors[held], sigma.anchors[released] = False, np.inf
+        self._problem = replace(self._problem, free=free, prior_sigma=sigma)
+        self._values = self._values.copy()
         self._values.anchors[held, :Z] = self._given.position[held]
-        problem.free.anchors[held] = False
-        problem.prior_sigma.anchors[misplaced] = np.inf
 
     def _wheel_dispute(self) -> float:
         driven = self._problem.free.odometry[:, 0]
-        if self._framed or not driven.any():
+        if not driven.any():
             return 0.0
         wheels = 1 + np.median(self._values.odometry[driven, 0])
         dispute = float((1 + self._values.scale[0]) / wheels - 1)

@@ -9,7 +9,7 @@ from bpmf_localization.offline.survey import tuning
 from bpmf_localization.offline.survey.frame import Mirror
 from bpmf_localization.offline.survey.result import Status, Survey
 
-_ODD = 5.0  # times the median by which offsets differ
+_ODD = 3.0  # times the median by which offsets differ
 _MOSTLY_BLOCKED = 1 / 3  # share of an anchor's ranges that misfit
 
 

@@ -19,6 +19,7 @@ FAULTY_ODOMETRY = 2.0  # times that the ranges fit worse with it than without
 # --- The frame
 TAPE_SIGMA = 0.05  # m, to which a position without a sigma is trusted while it is being checked
 MISPLACED = (0.2, 3.5)  # m and sigmas, both of which an anchor must be off to be pointed out
+SUSPECTS = 4  # anchors that are solved for by themselves, in each search for a misplaced one
 RELUCTANCE = 3.0  # robust cost that a mirror image must save to overrule the odometry
 OFF_LINE = 0.5  # m by which known anchors must leave a line to settle it
 
