@@ -13,6 +13,7 @@ from visualization_msgs.msg import MarkerArray
 
 from bpmf_localization.msg import RangeMeasurement
 from bpmf_localization.ros.display.screen import LATCHED
+from bpmf_localization.ros.monitor.markers import MARKERS_TOPIC
 from bpmf_localization.ros.node.localizer_node import LocalizerNode
 from bpmf_localization.ros.parameters import as_overrides
 from bpmf_localization.share import share_path
@@ -92,7 +93,7 @@ def test_the_view_and_the_table_show_who_is_where_and_what_is_wrong(ros, team, s
     assert "amcl" not in status.output
 
 
-def test_with_nobody_there_they_say_so_and_show_the_anchors_that_they_are_given(ros, save):
+def test_with_nobody_there_they_show_the_given_anchors_until_a_robot_turns_up(ros, save):
     anchors = save("id,x,y\ndoor,100,200\ngate,130,220\n", "anchors.csv")
     config = anchors.with_name("fitted.rviz")
     view = ros.start("monitor.team_view", anchors_file=anchors, rviz_config=config, timeout=0)
@@ -104,6 +105,10 @@ def test_with_nobody_there_they_say_so_and_show_the_anchors_that_they_are_given(
     ros.wait_for(lambda: "0 of 0 robots located, 2 anchors" in view.output)
     camera = yaml.safe_load(config.read_text())["Visualization Manager"]["Views"]["Current"]
     assert 500 < 30 * camera["Scale"] < 750  # pixels between the two anchors
+
+    pictures = ros.collect(MarkerArray, MARKERS_TOPIC, LATCHED)
+    ros.add(LocalizerNode(namespace="late"))
+    ros.wait_for(lambda: pictures and any("late: " in each.text for each in pictures[-1].markers))
     assert view.interrupt() == 0
 
 
