@@ -105,8 +105,12 @@ class Estimator(ABC):
     def beliefs(self) -> Beliefs:
         """What each robot would broadcast now."""
 
+    def known(self) -> Mask:
+        """Whether each robot has any idea of its place."""
+        return self.beliefs().known
+
     def estimates(self) -> Estimates:
-        """The answer for users. Rows of robots whose belief is not `known` are ignored."""
+        """The answer for users. Rows of robots that are not `known` are ignored."""
         beliefs = self.beliefs()
         variance = np.where(beliefs.known, beliefs.variance, 1.0)
         return Estimates(beliefs.mean, variance[:, None, None] * np.eye(2))

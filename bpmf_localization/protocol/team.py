@@ -144,9 +144,7 @@ class Team(Inputs):
 
     def raw_estimates(self) -> tuple[Estimates, Mask]:
         """The input of `publishable`, for a caller that does many steps at once."""
-        estimates, known = self._estimator.estimates(), self._estimator.beliefs().known
-        if len(known) > len(self._roster):
-            known = known[self._first_antennas]
+        estimates, known = self._estimator.estimates(), self._estimator.known()
         if not self._estimator.models_body and (self._tags or self.parameters.antenna_offset):
             estimates = at_centres(estimates, np.array([_point(m) for m in self._roster]))
         return estimates, known
@@ -172,7 +170,7 @@ class Team(Inputs):
         self._priors = {}
 
     def _iterate(self) -> None:
-        news = self._step.look_up(self.table)
+        news = self._step.look_up(self.table) or NOT_HEARD in self._step.far_ends
         self._estimates = None
         if self._roster and (news or self._nearest_image or not self._estimator.anchors_first):
             self._estimator.iterate(self._neighbours())

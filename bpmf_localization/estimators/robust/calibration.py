@@ -8,9 +8,9 @@ and the position's covariance with them, until motion tells them apart.
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.estimators.robust import constants as c
-from bpmf_localization.estimators.robust.state import Filters
+from bpmf_localization.estimators.robust.state import Filters, Layout
 from bpmf_localization.estimators.robust.update import observe_state
 
 
@@ -20,12 +20,12 @@ def marginals(filters: Filters) -> tuple[Floats, Floats]:
     return filters.mean[likeliest], np.diagonal(filters.covariance, axis1=2, axis2=3)[likeliest]
 
 
-def adapt_priors(filters: Filters, priors: Floats) -> None:
+def adapt_priors(filters: Filters, priors: Floats, observable: Mask) -> None:
     """Change the filters, and their states' prior variances, in place. NaN marks other states."""
     mean, variance = marginals(filters)
     squared = mean * mean
     explained = np.maximum(priors - variance, 1e-3 * priors)
-    widen = squared > c.PRIOR_CONFLICT**2 * explained
+    widen = (squared > c.ARD**2 * explained) & observable[:, None]
     wanted = np.where(
         widen, priors * np.minimum(squared / explained, 10), np.maximum(squared + variance, 1)
     )
@@ -36,3 +36,19 @@ def adapt_priors(filters: Filters, priors: Floats) -> None:
         change = 1 / wanted[rows, state] - 1 / priors[rows, state]
         observe_state(filters, rows, state, np.zeros(len(rows)), change)
         priors[rows, state] = wanted[rows, state]
+
+
+def hold_unit_direction(filters: Filters, layout: Layout) -> None:
+    """Tell the filters, in place, that |u| is about 1, once they know which way it points."""
+    u, rows = filters.mean[..., layout.direction], filters.covariance[:, :, layout.direction]
+    squared = (u * u).sum(axis=-1) + 1e-12
+    unit = u / np.sqrt(squared)[..., None]
+    cross = (unit[:, :, None] @ rows)[:, :, 0]
+    radial = (cross[..., layout.direction] * unit).sum(axis=-1)
+    turning = (np.trace(rows[..., layout.direction], axis1=2, axis2=3) - radial) / squared
+    variance = c.WHEEL_SCALE_SIGMA**2 + turning**2
+    due = (turning < c.KNOWN_HEADING_SIGMA**2) & (4 * radial < squared) & (radial > variance)
+    if due.any():
+        gain = cross * (due / (radial + variance))[..., None]
+        filters.mean[:] += gain * (1 - turning / 2 - np.sqrt(squared))[..., None]
+        filters.covariance[:] -= gain[..., None] * cross[:, :, None]

@@ -3,22 +3,22 @@
 # ---- Radios. These are priors: each is learnt, as far as the data show it.
 
 # m. The antenna delay of an uncalibrated UWB radio, common to all of a robot's ranges.
-OWN_OFFSET_SIGMA = 0.2
+OWN_OFFSET_SIGMA = 0.3
 # m. By how much two radios of one make differ.
 RADIO_OFFSET_SIGMA = 0.08
 # Clock error is far smaller, but UWB's bias grows with falling signal power, and so with distance.
 RANGE_SCALE_SIGMA = 0.015
 # m. Multipath in line of sight, or half of range_sigma if that is less.
-MULTIPATH_SIGMA = 0.1
+MULTIPATH_SIGMA = 0.2
 # m and s. Multipath is renewed by a few pulse lengths of travel, and slowly by a changing room.
 MULTIPATH_LENGTH = 1.0
 MULTIPATH_TIME = 100.0
 # m. The least that noise and multipath are learnt down to, unless range_sigma is smaller still.
 FINEST_SIGMA = 0.03
 # Degrees of freedom that the learnt noise remembers: enough for 5 % in a sigma.
-NOISE_MEMORY = 200.0
+NOISE_MEMORY = 100.0
 # Degrees of freedom that its first value counts for.
-NOISE_PRIOR_COUNT = 10.0
+NOISE_PRIOR_COUNT = 5.0
 # Sigmas at which the data contradict the prior of an offset or of the scale.
 PRIOR_CONFLICT = 2.0
 # The factor by which such a prior's sigma may grow.
@@ -56,9 +56,9 @@ VAGUE_ABOVE = 0.3
 # Errors of neighbours are correlated in ways that three numbers cannot tell. As in covariance
 # intersection, each c_p is multiplied by the number of neighbours, times this: in the plane, ranges
 # from all round then leave a robot no surer than its neighbours are.
-CORRELATION_INFLATION = 0.5
+CORRELATION_INFLATION = 1.0
 # Share of a neighbour's c_p that is new in every broadcast.
-BROADCAST_JITTER = 0.02
+BROADCAST_JITTER = 0.2
 # Far radios that a robot keeps states for, which bounds time and memory.
 MAX_LINKS = 12
 
@@ -70,7 +70,7 @@ AGILE = 5.0
 # m/s. Speeds that the creeping, the ordinary and the agile mode revert to.
 MODE_SPEEDS = (0.15, 1.5, 3.0)
 # s for which a robot keeps to one way of moving.
-MODE_TIME = 30.0
+MODE_TIME = 300.0
 # rad²/s by which the heading wanders, for each mode.
 MODE_TURNING = (1e-3, 0.02, 0.2, 1.0, 0.2)
 
@@ -123,3 +123,33 @@ NEIGHBOUR_VOTES = (5.0, 2.0)
 RING_STARTS = 24
 PAIRED_REFERENCES = 5
 SEARCH_ITERATIONS = 7
+
+SNOOPING_ROUNDS = 4
+WHITE = 0.0
+LASTING = 1.0
+RETAINED = 1.0
+TURN_LENGTH = 2.0
+MIN_INFL = 1.0
+REN = 1.0
+RHO = 1.0
+FOUT = 2.0
+ARD = 3.0
+FULL = 0
+EVERY = 1.0
+MIRROR = 4.5
+PLAUSIBLE = 2.0
+BATCH = 64
+UNKNOWN_HEIGHT = 3.0
+GUESS_VARIANCE = 1e4
+GUESS_AFTER = 3.0
+GP = 2.0
+FINE_RATE = 1e-12
+NVCE = 3.0
+FLOOR = 1.0
+MPF = 0.03
+MPD = 0.0
+GR = 0.3
+LEAK = 15.0
+SCALE_ARD = 1
+LEAST_NLOS_SHARE = 0.01
+TENTATIVE = 0.45

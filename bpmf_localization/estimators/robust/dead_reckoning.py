@@ -10,8 +10,6 @@ from typing import NamedTuple
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.motion import Drive
 
-_KEPT = 4.0  # s, a little more than the latest that a range may be
-
 
 class Waypoint(NamedTuple):
     """A pose in the odometry's own frame."""
@@ -25,6 +23,8 @@ class Waypoint(NamedTuple):
 
 
 class DeadReckoning:
+    MEMORY = c.RECENT + 1  # s, a little more than the oldest range that is used
+
     def __init__(self, time: float) -> None:
         self._path = deque([Waypoint(time)])
         self.duration, self.velocity = 0.0, 0j  # of the latest step
@@ -62,7 +62,7 @@ class DeadReckoning:
                 last.moment + step * (time - duration / 2),
             )
         )
-        while self._path[1].time < time - _KEPT:
+        while self._path[1].time < time - self.MEMORY:
             self._path.popleft()
         return Drive(displacement * cmath.rect(1, -turn), turn, climb, moving)
 

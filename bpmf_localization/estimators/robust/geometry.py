@@ -28,4 +28,12 @@ def find_mirror(references: Floats, sigmas: Floats) -> Mirror | None:
     scaled = (references - centre) / sigmas[:, None]
     squares, axes = np.linalg.eigh(scaled.T @ scaled)
     # Mirroring changes a range by at most twice its reference's distance from the mirror.
-    return Mirror(centre, axes[:, 0]) if 4 * squares[0] < c.SHORT_GATE**2 else None
+    return Mirror(centre, axes[:, 0]) if 4 * squares[0] < c.MIRROR**2 else None
+
+
+def is_on(mirror: Mirror | None, position: Floats, covariance: Floats) -> bool:
+    """Whether a place in the plane may lie on either side of a mirror."""
+    if mirror is None or len(mirror.normal) > 2:
+        return False
+    variance = mirror.normal @ covariance[:2, :2] @ mirror.normal
+    return bool(mirror.height_of(position[:2]) ** 2 < c.PLAUSIBLE**2 * variance)

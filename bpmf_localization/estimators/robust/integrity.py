@@ -11,26 +11,32 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.bank import Bank
-from bpmf_localization.estimators.robust.calibration import adapt_priors, marginals
+from bpmf_localization.estimators.robust.calibration import (
+    adapt_priors,
+    hold_unit_direction,
+    marginals,
+)
 from bpmf_localization.estimators.robust.links import Link
-from bpmf_localization.estimators.robust.relocalization import contradicted, is_on, mirror_of
+from bpmf_localization.estimators.robust.phases import check_mirror, lose
+from bpmf_localization.estimators.robust.relocalization import contradicted
 from bpmf_localization.estimators.robust.robot import Phase, Robot
-from bpmf_localization.estimators.robust.state import Moments
+from bpmf_localization.estimators.robust.state import largest_variance
 from bpmf_localization.parameters import Parameters
 
 
-def review(
-    robots: Sequence[Robot], bank: Bank, moments: Moments, now: float, parameters: Parameters
-) -> None:
-    """Change the robots and their filters in place. `moments` are those of the filters."""
-    adapt_priors(bank.filters, bank.priors)
+def review(robots: Sequence[Robot], bank: Bank, now: float, parameters: Parameters) -> None:
+    """Change the robots and their filters in place."""
+    moments = bank.moments
+    anchored = [sum(link.latest.is_anchor for link in robot.heard(now)) >= 3 for robot in robots]
+    adapt_priors(bank.filters, bank.priors, np.array(anchored, bool))
+    hold_unit_direction(bank.filters, bank.layout)
     errors, variances = marginals(bank.filters)
     in_conflict = []
     for row, robot in enumerate(robots):
         robot.links.forget(
             lambda link: not link.latest.is_anchor and link.heard_at < now - 2 * c.RECENT
         )
-        robot.doubt = 0.0
+        robot.doubt = robot.discord = 0.0
         if robot.phase is not Phase.TRACKING:
             continue
         mean, covariance = moments.mean[row], moments.covariance[row]
@@ -38,6 +44,7 @@ def review(
         anchors = [link for link in links if link.latest.is_anchor]
         _check_odometry(row, robot, bank, mean, covariance, now)
         _check_offsets(row, robot, bank, anchors, errors[row], variances[row])
+        _keep_common_error(row, robot, bank, links, mean, covariance)
         check_mirror(row, robot, bank, mean, covariance, now, parameters)
         misfits = [link for link in links if link.misfit > c.READMITTED_BELOW]
         if (
@@ -47,52 +54,34 @@ def review(
         ):
             in_conflict.append(row)
 
-    rows = Moments(moments.mean[in_conflict], moments.covariance[in_conflict])
-    for k in contradicted([robots[row] for row in in_conflict], rows, now, parameters):
-        lose(in_conflict[k], robots[in_conflict[k]], bank, now)
+    for row in list(contradicted(robots, in_conflict, moments, now, parameters)):
+        lose(row, robots[row], bank, now)
     for row in in_conflict:
         if robots[row].phase is Phase.TRACKING:
             _side_with_anchors(row, robots[row], bank, now, parameters)
+    bank.replace(bank.filters)
 
 
-def lose(row: int, robot: Robot, bank: Bank, now: float) -> None:
-    """Give up a track, and all that was learnt along it."""
-    robot.phase, robot.doubt, robot.mirror = Phase.LOST, 0.0, None
-    robot.forget_path(now)
-    robot.odometry.forget()
-    bank.renew_radios(row)
-    for link in robot.links.links.values():
-        link.absolve()
-
-
-def check_mirror(
-    row: int,
-    robot: Robot,
-    bank: Bank,
-    mean: Floats,
-    covariance: Floats,
-    now: float,
-    parameters: Parameters,
+def _keep_common_error(
+    row: int, robot: Robot, bank: Bank, links: list[Link], mean: Floats, covariance: Floats
 ) -> None:
-    """One Gaussian cannot follow a robot off a mirror, since it may leave on either side.
+    """Neighbours cannot make a robot surer than they are, since their errors may all be one.
 
-    In the plane the search takes over. In space, anchors near one plane are common and leave x and
-    y intact, so the filter goes on and the reported covariance covers the image.
+    The filter takes them for independent, so a team would otherwise talk itself into confidence.
     """
-    planar = parameters.dimensions == 2
-    robot.mirror = None
-    if (planar and robot.driven) or (robot.height and now - robot.height[0] < c.RECENT):
+    used = [link for link in links if link.far_sigma and not link.excluded]
+    variance = float(largest_variance(covariance))
+    if not used:
+        robot.floor = min(robot.floor, variance)
         return
-    used = [link for link in robot.heard(now) if not (link.excluded or link.latest.is_vague)]
-    mirror = mirror_of(robot, used, parameters)
-    if is_on(mirror, mean, covariance):
-        robot.phase = Phase.COASTING
-    elif mirror and not planar:
-        robot.mirror = mirror
-        image = mean[:3] - 2 * mirror.height_of(mean[:3]) * mirror.normal
-        low, high = parameters.height_range or (-math.inf, math.inf)
-        if low < image[2] < high and not low < mean[2] < high:
-            bank.start(row, image, covariance)
+    theirs = len(used) / sum(1 / link.latest.far_variance for link in used)
+    robot.floor = min(robot.floor, c.FLOOR * theirs - c.FOUT * robot.step_noise)
+    robot.floor = max(robot.floor, 0.0)
+    if robot.floor > variance:
+        sights = mean[:2] - [(link.latest.x, link.latest.y) for link in used]
+        sights /= np.linalg.norm(sights, axis=1, keepdims=True) + 1e-12
+        shifts = -sights / [[link.far_sigma] for link in used]
+        bank.blur_together(row, robot.floor - variance, [link.state for link in used], shifts)
 
 
 def _check_odometry(
@@ -124,7 +113,7 @@ def _check_offsets(
     outvoted = 3 * sum(link.excluded for link in anchors) < len(anchors)
     for link in anchors:
         if link.excluded:
-            steady = link.is_steady(link.latest.variance * robot.noise.value)
+            steady = link.is_steady(robot.noise.white.value)
             if outvoted and steady and abs(link.bias) < c.LARGEST_OFFSET:
                 bank.renew_offset(row, link.state, max((link.bias / c.RADIO_OFFSET_SIGMA) ** 2, 1))
                 link.absolve()
@@ -149,15 +138,21 @@ def _side_with_anchors(
         link
         for link in anchors
         if link.excluded
-        and (
-            not 0 < link.bias < nlos_limit
-            or link.is_steady(link.latest.variance * robot.noise.value)
-        )
+        and (not 0 < link.bias < nlos_limit or link.is_steady(robot.noise.white.value))
     ]
     if 2 * len(against) <= len(anchors):
+        firm = [link for link in links if not link.latest.is_vague]
+        opposed = [
+            link.bias**2 for link in firm if link.excluded and not 0 < link.bias < nlos_limit
+        ]
+        if len(anchors) < 3 and 2 * len(opposed) > len(firm):
+            robot.discord = statistics.fmean(opposed)
         return
     robot.doubt = statistics.fmean(link.bias**2 for link in against)
     if len(against) > 1 or not 0 < against[0].bias < nlos_limit:
+        if robot.doubt > (c.UNDETERMINED_ABOVE * robot.reach) ** 2:
+            lose(row, robot, bank, now)
+            return
         bank.blur(row, robot.doubt)
         for link in links:
             link.absolve()

@@ -27,7 +27,12 @@ class Observation(NamedTuple):
 
     @property
     def is_vague(self) -> bool:
-        return not self.is_anchor and self.far_variance > (c.VAGUE_ABOVE * self.distance) ** 2 + 1
+        widest = min((c.VAGUE_ABOVE * self.distance) ** 2 + 1, c.GUESS_VARIANCE)
+        return not self.is_anchor and self.far_variance >= widest
+
+    @property
+    def is_guess(self) -> bool:
+        return not self.is_anchor and self.far_variance >= c.GUESS_VARIANCE
 
 
 @dataclass(slots=True)
@@ -37,6 +42,7 @@ class Path:
     state: int  # of its multipath
     time: float = -math.inf
     separation: complex = 0j
+    heading: float = 0.0
 
 
 @dataclass(slots=True)
@@ -48,17 +54,19 @@ class Link:
     # The far end's variance and the robot's own process noise so far, when it was last used.
     far_variance: float = 0.0
     process_noise: float = 0.0
+    far_sigma: float = 0.0  # m, of one unit of its state
     kept_at: float = -math.inf  # travel at which the search's history last took a range
 
     judged_at: float = -math.inf
     misfit: float = 0.0  # recent share of ranges outside the gate
     excluded: bool = False
-    was_long: bool = False
+    has_fitted: bool = False  # ever, since the robot last found its place
+    nlos: float = 0.0  # the probability that the latest range was NLOS
     residual: float = 0.0  # m, the latest
     bias: float = 0.0  # m, recent mean of the residuals
     scatter: float = 0.0  # m², recent variance from one residual to the next
 
-    def judge(self, time: float, residual: float, innovation: float, fits: bool) -> None:
+    def judge(self, time: float, residual: float, nlos: float, fits: bool) -> None:
         """Update the residual statistics, and leave the link out or take it back."""
         blend = min((time - self.judged_at) / c.LINK_MEMORY, c.READMITTED_BELOW)
         if self.judged_at == -math.inf:
@@ -67,15 +75,19 @@ class Link:
         self.bias += blend * (residual - self.bias)
         self.scatter += blend * ((residual - self.residual) ** 2 / 2 - self.scatter)
         self.judged_at, self.residual = time, residual
-        self.was_long = not fits and innovation > 0
+        self.nlos, self.has_fitted = nlos, self.has_fitted or fits
         self.excluded = self.misfit > (c.READMITTED_BELOW if self.excluded else c.EXCLUDED_ABOVE)
 
-    def is_steady(self, noise_variance: float) -> bool:
+    @property
+    def was_long(self) -> bool:
+        return self.nlos > 0.5
+
+    def is_steady(self, noise_factor: float) -> bool:
         """Whether its residuals scatter no more than noise does. Behind an obstacle they do."""
-        return self.scatter < c.LONG_GATE**2 * noise_variance
+        return self.scatter < c.LONG_GATE**2 * noise_factor * self.latest.variance
 
     def absolve(self) -> None:
-        self.misfit, self.excluded, self.was_long = 0.0, False, False
+        self.misfit, self.excluded, self.nlos = 0.0, False, 0.0
 
 
 class LinkTable:

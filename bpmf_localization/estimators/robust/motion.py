@@ -53,6 +53,8 @@ class Terms(NamedTuple):
     shift_x: float = 0.0  # what keeps that linearization exact at the mean
     shift_y: float = 0.0
     position_noise: float = 0.0
+    shrink_x: float = 0.0  # an uncertain turn shortens u's mean
+    shrink_y: float = 0.0
     noise_xx: float = 0.0  # of u
     noise_xy: float = 0.0
     noise_yy: float = 0.0
@@ -64,11 +66,13 @@ class Terms(NamedTuple):
     climb_noise: float = 0.0
 
 
-NO_ODOMETRY = Terms()
+_NO_ODOMETRY = Terms()
 
 
-def terms_of(drive: Drive, duration: float, direction: complex, turn_bias: float) -> Terms:
+def terms_of(drive: Drive | None, duration: float, direction: complex, turn_bias: float) -> Terms:
     """For u ← exp(i (turn − bias T)) u and p ← p + u Δ, linearized at the present mean."""
+    if drive is None:
+        return _NO_ODOMETRY
     moving = duration * drive.moving
     rotation = cmath.rect(1, drive.turn - turn_bias * moving)
     u, step = direction * rotation, drive.displacement * rotation
@@ -82,6 +86,7 @@ def terms_of(drive: Drive, duration: float, direction: complex, turn_bias: float
         *(0.0, 1.0, rotation.real, rotation.imag, step.real, step.imag, veer.real, veer.imag),
         *(-veer.real * turn_bias, -veer.imag * turn_bias),
         c.DRIFT_PER_METRE * (length + c.PARKED_SPEED * duration),
+        *(-turning / 2 * u.real, -turning / 2 * u.imag),
         *(turning * yy, -turning * xy, turning * xx, wear * xx, wear * xy, wear * yy),
         *(float(floating), climb, c.DRIFT_PER_METRE * abs(climb)),
     )
@@ -161,6 +166,7 @@ def _tables(duration: float, parameters: Parameters) -> _Tables:
     transition["free"][:, u, u] = kept * np.eye(2)
     noise["free"][:, u, u] = (1 - kept**2) / 2 * np.eye(2)
 
+    coarseness = np.array([1.0, *[c.COARSE] * (MODES - 1)])[:, None, None]
     for term, matrix in (("cos", np.eye(2)), ("sin", _QUARTER_TURN)):
         transition[term][:, u, u] = matrix
     for term, matrix in (("forward", np.eye(2)), ("left", _QUARTER_TURN)):
@@ -169,8 +175,8 @@ def _tables(duration: float, parameters: Parameters) -> _Tables:
     for axis, name in enumerate("xy"):
         transition[f"veer_{name}"][:, u.start + axis, bias] = 1
         shift[f"shift_{name}"][:, u.start + axis] = 1
+        shift[f"shrink_{name}"][:, u.start + axis] = coarseness[:, 0, 0]
 
-    coarseness = np.array([1.0, *[c.COARSE] * (MODES - 1)])[:, None, None]
     axes = np.eye(layout.dimensions)
     noise["position_noise"][DRIVEN, layout.position, layout.position] = coarseness[DRIVEN] * axes
     for name, matrix in (("xx", np.diag([1, 0])), ("xy", 1 - np.eye(2)), ("yy", np.diag([0, 1]))):
@@ -207,7 +213,9 @@ def _switching(duration: float) -> tuple[Floats, Floats]:
     driven[DRIVEN, DRIVEN] = 1 / c.ODOMETRY_TIME
     driven[FREE, DRIVEN] = c.ODOMETRY_FAILURE_RATE
     # Soon back, or a long gap in the ranges would let these modes swamp the covariance.
-    driven[DRIVEN, FREE] = 0.5 / c.REVIEW_PERIOD
+    driven[1, FREE] = 1 / c.REVIEW_PERIOD
+    # Fine odometry must earn its place: over short stretches it fits any robot best.
+    driven[0] = c.FINE_RATE
     return _stepped(free, duration), _stepped(driven, duration)
 
 

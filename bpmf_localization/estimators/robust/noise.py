@@ -1,17 +1,48 @@
-"""Adaptive measurement noise, by variance component estimation (Förstner)."""
+"""Adaptive measurement noise: the radio's, the multipath's, and the share of NLOS ranges."""
 
 from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.parameters import Parameters
 
 
-class VarianceFactor:
-    """By how much a variance differs from its prior value: squared residuals over redundancy."""
+class RunningMean:
+    """A weighted mean that starts from a prior value and slowly forgets."""
+
+    def __init__(self, value: float) -> None:
+        self.value = value
+        self._weight = c.NOISE_PRIOR_COUNT
+
+    def add(self, total: float, weight: float, floor: float) -> None:
+        """Take the weighted sum of new values. `floor` is the least that the mean may be."""
+        self.value = max((self.value * self._weight + total) / (self._weight + weight), floor)
+        self._weight = min(self._weight + weight, c.NOISE_MEMORY)
+
+
+class RadioNoise:
+    """Variances are learnt as factors on their priors: squared residuals over redundancy, as in
+    Förstner's variance component estimation."""
 
     def __init__(self) -> None:
-        self.value = 1.0
-        self._redundancy = c.NOISE_PRIOR_COUNT
+        self.white, self.multipath = RunningMean(1.0), RunningMean(1.0)
+        self.neighbours = RunningMean(1.0)
+        self.nlos_share = RunningMean(c.NLOS_SHARE)
 
-    def add(self, squares: float, redundancy: float, floor: float) -> None:
-        """Take residuals that were normalized with the present value. `floor` is its least one."""
-        total = self._redundancy + redundancy
-        self.value = max(self.value * (self._redundancy + squares) / total, floor)
-        self._redundancy = min(total, c.NOISE_MEMORY)
+    def multipath_variance(self, parameters: Parameters) -> float:
+        """In m²."""
+        return _first_multipath_variance(parameters) * self.multipath.value
+
+    def add_white(self, squares: float, redundancy: float, parameters: Parameters) -> None:
+        """Take residuals that were normalized with the present value."""
+        floor = _finest_variance(parameters) / parameters.range_sigma**2
+        self.white.add(self.white.value * squares, redundancy, floor)
+
+    def add_multipath(self, squares: float, redundancy: float, parameters: Parameters) -> None:
+        floor = c.MPF**2 / _first_multipath_variance(parameters)
+        self.multipath.add(self.multipath.value * squares, redundancy, floor)
+
+
+def _first_multipath_variance(parameters: Parameters) -> float:
+    return min(c.MULTIPATH_SIGMA, parameters.range_sigma) ** 2
+
+
+def _finest_variance(parameters: Parameters) -> float:
+    return min(c.FINEST_SIGMA, parameters.range_sigma / 2) ** 2

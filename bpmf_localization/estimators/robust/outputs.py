@@ -3,61 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Beliefs, Estimates, Floats
 from bpmf_localization.estimators.robust import constants as c
-from bpmf_localization.estimators.robust.relocalization import Found, motion_variance
+from bpmf_localization.estimators.robust.evidence import motion_variance
+from bpmf_localization.estimators.robust.geometry import Mirror
 from bpmf_localization.estimators.robust.robot import Phase, Robot
 from bpmf_localization.estimators.robust.state import Layout, Moments, largest_variance
 from bpmf_localization.estimators.robust.update import arm_basis
 from bpmf_localization.parameters import Parameters
 
 
-def present(
-    robots: Sequence[Robot],
-    found: Mapping[int, Found],
-    filtered: Moments,
-    now: float,
-    parameters: Parameters,
-    *,
-    broadcast: bool,
-) -> tuple[Moments, list[bool]]:
-    """Each robot's state now, with all that widens it, and whether it has any idea of its place."""
-    layout, known = Layout(parameters.dimensions), [True] * len(robots)
-    axes, moments = layout.position, filtered
-    for row, robot in enumerate(robots):
-        if robot.phase is Phase.TRACKING and not (robot.lag > 0.01 or robot.doubt or robot.mirror):
-            continue
-        if moments is filtered:
-            moments = Moments(filtered.mean.copy(), filtered.covariance.copy())
-        mean, covariance = moments.mean[row], moments.covariance[row]
-        if row in found:
-            known[row] = _from_search(mean, covariance, found[row], layout, broadcast)
-            widening = motion_variance(robot, found[row].time, now + robot.lag * (not robot.driven))
-        else:
-            known[row] = robot.phase is not Phase.LOST
-            ahead = np.eye(len(mean))
-            ahead[axes, layout.velocity] = robot.lag * np.eye(layout.dimensions)
-            mean[:], covariance[:] = ahead @ mean, ahead @ covariance @ ahead.T
-            widening = robot.doubt + (parameters.acceleration_sigma * robot.lag**2 / 3) ** 2
-            if robot.mirror:
-                to_image = -2 * robot.mirror.height_of(mean[axes]) * robot.mirror.normal
-                low, high = parameters.height_range or (-math.inf, math.inf)
-                margin = math.sqrt(covariance[2, 2])
-                if low - margin < mean[2] + to_image[2] < high + margin:
-                    covariance[axes, axes] += np.outer(to_image, to_image) / 2
-        covariance[axes, axes] += widening * np.eye(layout.dimensions)
-    return moments, known
+class _Place(NamedTuple):
+    mean: Floats  # (3,)
+    covariance: Floats
 
 
-def beliefs_of(
-    robots: Sequence[Robot], moments: Moments, known: list[bool], layout: Layout
+def beliefs(
+    robots: Sequence[Robot], filtered: Moments, now: float, parameters: Parameters
 ) -> Beliefs:
     """c_p is the largest variance in any direction, so that it never understates."""
-    mean, covariance = moments
+    layout = Layout(parameters.dimensions)
+    places = [_place_to_broadcast(robot) for robot in robots]
+    mean, covariance = _present(robots, places, filtered, now, parameters)
     owners = [row for row, robot in enumerate(robots) for _ in robot.antennas]
     antennas = [antenna for robot in robots for antenna in robot.antennas]
     if len(antennas) > len(robots) or any(antenna.lever for antenna in antennas):
@@ -69,18 +41,30 @@ def beliefs_of(
     if layout.dimensions == 3:
         variance = np.maximum(variance, covariance[:, 2, 2])
         height = mean[:, 2] + [antenna.up for antenna in antennas]
-    if not all(known):
-        variance[[not known[row] for row in owners]] = np.inf
+    silent = [
+        not place and robot.phase is Phase.LOST for robot, place in zip(robots, places, strict=True)
+    ]
+    if any(silent):
+        variance[[silent[row] for row in owners]] = np.inf
     return Beliefs(mean[:, :2], variance, height=height)
 
 
-def estimates_of(
-    robots: Sequence[Robot], moments: Moments, determined: list[bool], parameters: Parameters
+def estimates(
+    robots: Sequence[Robot], filtered: Moments, now: float, parameters: Parameters
 ) -> Estimates:
-    layout, (mean, covariance) = Layout(parameters.dimensions), moments
-    lag = c.TIMING_SIGMA * mean[:, layout.velocity]
-    position = mean[:, layout.position]
-    spread = covariance[:, layout.position, layout.position] + lag[:, :, None] * lag[:, None]
+    """The poses for users."""
+    layout = Layout(parameters.dimensions)
+    places = [_place_to_report(robot, now) for robot in robots]
+    mean, covariance = _present(robots, places, filtered, now, parameters)
+    position, lag = mean[:, layout.position], c.TIMING_SIGMA * mean[:, layout.velocity]
+    # Neighbours' errors may all point one way, and the robot's own with them: at worst that
+    # doubles the variance. It is not broadcast, or each robot would double it again.
+    factor = np.array([1 + robot.reliance * (not robot.found) for robot in robots])[:, None, None]
+    spread = (
+        factor * covariance[:, layout.position, layout.position] + lag[:, :, None] * lag[:, None]
+    )
+    if any(discord := [robot.discord for robot in robots]):
+        spread += np.multiply.outer(discord, np.eye(layout.dimensions))
     if parameters.area or (parameters.height_range and layout.dimensions == 3):
         low, high = np.reshape(
             parameters.area or (-np.inf, -np.inf, np.inf, np.inf), (2, 2)
@@ -100,9 +84,9 @@ def estimates_of(
         range_offset=c.OWN_OFFSET_SIGMA * mean[:, layout.offset],
         range_scale=c.RANGE_SCALE_SIGMA * mean[:, layout.scale],
         range_sigma=np.array(
-            [parameters.range_sigma * math.sqrt(robot.noise.value) for robot in robots]
+            [parameters.range_sigma * math.sqrt(robot.noise.white.value) for robot in robots]
         ),
-        determined=np.array(determined, bool),
+        determined=np.array([robot.is_determined for robot in robots], bool),
         height=position[:, 2] if spatial else None,
         height_variance=spread[:, 2, 2] if spatial else None,
         height_covariance=spread[:, :2, 2] if spatial else None,
@@ -120,21 +104,70 @@ def _heading(direction: list[float], covariance: list[list[float]]) -> tuple[flo
     return math.atan2(y, x), variance
 
 
-def _from_search(
-    mean: Floats, covariance: Floats, found: Found, layout: Layout, broadcast: bool
-) -> bool:
-    """Write a search's answer over a filter's. False if there is none to broadcast."""
-    placement = found.firm if broadcast and not found.determined else found.placement
-    if placement is None:
-        return False
-    if broadcast:
-        position, spread = placement.mean, placement.covariance
-    else:
-        position = placement.best if placement.rivals < 0.45 else placement.mean
-        spread = placement.covariance if found.determined else placement.cover
-        spread = spread + np.outer(position - placement.mean, position - placement.mean)
-    moving, axes = slice(layout.offset), layout.position
-    mean[moving] = covariance[moving] = covariance[:, moving] = 0
-    mean[axes], covariance[axes, axes] = position[axes], spread[axes, axes]
-    covariance[layout.direction, layout.direction] = np.eye(2) / 2
-    return True
+def _place_to_broadcast(robot: Robot) -> _Place | None:
+    """Of a search. A guess is marked by its huge variance, so that nothing is built on it."""
+    if not (found := robot.found):
+        return None
+    if found.guess:
+        return _Place(found.guess.mean, found.guess.covariance + c.GUESS_VARIANCE * np.eye(3))
+    placement = found.placement if found.determined else found.firm
+    return _Place(placement.mean, placement.covariance) if placement else None
+
+
+def _place_to_report(robot: Robot, now: float) -> _Place | None:
+    """Of a search: its likeliest place, with a covariance that covers all others."""
+    if not (found := robot.found):
+        return None
+    if robot.phase is Phase.COASTING and now - found.searched_at > c.RECENT:
+        return None
+    if not (likeliest := found.guess or found.placement):
+        return None
+    position = likeliest.best if likeliest.rivals < c.TENTATIVE else likeliest.mean
+    if not (placement := found.placement):
+        return _Place(position, c.GUESS_VARIANCE * np.eye(3))
+    apart = position - placement.mean
+    spread = placement.covariance if found.determined else placement.cover
+    return _Place(position, spread + np.outer(apart, apart))
+
+
+def _present(
+    robots: Sequence[Robot],
+    places: list[_Place | None],
+    filtered: Moments,
+    now: float,
+    parameters: Parameters,
+) -> Moments:
+    """Each robot's state now, from its place or else its filter, with all that widens it."""
+    layout, moments = Layout(parameters.dimensions), filtered
+    body, axes = slice(layout.offset), layout.position
+    for row, (robot, place) in enumerate(zip(robots, places, strict=True)):
+        if not (place or robot.lag > 0.01 or robot.doubt or robot.mirror):
+            continue
+        if moments is filtered:
+            moments = Moments(filtered.mean.copy(), filtered.covariance.copy())
+        mean, covariance = moments.mean[row], moments.covariance[row]
+        if place and robot.found:
+            mean[body] = covariance[body] = covariance[:, body] = 0
+            mean[axes], covariance[axes, axes] = place.mean[axes], place.covariance[axes, axes]
+            covariance[layout.direction, layout.direction] = np.eye(2) / 2
+            widening = motion_variance(robot, robot.found.time, now + robot.lag)
+        else:
+            ahead = np.eye(len(mean))
+            ahead[axes, layout.velocity] = robot.lag * np.eye(layout.dimensions)
+            mean[:], covariance[:] = ahead @ mean, ahead @ covariance @ ahead.T
+            widening = robot.doubt + (parameters.acceleration_sigma * robot.lag**2 / 3) ** 2
+            if robot.mirror:
+                covariance[axes, axes] += _cover_image(robot.mirror, mean, covariance, parameters)
+        covariance[axes, axes] += widening * np.eye(layout.dimensions)
+    return moments
+
+
+def _cover_image(
+    mirror: Mirror, mean: Floats, covariance: Floats, parameters: Parameters
+) -> Floats:
+    """What the mirror image of a place in space adds to its covariance, if a robot can be there."""
+    to_image = -2 * mirror.height_of(mean[:3]) * mirror.normal
+    low, high = parameters.height_range or (-math.inf, math.inf)
+    margin = math.sqrt(covariance[2, 2])
+    possible = low - margin < mean[2] + to_image[2] < high + margin
+    return np.outer(to_image, to_image) * (possible / 2)

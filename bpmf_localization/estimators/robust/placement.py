@@ -26,6 +26,9 @@ class Placement(NamedTuple):
     heading_variance: Floats  # infinite where there was no path to place
     turn_bias: Floats  # rad/s
 
+    def of(self, robot: int) -> Placement:
+        return Placement._make([field[robot] for field in self])
+
 
 def log_weights(candidates: Candidates, parameters: Parameters) -> Floats:
     """The Laplace approximation of each candidate's probability, up to a factor a robot."""

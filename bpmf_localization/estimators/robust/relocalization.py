@@ -1,147 +1,211 @@
-"""Puts a robot's ranges to the search: to find its place, or to check the one that it tracks."""
+"""Uses the search: to find the place of a robot that is not tracking, or to check one that is."""
 
 from __future__ import annotations
 
-import cmath
-import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.core.beliefs import Indices
 from bpmf_localization.estimators.robust import constants as c
-from bpmf_localization.estimators.robust.dead_reckoning import Waypoint
-from bpmf_localization.estimators.robust.geometry import Mirror, find_mirror
-from bpmf_localization.estimators.robust.links import Link, Observation
+from bpmf_localization.estimators.robust.evidence import (
+    Problem,
+    expectation_of,
+    motion_variance,
+    problem_of,
+)
+from bpmf_localization.estimators.robust.geometry import is_on
+from bpmf_localization.estimators.robust.links import Observation
 from bpmf_localization.estimators.robust.placement import (
     Placement,
     log_allowed,
     log_weights,
     summarize,
 )
-from bpmf_localization.estimators.robust.robot import Phase, Robot
-from bpmf_localization.estimators.robust.search import OFFSET, Evidence, Expectation, misfit, search
+from bpmf_localization.estimators.robust.robot import Found, Phase, Robot
+from bpmf_localization.estimators.robust.search import (
+    HEADING,
+    OFFSET,
+    Candidates,
+    Evidence,
+    linearize,
+    misfit,
+    search,
+)
 from bpmf_localization.estimators.robust.state import Layout, Moments, largest_variance
 from bpmf_localization.parameters import Parameters
 
-_BATCH = 64  # robots searched for at once, which bounds the memory
 
-
-class Found(NamedTuple):
-    """What one search says of one robot."""
-
-    placement: Placement
-    # Without its vague neighbours, who would otherwise hear their own guesses back and grow sure
-    # of them together. None if it has no other reference.
-    firm: Placement | None
+class _Result(NamedTuple):
+    full: Placement
+    firm: Placement | None  # without the vague neighbours, if there is any other reference
+    vetoed: bool  # whether neighbours have chosen a place that most anchors are against
     determined: bool
-    references: int
-    searched_at: float
-    time: float  # for which it holds
-
-
-class _Problem(NamedTuple):
-    firm: list[Evidence]
-    vague: list[Evidence]
-    with_path: bool
+    reliance: float
     time: float
-    mirror: Mirror | None
 
 
 def locate(
-    robots: Sequence[Robot], predicted: Moments, now: float, parameters: Parameters
-) -> dict[int, Found]:
-    """The place of each robot, by its index. `predicted` has their filters' rows."""
-    problems = [_problem(robot, now, parameters) for robot in robots]
-    excess, results = c.NLOS_EXCESS * parameters.range_sigma, {}
-    for with_path in (False, True):
-        alike = [k for k, problem in enumerate(problems) if problem.with_path == with_path]
-        for batch in _batches([k for k in alike if problems[k].firm or problems[k].vague]):
-            group = [problems[k] for k in batch]
-            evidence = Evidence.stacked([problem.firm or problem.vague for problem in group])
-            coasting = np.array([robots[k].phase is Phase.COASTING for k in batch])
-            rows = Moments(predicted.mean[batch], predicted.covariance[batch])
-            expected = _expectation(
-                [robots[k] for k in batch], evidence, rows, coasting, now, parameters
+    robots: Sequence[Robot], rows: list[int], predicted: Moments, now: float, parameters: Parameters
+) -> None:
+    """Renew `found` for those of the robots in `rows` that need a search."""
+    due = [row for row in rows if _is_due(robots[row], now, parameters)]
+    if not due:
+        return
+    given = predicted, now, parameters
+    results = _place([problem_of(k, robots[k], now, parameters) for k in due], *given)
+    # Anchors are the only absolute reference, so no number of neighbours may outvote them.
+    vetoed = [row for row, result in results.items() if result.vetoed]
+    anchored = [problem_of(k, robots[k], now, parameters, trusted=_is_anchor) for k in vetoed]
+    results |= _place(anchored, *given)
+
+    guessers = [k for k in due if _should_guess(robots[k], results.get(k), now)]
+    hopeful = [problem_of(k, robots[k], now, parameters, with_guesses=True) for k in guessers]
+    guesses = _place(hopeful, *given)
+    for problem in hopeful:
+        if (guess := guesses.get(problem.row)) and (older := _better_guess(problem, guess.full, parameters)):
+            guesses[problem.row] = guess._replace(full=older)
+    for row in due:
+        robot, result, guess = robots[row], results.get(row), guesses.get(row)
+        if answer := result or guess:
+            robot.found = Found(
+                placement=result.full if result else None,
+                firm=result.firm if result else None,
+                guess=guess.full if guess else None,
+                determined=bool(result and result.determined),
+                reliance=answer.reliance,
+                references=len(_firm(robot, now)),
+                since=robot.found.since if robot.found else now,
+                searched_at=now,
+                time=answer.time,
             )
-            candidates = search(evidence, expected, excess, with_path)
-            weights = log_weights(candidates, parameters)
-            full = firm = summarize(candidates, weights)
-            if any(further := [problem.vague if problem.firm else [] for problem in group]):
-                doubt = largest_variance(candidates.covariance)[..., None] / 4
-                cost = misfit(candidates.unknowns, Evidence.stacked(further), excess, doubt)
-                full = summarize(candidates, weights - cost)
-            for row, (k, problem) in enumerate(zip(batch, group, strict=True)):
-                placement, own = (
-                    Placement(*(field[row] for field in each)) for each in (full, firm)
-                )
-                determined = bool(problem.firm) and _is_determined(placement, problem, robots[k])
-                own_if_any = own if problem.firm else None
-                results[k] = Found(
-                    placement, own_if_any, determined, len(problem.firm), now, problem.time
-                )
-    return results
 
 
 def contradicted(
-    robots: Sequence[Robot], tracked: Moments, now: float, parameters: Parameters
+    robots: Sequence[Robot], rows: list[int], tracked: Moments, now: float, parameters: Parameters
 ) -> Iterator[int]:
-    """The indices of the robots whose present ranges clearly fit another place better."""
+    """Those of the rows whose present ranges clearly fit another place better than the tracked."""
     layout, excess = Layout(parameters.dimensions), c.NLOS_EXCESS * parameters.range_sigma
-    problems = [_problem(robot, now, parameters, may_use_path=False) for robot in robots]
-    for batch in _batches([k for k, problem in enumerate(problems) if problem.firm]):
-        evidence = Evidence.stacked([problems[k].firm for k in batch])
-        rows = Moments(tracked.mean[batch], tracked.covariance[batch])
-        no_prior = np.zeros(len(batch), bool)
-        expected = _expectation(
-            [robots[k] for k in batch], evidence, rows, no_prior, now, parameters
+    problems = [
+        problem_of(
+            k, robots[k], now, parameters, with_past=False, trusted=_may_contradict(robots[k], now)
         )
-        candidates = search(evidence, expected, excess, with_path=False)
+        for k in rows
+    ]
+    for batch in _batches([problem for problem in problems if problem.firm]):
+        evidence, candidates = _search(batch, tracked, now, parameters)
+        costs = candidates.cost - log_allowed(candidates, parameters)
+        vetoed = _vetoes(batch, evidence, candidates, costs.argmin(axis=1), excess)
+        elsewhere = np.where(vetoed, np.inf, costs.min(axis=1))
 
+        index = np.array([problem.row for problem in batch])
+        mean, covariance = tracked.mean[index], tracked.covariance[index]
         here = np.zeros((len(batch), 1, candidates.unknowns.shape[2]))
-        here[:, 0, layout.position] = rows.mean[:, layout.position]
-        here[:, 0, OFFSET:] = rows.mean[:, layout.offset :] * (
-            c.OWN_OFFSET_SIGMA,
-            c.RANGE_SCALE_SIGMA,
-        )
-        since = np.array([motion_variance(robots[k], problems[k].time, now) for k in batch])
-        doubt = (largest_variance(rows.covariance) + since)[:, None, None]
-        cost_here = misfit(here, evidence, excess, doubt)
-        cost_here -= log_allowed(
-            candidates._replace(unknowns=here, covariance=rows.covariance[:, None], cost=cost_here),
-            parameters,
-        )
-        elsewhere = (candidates.cost - log_allowed(candidates, parameters)).min(axis=1)
-        yield from np.array(batch)[cost_here[:, 0] > elsewhere + c.RELOCALIZATION_MARGIN].tolist()
+        here[:, 0, layout.position] = mean[:, layout.position]
+        here[:, 0, OFFSET:] = mean[:, layout.offset :] * (c.OWN_OFFSET_SIGMA, c.RANGE_SCALE_SIGMA)
+        since = [motion_variance(problem.robot, problem.time, now) for problem in batch]
+        cost = misfit(here, evidence, excess, (largest_variance(covariance) + since)[:, None, None])
+        cost -= log_allowed(Candidates(here, covariance[:, None], cost), parameters)
+        yield from index[cost[:, 0] > elsewhere + c.RELOCALIZATION_MARGIN].tolist()
 
 
-def motion_variance(robot: Robot, since: float, now: float) -> float:
-    """By how much x and y may each have changed since a time, in m²."""
-    if robot.driven and now - since < c.RECENT + 1:
-        return (robot.path.now.travel - robot.path.at(since).travel) ** 2 / 2
-    return (c.MODE_SPEEDS[1] * max(now - robot.lag - since, 0.0)) ** 2 / 2
+def _is_due(robot: Robot, now: float, parameters: Parameters) -> bool:
+    """Once a review period, in every iteration of that step, and for each further reference."""
+    if robot.phase is Phase.TRACKING or (found := robot.found) is None:
+        return robot.phase is not Phase.TRACKING
+    period = (c.REVIEW_PERIOD if robot.driven else c.EVERY) - 0.5 / parameters.rate
+    return not 0 < now - found.searched_at < period or len(_firm(robot, now)) > found.references
 
 
-def mirror_of(robot: Robot, links: Sequence[Link], parameters: Parameters) -> Mirror | None:
-    """The line or plane, if any, about which these links' ranges are symmetric."""
-    seen = [link.latest for link in links]
-    places = np.array([(each.x, each.y, each.z) for each in seen]).reshape(-1, 3)
-    sigmas = np.sqrt([_lasting_variance(robot, each, parameters) for each in seen])
-    return find_mirror(places[:, : parameters.dimensions], sigmas)
+def _firm(robot: Robot, now: float) -> list[int]:
+    return [link.latest.key for link in robot.heard(now) if not link.latest.is_vague]
 
 
-def is_on(mirror: Mirror | None, position: Floats, covariance: Floats) -> bool:
-    """Whether a place in the plane may lie on either side of a mirror."""
-    if mirror is None or len(mirror.normal) > 2:
+def _may_contradict(robot: Robot, now: float) -> Callable[[Observation], bool] | None:
+    """A robot that comes from the anchors holds its own against neighbours that never agreed.
+
+    Otherwise a team that has gone wrong would win back each member that the anchors set right.
+    """
+    if robot.driven and robot.reliance < 0.5 and now - robot.anchored_at < c.HISTORY_TIME:
+        return lambda seen: seen.is_anchor or robot.links.links[seen.key].has_fitted
+    return None
+
+
+def _is_anchor(seen: Observation) -> bool:
+    return seen.is_anchor
+
+
+def _should_guess(robot: Robot, result: _Result | None, now: float) -> bool:
+    """A robot with odometry does better to drive on: its path will determine its place."""
+    if robot.driven or (result and result.determined):
         return False
-    variance = mirror.normal @ covariance[:2, :2] @ mirror.normal
-    return bool(mirror.height_of(position[:2]) ** 2 < c.PRIOR_CONFLICT**2 * variance)
+    waited = robot.found is not None and now - robot.found.since > c.GUESS_AFTER - 1e-3
+    return waited or not (result and result.firm)
 
 
-def _is_determined(placement: Placement, problem: _Problem, robot: Robot) -> bool:
-    widest = max(c.DETERMINED_BELOW * robot.reach, c.LARGEST_OFFSET)
+def _better_guess(problem: Problem, new: Placement, parameters: Parameters) -> Placement | None:
+    """The robot's last guess, if that was far sharper and fits the present ranges as well."""
+    old = problem.robot.found.guess if problem.robot.found else None
+    if not old or c.GP * largest_variance(old.covariance) > largest_variance(new.covariance):
+        return None
+    places = np.zeros((1, 2, HEADING))
+    places[0, :, :OFFSET] = old.best, new.best
+    evidence, excess = Evidence.stacked([problem.firm + problem.vague]), c.NLOS_EXCESS * parameters.range_sigma
+    before, after = misfit(places, evidence, excess, largest_variance(old.covariance))[0]
+    return old if before < after + c.PLAUSIBLE**2 / 2 else None
+
+
+def _place(
+    problems: list[Problem], predicted: Moments, now: float, parameters: Parameters
+) -> dict[int, _Result]:
+    """By row. Vague neighbours only weigh the places that the firm references leave."""
+    excess, results = c.NLOS_EXCESS * parameters.range_sigma, {}
+    for batch in _batches([problem for problem in problems if problem.firm or problem.vague]):
+        evidence, candidates = _search(batch, predicted, now, parameters)
+        weights = log_weights(candidates, parameters)
+        full = firm = summarize(candidates, weights)
+        if any(further := [problem.vague if problem.firm else [] for problem in batch]):
+            doubt = largest_variance(candidates.covariance)[..., None] / 4
+            weights -= misfit(candidates.unknowns, Evidence.stacked(further), excess, doubt)
+            full = summarize(candidates, weights)
+        vetoes = _vetoes(batch, evidence, candidates, weights.argmax(axis=1), excess)
+        for k, problem in enumerate(batch):
+            whole, own = full.of(k), firm.of(k) if problem.firm else None
+            determined = own is not None and _is_determined(whole, problem)
+            reliance = 1 - sum(problem.to_anchors) / max(len(problem.firm), 1)
+            results[problem.row] = _Result(
+                whole, own, vetoes[k], determined, reliance, problem.time
+            )
+    return results
+
+
+def _vetoes(
+    batch: list[Problem], evidence: Evidence, candidates: Candidates, best: Indices, excess: float
+) -> list[bool]:
+    """Whether, among neighbours, most anchors misfit the best candidate as no obstacle can."""
+    residual = linearize(candidates.unknowns[np.arange(len(batch)), best, None], evidence)[0]
+    margin = c.SHORT_GATE * np.sqrt(evidence.variance)
+    against = ((residual < -margin) | (residual > margin + c.LONG_GATE * excess))[:, 0].tolist()
+    return [
+        not all(problem.to_anchors)
+        and 2 * sum(compress(row, problem.to_anchors)) > sum(problem.to_anchors)
+        for problem, row in zip(batch, against, strict=True)
+    ]
+
+
+def _search(
+    batch: list[Problem], predicted: Moments, now: float, parameters: Parameters
+) -> tuple[Evidence, Candidates]:
+    evidence = Evidence.stacked([problem.firm or problem.vague for problem in batch])
+    expected = expectation_of(batch, evidence, predicted, now, parameters)
+    excess = c.NLOS_EXCESS * parameters.range_sigma
+    return evidence, search(evidence, expected, excess, batch[0].with_path)
+
+
+def _is_determined(placement: Placement, problem: Problem) -> bool:
+    widest = max(c.DETERMINED_BELOW * problem.robot.reach, c.LARGEST_OFFSET)
     return bool(
         placement.rivals < c.RIVAL_PROBABILITY
         and largest_variance(placement.best_covariance) < widest**2
@@ -149,122 +213,8 @@ def _is_determined(placement: Placement, problem: _Problem, robot: Robot) -> boo
     )
 
 
-def _problem(
-    robot: Robot, now: float, parameters: Parameters, may_use_path: bool = True
-) -> _Problem:
-    links = sorted(
-        robot.heard(now), key=lambda link: (link.latest.far_variance, link.latest.distance)
-    )
-    firm = [link for link in links if not link.latest.is_vague]
-    anchors = [link for link in firm if link.latest.is_anchor]
-    anchored = len(anchors) >= 3 and mirror_of(robot, anchors, parameters) is None
-    present = robot.path.now
-    past = [
-        (seen, then)
-        for kept in robot.history
-        for seen, then in kept
-        if may_use_path
-        and not anchored
-        and now - then.time < c.HISTORY_TIME
-        and present.travel - then.travel > c.HISTORY_SPACING / 2
-    ]
-    time = now if past else max((link.latest.time for link in firm or links), default=now)
-    ranges = [(link.latest, robot.path.at(link.latest.time) if past else None) for link in firm]
-    ranges += past[::-1]
-
-    repeats = Counter(seen.key for seen, _ in ranges)
-    neighbours = len({seen.key for seen, _ in ranges if not seen.is_anchor})
-    vote = min(c.NEIGHBOUR_VOTES[anchored] / max(neighbours, 1), 1.0)
-    evidence = [
-        _evidence(
-            robot,
-            seen,
-            then,
-            time,
-            parameters,
-            (1.0 if seen.is_anchor else vote) / math.sqrt(repeats[seen.key]),
-        )
-        for seen, then in ranges
-    ]
-    for k, link in enumerate(firm):
-        if link.was_long and not link.is_steady(link.latest.variance * robot.noise.value):
-            evidence[k] = evidence[k]._replace(nlos_share=1 - c.NLOS_SHARE)
-    vague = [
-        _evidence(robot, link.latest, None, time, parameters, 1.0)._replace(
-            blur=link.latest.far_variance
-        )
-        for link in links
-        if link.latest.is_vague
-    ]
-    return _Problem(
-        evidence, vague, bool(past), time, None if past else mirror_of(robot, firm, parameters)
-    )
-
-
-def _evidence(
-    robot: Robot,
-    seen: Observation,
-    then: Waypoint | None,
-    time: float,
-    parameters: Parameters,
-    weight: float,
-) -> Evidence:
-    """A range for a search of the place at `time`. `then` is where on the path it was measured."""
-    antenna, present = robot.antennas[seen.antenna], robot.path.now
-    variance = seen.variance * robot.noise.value + _lasting_variance(robot, seen, parameters)
-    arm = moment = 0j
-    rise = antenna.up
-    if then is None:
-        variance += motion_variance(robot, seen.time, time) + abs(antenna.lever) ** 2 / 2
-    else:
-        back, step = cmath.rect(1, -present.heading), then.position - present.position
-        arm = back * (step + antenna.lever * cmath.rect(1, then.heading))
-        moment = back * (-step * time - (present.moment - then.moment))
-        rise += then.height - present.height
-        turning = c.TURN_DRIFT_PER_SECOND * (time - then.time) * abs(step) ** 2 / 3
-        variance += math.sqrt(c.COARSE) * (
-            c.DRIFT_PER_METRE * (present.travel - then.travel) + turning / 2
-        )
-    wild = c.WILD_DENSITY if seen.is_anchor else c.NEIGHBOUR_WILD_DENSITY
-    z = seen.z - rise * (parameters.dimensions == 3)
-    return Evidence(
-        *(seen.x, seen.y, z, seen.distance, variance, 0.0, weight, c.NLOS_SHARE, wild),
-        *(arm.real, arm.imag, moment.real, moment.imag),
-    )
-
-
-def _lasting_variance(robot: Robot, seen: Observation, parameters: Parameters) -> float:
-    return c.RADIO_OFFSET_SIGMA**2 + robot.multipath_variance(parameters) + seen.far_variance
-
-
-def _expectation(
-    robots: list[Robot],
-    evidence: Evidence,
-    rows: Moments,
-    coasting: np.ndarray,
-    now: float,
-    parameters: Parameters,
-) -> Expectation:
-    axes, count = slice(parameters.dimensions), len(robots)
-    mean, information = np.zeros((count, 3)), np.zeros((count, 3, 3))
-    mean[:, axes] = rows.mean[:, axes]
-    information[coasting, axes, axes] = np.linalg.inv(rows.covariance[coasting, axes, axes])
-    if parameters.dimensions == 2:
-        return Expectation(mean, information, np.zeros((count, 2)), np.full(count, 1e6))
-
-    if parameters.height_range:
-        low, high = parameters.height_range
-        middle, spread = np.full(count, (low + high) / 2), np.full(count, (high - low) / 2)
-    else:
-        middle = np.average(evidence.z, axis=2, weights=evidence.weight)[:, 0]
-        spread = np.array([robot.reach for robot in robots])
-    for k, robot in enumerate(robots):
-        if robot.height and now - robot.height[0] < c.RECENT:
-            middle[k], spread[k] = robot.height[1], 2 * c.HEIGHT_SIGMA
-    return Expectation(
-        mean, information, middle[:, None] + spread[:, None] * [-0.5, 0.5], spread**-2
-    )
-
-
-def _batches(indices: list[int]) -> Iterator[list[int]]:
-    return (indices[start : start + _BATCH] for start in range(0, len(indices), _BATCH))
+def _batches(problems: list[Problem]) -> Iterator[list[Problem]]:
+    """Problems with a path and problems without one have different unknowns."""
+    for with_path in (False, True):
+        alike = [problem for problem in problems if problem.with_path == with_path]
+        yield from (alike[start : start + c.BATCH] for start in range(0, len(alike), c.BATCH))

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections import deque
-from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
@@ -14,11 +12,10 @@ from bpmf_localization.estimators.robust.dead_reckoning import DeadReckoning, Wa
 from bpmf_localization.estimators.robust.geometry import Mirror
 from bpmf_localization.estimators.robust.links import Link, LinkTable, Observation
 from bpmf_localization.estimators.robust.motion import Drive
-from bpmf_localization.estimators.robust.noise import VarianceFactor
+from bpmf_localization.estimators.robust.noise import RadioNoise
 from bpmf_localization.estimators.robust.odometry_check import OdometryCheck
+from bpmf_localization.estimators.robust.placement import Placement
 from bpmf_localization.estimators.robust.state import Layout
-from bpmf_localization.estimators.robust.update import Row
-from bpmf_localization.parameters import Parameters
 
 
 class Phase(Enum):
@@ -31,22 +28,28 @@ class Antenna(NamedTuple):
     lever: complex = 0j  # m, forward and left
     up: float = 0.0
     state: int = 0  # of its own offset, on a robot that has several
-    sigma: float = 0.0
 
 
-class Use(NamedTuple):
-    """A range that went into the filter, with what `learn` needs of it."""
+class Found(NamedTuple):
+    """What the latest search says of a robot that is not tracking."""
 
-    link: Link
-    observation: Observation
-    separation: complex
-    row: Row
-    noise: float  # m², the radio's part of the row's variance
+    placement: Placement | None  # None if all that it hears are guesses
+    # Without its vague neighbours, who would otherwise hear their own beliefs back and grow sure
+    # of them together. None if it has no other reference.
+    firm: Placement | None
+    guess: Placement | None  # with its neighbours' guesses taken at their word
+    determined: bool
+    reliance: float  # the share of neighbours among its firm ranges
+    references: int
+    since: float  # s, the time of its first search
+    searched_at: float
+    time: float  # for which it holds
 
 
 class Robot:
     def __init__(self, now: float, layout: Layout) -> None:
         self.phase = Phase.LOST
+        self.found: Found | None = None
         self.antennas = [Antenna()]
         self.links = LinkTable(layout.links)
         self.path = DeadReckoning(now)
@@ -56,13 +59,35 @@ class Robot:
         self.driven = False  # whether this step goes by odometry
         self.odometry_doubted_at = -math.inf
         self.odometry_doubts = 0  # reviews in a row at which the filter did without it
-        self.noise, self.multipath = VarianceFactor(), VarianceFactor()
-        self.process_noise = 0.0  # m², all that predictions have added to x's or y's variance
+        self.noise = RadioNoise()
+        # m², what predictions have added to x's or y's variance: in all, and in this step.
+        self.process_noise = self.step_noise = 0.0
+        self.reliance = 0.0  # the share of its information that came from neighbours
+        self.anchored_at = -math.inf  # when an anchor last fitted
+        self.discord = 0.0  # m², like doubt while most neighbours disagree, but not broadcast
+        self.floor = 0.0  # m², the least that its variance can be, given how sure its sources were
         self.reach = 0.0  # m, its usual range
         self.lag = 0.0  # s by which the filter runs behind, when ranges come late
         self.doubt = 0.0  # m², added to the reported variances while its anchors disagree with it
         self.mirror: Mirror | None = None  # in three dimensions, where its image fits as well
         self.height: tuple[float, float] | None = None  # time and value of the last one measured
+
+    @property
+    def has_idea(self) -> bool:
+        return self.phase is not Phase.LOST or self.found is not None
+
+    @property
+    def is_determined(self) -> bool:
+        return self.phase is Phase.TRACKING or bool(self.found and self.found.determined)
+
+    def measured_height(self, now: float) -> float | None:
+        return self.height[1] if self.height and now - self.height[0] < c.RECENT else None
+
+    def mount(self, antennas: list[list[float]]) -> None:
+        """Take its antennas, each as forward, left and up."""
+        self.antennas = [Antenna(complex(x, y), z) for x, y, z in antennas]
+        if len(antennas) > 1:
+            self.antennas = [each._replace(state=self.links.new_state()) for each in self.antennas]
 
     def drive(self, now: float, move: tuple[complex, float, float] | None) -> Drive | None:
         """Take the step's odometry (displacement, turn, climb). Returns it, unless faulty."""
@@ -94,77 +119,6 @@ class Robot:
     def heard(self, now: float) -> list[Link]:
         return self.links.heard_since(now - c.RECENT)
 
-    def multipath_variance(self, parameters: Parameters) -> float:
-        return _first_multipath_variance(parameters) * self.multipath.value
-
-    def uses(
-        self,
-        ranges: list[tuple[Link, Observation]],
-        now: float,
-        position: complex,
-        variance: float,
-        parameters: Parameters,
-    ) -> list[Use]:
-        """The step's ranges for the filter, which predicts `position` with `variance` m²."""
-        neighbours = sum([not link.latest.is_anchor for link in self.heard(now)])
-        inflation = max(c.CORRELATION_INFLATION * neighbours, 1.0)
-        path_sigma = math.sqrt(self.multipath_variance(parameters))
-        uses = []
-        for link, seen in ranges:
-            if seen.is_vague:
-                continue
-            antenna, path = self.antennas[seen.antenna], link.paths[seen.antenna]
-            separation = position - complex(seen.x, seen.y)
-            travel = abs(separation - path.separation)
-            age = now - self.lag - seen.time
-            lever, unmodelled = self._lever(antenna.lever, seen.time, age, parameters)
-            noise = seen.variance * self.noise.value
-            # The second-order term of the range, across the line of sight.
-            white = noise + unmodelled + (variance / seen.distance) ** 2 / 2
-            if seen.is_anchor:
-                far_variance, carried = c.RADIO_OFFSET_SIGMA**2 + seen.far_variance, 1.0
-            else:
-                far_variance = c.RADIO_OFFSET_SIGMA**2 + inflation * seen.far_variance
-                renewed = 1 - self._neighbour_correlation(link, seen, travel)
-                carried = 1 - renewed * inflation * seen.far_variance / far_variance
-                white += c.BROADCAST_JITTER * seen.far_variance
-                white += (c.MODE_SPEEDS[1] * seen.staleness / 4) ** 2
-            row = Row(
-                *(1.0, age, lever.real, lever.imag, seen.x, seen.y),
-                seen.z - antenna.up * (parameters.dimensions == 3),
-                *(seen.distance, white),
-                c.REPEATED_LONG_GATE if link.was_long else c.LONG_GATE,
-                not link.excluded,
-                *(link.state, path.state, antenna.state),
-                *(math.sqrt(far_variance), path_sigma, antenna.sigma),
-                carried,
-                math.exp(-travel / c.MULTIPATH_LENGTH - (now - path.time) / c.MULTIPATH_TIME),
-            )
-            uses.append(Use(link, seen, separation, row, noise))
-        return uses
-
-    def learn(
-        self, now: float, uses: list[Use], fits: Sequence[Sequence[float]], parameters: Parameters
-    ) -> None:
-        """Update the links' statistics and the noise from a `Fit` for each of the step's uses."""
-        squares = redundancy = multipath_squares = multipath_redundancy = 0.0
-        for (link, seen, separation, row, noise), fit in zip(uses, fits, strict=False):
-            residual, innovation, inside, pull, precision, multipath, multipath_variance = fit
-            link.judge(now, residual, innovation, bool(inside))
-            link.far_variance, link.process_noise = seen.far_variance, self.process_noise
-            path = link.paths[seen.antenna]
-            path.time, path.separation = now, separation
-            squares += noise * pull * pull
-            redundancy += noise * precision
-            if seen.is_anchor and precision:
-                novelty = 1 - row.path_carried
-                multipath_squares += novelty * multipath * multipath
-                multipath_redundancy += novelty * (1 - multipath_variance)
-        finest = min(c.FINEST_SIGMA, parameters.range_sigma / 2) ** 2
-        self.noise.add(squares, redundancy, finest / parameters.range_sigma**2)
-        floor = finest / _first_multipath_variance(parameters)
-        self.multipath.add(multipath_squares, multipath_redundancy, floor)
-
     def remember(self, ranges: list[tuple[Link, Observation]]) -> None:
         """Keep a range now and then for the search, with its place on the path."""
         travel = self.path.now.travel
@@ -173,32 +127,3 @@ class Robot:
             if due and not (seen.is_vague or link.was_long):
                 link.kept_at = travel
                 self.history[not seen.is_anchor].append((seen, self.path.at(seen.time)))
-
-    def _lever(
-        self, lever: complex, time: float, age: float, parameters: Parameters
-    ) -> tuple[complex, float]:
-        """The antenna's lever at `time`, and the variance that constant velocity leaves, in m².
-
-        With odometry, the lever also takes up the bend of the path since.
-        """
-        if not self.driven:
-            return lever, (parameters.acceleration_sigma * age * age / 2) ** 2
-        if not lever and age <= self.path.duration:
-            return lever, 0.0
-        now, then = self.path.now, self.path.at(time)
-        bend = then.position - now.position + age * self.path.velocity
-        return (bend + lever * cmath.rect(1, then.heading)) * cmath.rect(1, -now.heading), 0.0
-
-    def _neighbour_correlation(self, link: Link, seen: Observation, travel: float) -> float:
-        """Between a neighbour's error along the line of sight now and when it was last used.
-
-        A Kalman filter's error keeps P / (P + Q) of itself, and the neighbour's Q is taken to be
-        this robot's. A change of its c_p, or of the bearing, renews the error too.
-        """
-        before, after = sorted((link.far_variance, seen.far_variance))
-        renewal = (self.process_noise - link.process_noise) / seen.far_variance
-        return math.sqrt(before / after) * math.exp(-renewal - travel / seen.distance)
-
-
-def _first_multipath_variance(parameters: Parameters) -> float:
-    return min(c.MULTIPATH_SIGMA, parameters.range_sigma / 2) ** 2

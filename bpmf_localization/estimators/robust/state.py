@@ -57,10 +57,10 @@ class Filters:
     def states(self) -> int:
         return self.mean.shape[2]
 
-    def __getitem__(self, rows: Indices | Mask) -> Filters:
+    def __getitem__(self, rows: Indices | Mask | list[int]) -> Filters:
         return Filters(self.mean[rows], self.covariance[rows], self.probability[rows])
 
-    def __setitem__(self, rows: Indices | Mask, other: Filters) -> None:
+    def __setitem__(self, rows: Indices | Mask | list[int], other: Filters) -> None:
         self.mean[rows], self.covariance[rows] = other.mean, other.covariance
         self.probability[rows] = other.probability
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.core.range_model import expected_range
 from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.estimators.robust.outliers import site
 from bpmf_localization.estimators.robust.state import MODES, Filters, Layout
 
 
@@ -31,7 +32,7 @@ class Row(NamedTuple):
     z: float = 0.0
     distance: float = 0.0
     variance: float = 1.0  # of its white noise
-    long_gate: float = 0.0  # sigmas
+    nlos_share: float = 0.0  # the prior probability that it is NLOS
     usable: float = 0.0  # 0 for a link that is only watched
     far_state: int = 0
     path_state: int = 0
@@ -53,12 +54,15 @@ class Fit(NamedTuple):
     """How each range fared in the likeliest mode, as arrays (robots, ranges) or for one range."""
 
     residual: Floats  # m, measured less predicted, the link's lasting errors not taken off
-    innovation: Floats  # m, with them taken off
-    fits: Floats  # 1 inside the gate
-    pull: Floats  # (S⁻¹ν)ᵢ
-    precision: Floats  # (S⁻¹)ᵢᵢ, 0 if it was not used
+    error: Floats  # m, against what the prediction and the other ranges say, with them taken off
+    variance: Floats  # m², of that error for a good range
+    good: Floats  # the probability that it is one
+    nlos: Floats
+    reduction: Floats  # the share of the position's variance that it took away
     multipath: Floats  # the path's state
     multipath_variance: Floats
+    far: Floats
+    far_variance: Floats
 
 
 def linearize(about: Floats, table: Floats, layout: Layout, states: int) -> tuple[Floats, Floats]:
@@ -81,7 +85,9 @@ def linearize(about: Floats, table: Floats, layout: Layout, states: int) -> tupl
     return model.value, jacobian
 
 
-def update(prior: Filters, about: Floats, table: Floats, layout: Layout) -> tuple[Filters, Fit]:
+def update(
+    prior: Filters, about: Floats, table: Floats, layout: Layout, nlos_excess: float
+) -> tuple[Filters, Fit]:
     """The filters after a table (robots, ranges, Row) of ranges, linearized at `about`."""
     mean, covariance = _aged(prior, table)
     predicted, jacobian = linearize(about, table, layout, prior.states)
@@ -92,22 +98,24 @@ def update(prior: Filters, about: Floats, table: Floats, layout: Layout) -> tupl
     innovation = residual[:, None] - apart @ transposed
     cross = (covariance.reshape(len(mean), -1, prior.states) @ transposed).reshape(*mean.shape, -1)
     spread = jacobian[:, None] @ cross
-    spread = (
-        spread + spread.transpose(0, 1, 3, 2)
-    ) / 2  # or rounding errors would feed on themselves
+    spread = (spread + spread.transpose(0, 1, 3, 2)) / 2  # or rounding errors would grow
     _diagonal(spread)[:] += table[:, None, :, _COLUMN.variance]
 
-    fits, precision, pull, log_likelihood = _gated(innovation, spread, table)
+    precision, pull, log_likelihood, verdicts = _weigh(innovation, spread, table, nlos_excess)
     mean += (cross @ pull[..., None])[..., 0]
-    covariance -= cross @ precision @ cross.transpose(0, 1, 3, 2)
+    gain = cross @ precision
+    reduction = (gain[:, :, :2] * cross[:, :, :2]).sum(axis=2)
+    reduction /= covariance[:, :, 0, :1] + covariance[:, :, 1, 1:2]
+    covariance -= gain @ cross.transpose(0, 1, 3, 2)
     weight = prior.probability * np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
     weight += 1e-200
     posterior = Filters(mean, covariance, weight / weight.sum(axis=1, keepdims=True))
 
     robot, mode = np.arange(len(mean)), weight.argmax(axis=1)
-    best = np.array([innovation, fits, pull, _diagonal(precision)])[:, robot, mode]
     path = robot[:, None], mode[:, None], table[..., _COLUMN.path_state].astype(int)
-    return posterior, Fit._make([residual, *best, mean[path], _diagonal(covariance)[path]])
+    far = *path[:2], table[..., _COLUMN.far_state].astype(int)
+    fit = [residual, *verdicts[:, robot, mode], reduction[robot, mode]]
+    return posterior, Fit._make([*fit, mean[path], _diagonal(covariance)[path], mean[far], _diagonal(covariance)[far]])
 
 
 def observe_state(
@@ -134,33 +142,37 @@ def _aged(prior: Filters, table: Floats) -> tuple[Floats, Floats]:
     return prior.mean * carried, covariance
 
 
-def _gated(
-    innovation: Floats, spread: Floats, table: Floats
-) -> tuple[Mask, Floats, Floats, Floats]:
-    """Which ranges fit; S⁻¹ and S⁻¹ν of those that are used; and each mode's log likelihood.
+def _weigh(
+    innovation: Floats, spread: Floats, table: Floats, nlos_excess: float
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """S⁻¹ and S⁻¹ν with outliers allowed for, each mode's log likelihood, and each range's verdict.
 
-    A range is first tested against the prediction, and then against the other ranges as well, the
-    worst one at a time (Baarda's data snooping). An outlier costs as much as a range on its gate.
+    A range is first judged against the prediction, and then against the other ranges as well.
+    Gross outliers go one at a time, since each makes the others look wrong (Baarda's snooping).
     """
-    usable = table[:, None, :, _COLUMN.usable]
-    long_gate = table[:, None, :, _COLUMN.long_gate]
-    variance = _diagonal(spread)
-    gate = np.where(innovation > 0, long_gate, c.SHORT_GATE) ** 2
-    fits = innovation * innovation < gate * variance
-    for _ in range(c.MAX_LINKS):
-        used = fits * usable
-        kept = spread * (used[..., None] * used[:, :, None])
-        _diagonal(kept)[:] = np.where(usable, variance, 1.0)
-        precision = np.linalg.inv(kept) * used[..., None]
-        pull = (precision @ innovation[..., None])[..., 0]
-        limit = np.where(pull > 0, long_gate, c.SHORT_GATE) ** 2
-        excess = pull * pull / (limit * _diagonal(precision) + 1e-200)
-        if not excess.max() > 1:
+    share, usable = table[:, None, :, _COLUMN.nlos_share], table[:, None, :, _COLUMN.usable]
+    variance = _diagonal(spread).copy()
+    verdicts = np.array(
+        [innovation, variance, *site(innovation, variance, share, usable, nlos_excess)]
+    )
+    settled = innovation.shape[2] == 1
+    for remaining in range(c.SNOOPING_ROUNDS, -1, -1):
+        _, _, bias, further, log_scale, good, _ = verdicts
+        _diagonal(spread)[:] = variance + further
+        precision = np.linalg.inv(spread)
+        pull = (precision @ (innovation - bias)[..., None])[..., 0]
+        if settled or not remaining:
             break
-        worst = (excess > 1) & (excess == excess.max(axis=2, keepdims=True))
-        fits, gate = fits & ~worst, np.where(worst, limit, gate)
-    cost = (pull * innovation + (usable - used) * gate).sum(axis=2) + np.linalg.slogdet(kept)[1]
-    return fits, precision, pull, -cost / 2
+        left_out = 1 / _diagonal(precision)
+        error, alone = pull * left_out + bias, left_out - further
+        anew = site(error, alone, share, usable, nlos_excess)
+        excess = (usable * good > 0.5) * (anew.good < c.NLOS_SHARE) * error * error / alone
+        settled = not excess.any()
+        verdicts = np.where(
+            excess == excess.max(axis=2, keepdims=True), [error, alone, *anew], verdicts
+        )
+    cost = (pull * (innovation - bias) - 2 * log_scale).sum(axis=2) + np.linalg.slogdet(spread)[1]
+    return precision, pull, -cost / 2, verdicts[[0, 1, 5, 6]]
 
 
 def _diagonal(matrices: Floats) -> Floats:
