@@ -13,6 +13,7 @@ from bpmf_localization.protocol.status import Status
 
 # A refit costs more than all other checks together.
 _SOON, _SELDOM = 20.0, 120.0  # s until the next one: at the start or after a symptom, and otherwise
+_LONGEST_GAP = 2  # s between two updates, over which each second is still sampled
 
 
 class History:
@@ -31,6 +32,11 @@ class History:
         self._log = FaultLog()
         self._told_height, self._sampled_to = math.nan, -math.inf
         self._seconds: deque[AnchorRanges] = deque(maxlen=MOMENTS)
+
+    @property
+    def is_quiet(self) -> bool:
+        """No fault is being followed, not even one that is too young to matter."""
+        return not self._log.ongoing()
 
     def update(self, status: Status, fit: Residuals, located: bool, parameters: Parameters) -> None:
         now = status.now
@@ -54,9 +60,10 @@ class History:
             self._told_height, self.distortion = status.height, None
         if fit.steady.any():
             anchored = np.array([id in status.anchors for id in status.far_ids])[fit.link]
-            latest = fit.steady & (fit.time > fit.time[fit.steady].max() - 1)
+            age = fit.time[fit.steady].max() - fit.time
+            latest = fit.steady & (age < _LONGEST_GAP)
             rows = np.flatnonzero(latest & anchored & (fit.time > self._sampled_to))
-            time, anchor = np.full(len(rows), status.now), np.array(status.far_ids)[fit.link[rows]]
+            time, anchor = status.now - age[rows] // 1, np.array(status.far_ids)[fit.link[rows]]
             self._seconds.append(
                 AnchorRanges(time, anchor, fit.distance[rows], fit.separation[rows])
             )

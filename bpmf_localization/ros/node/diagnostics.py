@@ -34,7 +34,8 @@ class Health:
     parameters: Parameters
     settings: NodeSettings
     state: State
-    status: Status | None  # None before the first step
+    status: Callable[[], Status] | None  # None before the first step
+    located: bool
     dropped: Counter[str]  # since the start, like the overruns
     overruns: int
     oriented: bool
@@ -48,6 +49,7 @@ class Diagnostics:
         self._node, self._examine = node, examine
         self._history: deque[tuple[Counter[str], int]] = deque([(Counter(), 0)], maxlen=_MEMORY)
         self._past = History()
+        self._repeatable: tuple[Status, Diagnosis] | None = None
         self._lasted: dict[str, int] = {}
         self._logged: dict[str, float] = {}
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", qos.publishing())
@@ -57,18 +59,16 @@ class Diagnostics:
         health = self._examine()
         dropped_before, overruns_before = self._history[0]
         dropped = health.dropped - dropped_before
-        status = health.status
-        found = diagnose(status, health.parameters, dropped, self._past) if status else None
+        status, found = self._diagnose(health, dropped) or (None, None)
         problems = [*_check_state(health.state), *(found.advice if found else ())]
         problems += self._ros_problems(health, dropped, health.overruns - overruns_before)
-        located = found is not None and found.located
+        located = health.located
         if health.has_transform and health.settings.publish_tf and health.state is State.ACTIVE:
             problems += _check_transform(health, located)
         self._history.append((health.dropped, health.overruns))
 
-        values = list(_figures(health, found))
-        if found and health.status:
-            values += describe_surroundings(health.status, found)
+        figures = [*(_robot_figures(status, found) if status and found else ()), *_figures(health)]
+        values = [*figures, *(describe_surroundings(status, found) if status and found else ())]
         report = DiagnosticStatus(
             level=DiagnosticStatus.OK if located and not problems else DiagnosticStatus.WARN,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: localization",
@@ -88,10 +88,22 @@ class Diagnostics:
             counts = "; ".join(f"{reason}: {count}" for reason, count in health.dropped.items())
             self._node.get_logger().info(f"Dropped so far: {counts}")
         if located and len(self._history) == _MEMORY and self._is_due("summary", 10 * _LOG_PERIOD):
-            figures = [
-                f"{k}: {v}" for k, v in _figures(health, found) if not k.startswith("dropped")
-            ]
-            self._node.get_logger().info("; ".join(figures))
+            summary = (f"{key}: {value}" for key, value in figures if not key.startswith("dropped"))
+            self._node.get_logger().info("; ".join(summary))
+
+    def _diagnose(self, health: Health, dropped: Counter[str]) -> tuple[Status, Diagnosis] | None:
+        """It costs as much as a step, so a clean bill of health serves for two reports."""
+        before, self._repeatable = self._repeatable, None
+        if health.status is None:
+            return None
+        # Any amount of simulated time may have passed.
+        if before and health.located and not (dropped or health.simulated):
+            return before
+        status = health.status()
+        found = diagnose(status, health.parameters, dropped, self._past)
+        if found.located and not found.advice and self._past.is_quiet:
+            self._repeatable = status, found
+        return status, found
 
     def _is_due(self, kind: str, period: float = _LOG_PERIOD) -> bool:
         now = time.monotonic()
@@ -172,17 +184,19 @@ def _check_transform(health: Health, located: bool) -> Iterator[Advice]:
     yield Advice("doubtful_transform", f"The transform on /tf is doubtful: {cause}")
 
 
-def _figures(health: Health, found: Diagnosis | None) -> Iterator[tuple[str, str]]:
-    if found and (status := health.status):
-        suspects = [f"{id} ({residual:+.2f} m)" for id, residual in found.suspects.items()]
-        yield "anchors heard", str(len(status.anchors))
-        yield "neighbours heard", str(len(status.neighbours))
-        yield "range rate (Hz)", f"{status.range_rate:.1f}"
-        yield "position uncertainty (m)", f"{found.position_sigma:.3f}"
-        if (variance := status.estimate.height_variance) is not None:
-            yield "height uncertainty (m)", f"{variance[0] ** 0.5:.3f}"
-        yield "suspect links", ", ".join(suspects) or "none"
-        yield from found.calibration.items()
+def _robot_figures(status: Status, found: Diagnosis) -> Iterator[tuple[str, str]]:
+    suspects = [f"{id} ({residual:+.2f} m)" for id, residual in found.suspects.items()]
+    yield "anchors heard", str(len(status.anchors))
+    yield "neighbours heard", str(len(status.neighbours))
+    yield "range rate (Hz)", f"{status.range_rate:.1f}"
+    yield "position uncertainty (m)", f"{found.position_sigma:.3f}"
+    if (variance := status.estimate.height_variance) is not None:
+        yield "height uncertainty (m)", f"{variance[0] ** 0.5:.3f}"
+    yield "suspect links", ", ".join(suspects) or "none"
+    yield from found.calibration.items()
+
+
+def _figures(health: Health) -> Iterator[tuple[str, str]]:
     yield "odometry", "none" if health.odometry_frame is None else "arriving"
     yield "heading", "known" if health.oriented else "unknown"
     yield "steps that overran", str(health.overruns)

@@ -11,6 +11,7 @@ from std_srvs.srv import Empty
 
 from bpmf_localization.core.measurements import Range
 from bpmf_localization.core.poses import PlanarPose, quaternion_yaw
+from bpmf_localization.diagnosis.located import is_located
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.belief_table import Heard
@@ -206,12 +207,14 @@ class Robot:
     def _health(self) -> diagnostics.Health:
         if self.parameters.rate < 1 and not self._ticker.simulated:  # keeps the inboxes short
             self._read_inputs()
-        running = self._team.past and self._node.state.configured
+        team = self._team
+        running = bool(team.past) and self._node.state.configured
         return diagnostics.Health(
             parameters=self.parameters,
             settings=self.settings,
             state=self._node.state,
-            status=status_of(self._team, self._id) if running else None,
+            status=(lambda: status_of(team, self._id)) if running else None,
+            located=running and bool(is_located(team.past[-1].estimates, self.parameters)[0]),
             dropped=self._dropped.copy(),
             overruns=self._overruns,
             oriented=self._oriented,

@@ -2,8 +2,10 @@ import dataclasses
 import math
 
 import pytest
+from std_srvs.srv import Empty
 
 from bpmf_localization.protocol.team import Team
+from bpmf_localization.ros.conversions import seconds_of
 
 
 def test_a_healthy_robot_reports_its_figures_and_drops_nothing(hall):
@@ -41,6 +43,22 @@ def test_a_first_day_mistake_gets_a_sentence(hall, mistake):
     status, _ = hall.report()
     assert status.level == status.WARN
     assert sentence in status.message
+
+
+def test_a_healthy_report_is_never_repeated_for_a_robot_that_is_lost(hall):
+    def message():
+        return hall.reports and hall.reports[-1].status[0].message
+
+    ros = hall.start(use_sim_time=False).ros
+    ros.wait_for(lambda: message() == "Located", meanwhile=hall.range_anchors)
+    ros.call(Empty, "/r1/reinitialize_global_localization")
+    ros.wait_for(lambda: hall.covariance[0, 0] > 100)
+    lost_at = ros.node.get_clock().now().nanoseconds / 1e9
+    hall.reports.clear()
+    ros.wait_for(lambda: len(hall.reports) > 2)
+    later = [each.status[0] for each in hall.reports if seconds_of(each.header.stamp) > lost_at]
+    assert {status.level for status in later} == {later[0].WARN}
+    assert {value.value for s in later for value in s.values if value.key == "located"} == {"no"}
 
 
 def test_a_clock_that_skips_iterations_loses_no_pose_and_counts_as_overrun(hall):
