@@ -26,9 +26,17 @@ def solve_outwards(
     noise = None
     for _ in range(tuning.GROWTH_ROUNDS):
         used = usable()
-        solution = solve(problem.with_ranges(used), values, advance, noise)
-        values, noise, spread = solution.values, solution.noise, marginals(solution)
-        determined = determined | (position_sigma(spread.knots) < tuning.LINEAR_SIGMA)
+        if used.all():
+            break
+        rough = solve(problem.with_ranges(used), values, advance, noise, tuning.GROWTH_ITERATIONS)
+        values, noise = rough.values, rough.noise
+        determined = determined | _pinned(marginals(rough))
         if usable().sum() <= (1 + tuning.WORTHWHILE_GROWTH) * used.sum():
             break
-    return solution, spread, determined
+    solution = solve(problem.with_ranges(usable()), values, advance, noise, tuning.MAX_ITERATIONS)
+    spread = marginals(solution)
+    return solution, spread, determined | _pinned(spread)
+
+
+def _pinned(spread: Marginals) -> Mask:
+    return position_sigma(spread.knots) < tuning.LINEAR_SIGMA

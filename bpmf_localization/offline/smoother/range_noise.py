@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats, Indices
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns
@@ -19,6 +19,7 @@ class RangeNoise:
     multipath: Floats  # m: lasts while the link's ends stay where they are
     first: Indices  # the ranges from `first` up to `stop` share that multipath
     stop: Indices
+    tolerated: Floats  # mean square, in sigmas, by which those may read long without blame
 
     @classmethod
     def of(
@@ -40,6 +41,7 @@ class RangeNoise:
             np.maximum(multipath, tuning.MIN_MULTIPATH_SIGMA),
             first,
             stop,
+            np.where(_both_stand(problem), *tuning.TOLERATED_EXCESS),
         )
 
     @property
@@ -65,9 +67,8 @@ class RangeNoise:
         excess = -residual / self.single
         own = excess / np.where(excess > 0, tuning.LONG_SCALE, tuning.SHORT_SCALE)
         jumps = np.diff(excess, prepend=0) * (self.first < np.arange(len(excess))) / np.sqrt(2)
-        # Noise alone gives these mean squares of at most 1, and of a half.
-        scatter = self._mean_square_around(np.abs(jumps)) - 1
-        long = maturity**2 * (self._mean_square_around(excess) - 0.5)
+        scatter = self._mean_square_around(np.abs(jumps)) - 1  # noise alone gives 1 at most
+        long = maturity**2 * (self._mean_square_around(excess) - self.tolerated)
         blocked = np.maximum(scatter, long) / tuning.BLOCKED_SCALE**2
         return self.shared * (1 + np.maximum(own**2, blocked) / 2)
 
@@ -82,6 +83,11 @@ def by_node(problem: Problem, column: Floats) -> Floats:
     """The median of a column over each node's ranges; NaN for a node with none."""
     ends = problem.radios.node[problem.ranges.radio].ravel()
     return group_medians(ends, column.repeat(2), problem.radios.nodes)
+
+
+def _both_stand(problem: Problem) -> Mask:
+    stands = np.append(problem.standing > 0, np.ones(len(problem.radios.anchors), bool))
+    return np.logical_and(*stands[problem.pose.T])
 
 
 def _spread_by_distance(distance: Floats, residual: Floats) -> Floats:

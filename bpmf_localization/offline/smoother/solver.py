@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from bpmf_localization.core.beliefs import Floats, Indices
+from bpmf_localization.errors import InputError
 from bpmf_localization.offline.smoother import noise as noise_model
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.cholesky import BorderedCholesky
@@ -31,15 +32,19 @@ class Marginals(NamedTuple):
 
 
 def solve(
-    problem: Problem, values: Unknowns, advance: Callable[[], object], noise: Noise | None = None
+    problem: Problem,
+    values: Unknowns,
+    advance: Callable[[], object],
+    noise: Noise | None,
+    iterations: int,
 ) -> Solution:
     """Improve `values`, and the `noise` of an earlier solution. Calls `advance` each iteration."""
     rng = np.random.default_rng(0)
     factors = evaluate(problem, values)
     noise = noise_model.first_guess(problem, values, factors, noise)
     columns, banded = _columns(problem)
-    for iteration in range(tuning.MAX_ITERATIONS):
-        learning = iteration < tuning.LEARNING_ITERATIONS
+    for iteration in range(iterations):
+        learning = iteration < 2 or noise.updates < tuning.LEARNING_ITERATIONS
         sigma = noise_model.with_slack(noise_model.sigmas(noise, problem, factors), noise, problem)
         jacobian, residual = (
             _jacobian(factors, sigma, columns, len(values.flat)),
@@ -61,10 +66,8 @@ def solve(
         advance()
         moved = np.linalg.norm((values.poses - before.poses)[:, :3], axis=1)
         if (
-            np.quantile(
-                moved[problem.free.poses.any(axis=1)] if problem.free.poses.any() else 0, 0.95
-            )
-            < tuning.SETTLED
+            not learning
+            and np.quantile(moved[moved > 0] if moved.any() else 0, 0.9) < tuning.SETTLED
         ):
             break
     return Solution(problem, values, noise, factors)
@@ -95,6 +98,13 @@ def _columns(problem: Problem) -> tuple[Indices, int]:
     by_time = np.argsort(problem.knots.tick, kind="stable")
     band = slots.knots[by_time][free.knots[by_time]]
     border = slots.flat[free.flat & (slots.flat >= slots.knots.size)]
+    # A velocity ties each pose to those of the two ticks before it.
+    width = 2 * np.bincount(problem.knots.tick, free.knots.sum(axis=1), 1).max()
+    if (size := 8 * len(band) * (2 * width + len(border))) > tuning.MAX_FACTOR_BYTES:
+        raise InputError(
+            f"solving for {len(problem.radios.robots):,} robots at once would take "
+            f"{size / 1e9:,.0f} GB; lower the rate or split the recording"
+        )
     return np.concatenate([band, border]), len(band)
 
 

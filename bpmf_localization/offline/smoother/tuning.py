@@ -15,6 +15,9 @@ MIN_REDUNDANCY = 0.25  # share of the multipath that is taken to show in the res
 LONG_SCALE = 2.0  # sigmas at which a long range has half its weight: NLOS only ever lengthens
 SHORT_SCALE = 3.0  # the same for a short one
 BLOCKED_SCALE = 0.7  # the same for the ranges around it, whose mean says more than one range
+# Their mean square that is no sign of NLOS: standing, what noise gives; moving, more, since a
+# blocked link then also gives itself away by its scatter.
+TOLERATED_EXCESS = (0.5, 2.0)
 PLAINLY_BLOCKED = 8.0  # sigmas beyond which a range casts no more doubt on those around it
 NOISIEST_LINK = 1.5  # times the typical white noise; what scatters more counts as outliers
 POOLED_RANGES = 10  # a link with fewer ranges is judged mostly by the other links' noise
@@ -52,16 +55,17 @@ STEADY_TOLERANCE = (0.05, 0.3)  # m; medians may differ by three white sigmas, w
 STEADY_SHARE = 0.6  # of a standing robot's links are steady; NLOS unsettles the rest
 
 # --- Solving
-MAX_ITERATIONS = 30
+MAX_ITERATIONS = 25
 LEARNING_ITERATIONS = 10  # after these the noise levels are held, so that the cost settles
 MATURE_AFTER = 8  # of those, by when the offsets are taken to be learnt
-SETTLED = 0.002  # m; an iteration that moves 95 % of the positions by less is the last
+SETTLED = 0.003  # m; an iteration that moves 90 % of the positions by less is the last
 PROBES = 6  # random right-hand sides that estimate the redundancies
 PRIOR_REDUNDANCY = 2.0  # degrees of freedom by which a noise level clings to its first guess
 LOOSE_SIGMA = 1000.0  # m or rad; damping that keeps an unobserved unknown finite
 MARGIN = 1.25  # on reported sigmas, since weights fitted to the data make them too small
 LINEAR_SIGMA = 1.0  # m; a pose known this well by its motion alone has no second place to be
-GROWTH_ROUNDS = 4
+GROWTH_ROUNDS = 6
+GROWTH_ITERATIONS = 3  # in each of them
 WORTHWHILE_GROWTH = 0.01  # share of ranges that must become usable for a further round
 MAX_HEADING_SIGMA = 0.5  # rad; a heading that is less certain is not reported
-MAX_GROUP = 30  # robots that are solved jointly; the cost grows with the cube of this
+MAX_FACTOR_BYTES = 4e9  # of the Cholesky factor, which grows with the square of the team
