@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.evaluation.tracks import Tracks
-from bpmf_localization.recordings.recording import Ranges, Recording, Truth
+from bpmf_localization.recordings.recording import Odometry, Ranges, Recording, Truth
 from bpmf_localization.report.pictures import Pictures
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
@@ -49,6 +49,14 @@ ROOM = {
 }
 
 
+CEILING = {
+    "a": Anchor(0, 0, 2.5),
+    "b": Anchor(8, 0, 2.5),
+    "c": Anchor(8, 6, 2.5),
+    "d": Anchor(0, 6, 2.5),
+}
+
+
 def columns(rows):
     return [
         np.array(c, dtype=object if isinstance(c[0], str) else float)
@@ -82,6 +90,35 @@ def room():
                     if other != id and (row := reading(time, id, other, distance)):
                         ranges.append(row)
         return Recording(dict(anchors), Ranges(*columns(ranges)), truth=Truth(*columns(truth)))
+
+    return record
+
+
+@pytest.fixture(scope="session")
+def drive(table):
+    """Records a robot on a figure of eight, whose wheels, radio and height can be spoilt."""
+
+    def record(
+        wheels=lambda t, *speeds: speeds,
+        radio=lambda t, id, d: d,
+        z=lambda t: 0.0,
+        more_anchors=(),
+        robot="r",
+    ):
+        anchors = CEILING | dict(more_anchors)
+        rng, times = np.random.default_rng(3), np.arange(0, 45, 0.2)
+        path = 4 + 3j + 3.5 * np.sin(0.15 * times) + 2.5j * np.sin(0.3 * times)
+        velocity = np.gradient(path, times)
+        turn_rate = np.gradient(np.unwrap(np.angle(velocity)), times)
+        ranges, odometry = [], []
+        for t, place, v, omega in zip(times, path, abs(velocity), turn_rate, strict=True):
+            if speeds := wheels(t, v, omega):
+                odometry.append((t, robot, *speeds))
+            for id, anchor in anchors.items():
+                distance = np.linalg.norm(np.subtract((place.real, place.imag, z(t)), anchor))
+                if distance := radio(t, id, distance + rng.normal(0, 0.05)):
+                    ranges.append((t, robot, id, distance))
+        return Recording(anchors, table(Ranges, *ranges), table(Odometry, *odometry))
 
     return record
 

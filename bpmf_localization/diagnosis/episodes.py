@@ -1,5 +1,6 @@
 """Faults over time: when each began and ended, and which have lasted long enough to be told."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
@@ -7,7 +8,7 @@ from bpmf_localization.core.health import OdometryFault
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.status import Faults
 
-REVIEW_PERIOD = 2.0  # s between two looks at a robot's faults, offline
+REVIEW_PERIOD = 2.0  # s between two looks at a robot's faults, at most
 _REVIEWS_BRIDGED = 2.5  # a fault that is back within so many is still the same episode
 
 # Seconds for which a fault must last to be told.
@@ -119,3 +120,30 @@ class FaultLog:
         episode.end, episode.reviews = now, episode.reviews + 1
         episode.size += (size - episode.size) / episode.reviews
         episode.erratic += (erratic - episode.erratic) / episode.reviews
+
+
+class RunFaults:
+    """All the episodes of a run that matter, of any number of robots."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters, self._log = parameters, FaultLog()
+        self._over: list[Episode] = []
+        self.offsets = self._log.offsets
+
+    def review(self, now: float, faults: Mapping[str, Faults]) -> None:
+        """Call it for each robot at least once in `REVIEW_PERIOD`, or once a step."""
+        self._over += self._that_matter(self._log.close(now, self._parameters))
+        for robot, found in faults.items():
+            self._log.record(now, robot, found)
+
+    def episodes(self) -> list[Episode]:
+        """By their start."""
+        ongoing = self._that_matter(self._log.ongoing())
+        return sorted(self._over + ongoing, key=lambda episode: episode.start)
+
+    def _that_matter(self, episodes: list[Episode]) -> list[Episode]:
+        return [episode for episode in episodes if episode.matters(self._parameters)]
+
+
+def is_review_due(now: float, reviewed_at: float) -> bool:
+    return abs(now - reviewed_at) >= REVIEW_PERIOD - 1e-6

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from bpmf_localization.core.beliefs import Estimates
 from bpmf_localization.diagnosis.advice import check_units
-from bpmf_localization.diagnosis.episodes import REVIEW_PERIOD, Episode, FaultLog, Offsets
+from bpmf_localization.diagnosis.episodes import Episode, Offsets, RunFaults, is_review_due
 from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation.tracks import Tracks
 from bpmf_localization.offline.playback import feed, play
@@ -32,8 +32,7 @@ class Run:
     tracks: Tracks
     dropped: Counter[str]  # input left out by the reader or by the robots, by reason
     smoothed: bool = False  # made in hindsight, so its report scores between the steps
-    # The faults that the robots found, by their start. None for poses that came from elsewhere.
-    episodes: list[Episode] | None = None
+    episodes: list[Episode] = field(default_factory=list)  # the faults found, by their start
     offsets: dict[str, Offsets] = field(default_factory=dict)  # what each robot has learnt
     unplaced: Counter[str] = field(default_factory=Counter)  # the ids behind RANGE_NO_BELIEF
 
@@ -47,7 +46,8 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
     team = Team(
         parameters, recording.anchors, recording.calibration, recording.tags, remember=False
     )
-    rows, faults = _Rows(int(schedule.headcount.sum())), _Faults()
+    rows = _Rows(int(schedule.headcount.sum()))
+    faults, reviewed_at = RunFaults(parameters), -math.inf
     with tqdm(
         total=len(rows.time),
         desc="localizing",
@@ -61,14 +61,16 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
             team.step(step.time)
             if team.ids:
                 rows.add(team)
-                faults.review(team)
                 bar.update(len(team.ids))
+                if is_review_due(team.now, reviewed_at):
+                    faults.review(team.now, {id: faults_of(team, id) for id in team.ids})
+                    reviewed_at = team.now
     return Run(
         parameters,
         rows.tracks(team),
         recording.dropped + team.dropped,
-        episodes=faults.episodes(parameters),
-        offsets=faults.log.offsets,
+        episodes=faults.episodes(),
+        offsets=faults.offsets,
         unplaced=team.unplaced,
     )
 
@@ -101,26 +103,6 @@ class _Rows:
         around = team.table.centre_and_reach()
         poses = publishable(Estimates(**self._columns), self._known, team.parameters, around)
         return Tracks(time=self.time, id=self._id, **vars(poses))
-
-
-class _Faults:
-    """Asks the robots for their faults now and then, and keeps the episodes that matter."""
-
-    def __init__(self) -> None:
-        self.log = FaultLog()
-        self._over: list[Episode] = []
-        self._reviewed_at = -math.inf
-
-    def review(self, team: Team) -> None:
-        if team.now >= self._reviewed_at + REVIEW_PERIOD - 1e-6:
-            self._reviewed_at, parameters = team.now, team.parameters
-            self._over += [e for e in self.log.close(team.now, parameters) if e.matters(parameters)]
-            for id in team.ids:
-                self.log.record(team.now, id, faults_of(team, id))
-
-    def episodes(self, parameters: Parameters) -> list[Episode]:
-        ongoing = [episode for episode in self.log.ongoing() if episode.matters(parameters)]
-        return sorted(self._over + ongoing, key=lambda episode: episode.start)
 
 
 def _refuse_without_valid_range(recording: Recording, parameters: Parameters) -> None:

@@ -55,7 +55,7 @@ def find_warnings(
     return [
         *_ids(recording, fit),
         *_losses(recording, run, fit),
-        *faults.check_sensors(run.episodes or (), map_in_doubt, _origin(run)),
+        *faults.check_sensors(run.episodes, map_in_doubt, _origin(run)),
         *_geometry(recording, run, fit),
         *_not_located(recording, run, located, fit),
         *_distortions(recording, run, fit, links, blamed),
@@ -177,9 +177,7 @@ def _distortions(
         yield from check_height(wrong, told)
         return
     moved = [found for found in refits.values() if isinstance(found, MovedAnchor)]
-    if moved and recording.anchors.keys().isdisjoint(
-        [*blamed, *faults.explained(run.episodes or ())]
-    ):
+    if moved and recording.anchors.keys().isdisjoint([*blamed, *faults.explained(run.episodes)]):
         yield from check_moved(min(moved, key=lambda found: len(found.candidates)))
     yield from _misfits(run, fit, links, blamed)
 
@@ -200,12 +198,12 @@ def _misfits(run: Run, fit: Fit, links: Verdicts, blamed: dict[str, float]) -> I
     rises = too_short(fit, fit.link, len(fit.ends), run.parameters)
     short = {fit.names[fit.ends[link, 1]]: rises[link] for link in np.flatnonzero(rises > 0)}
     yield from advice.check_too_short(short)
-    yield from faults.check_conflicts(run.episodes or (), _origin(run))
+    yield from faults.check_conflicts(run.episodes, _origin(run))
     if not links.suspect.any():
         yield from _poor_fit(run, fit)
         return
 
-    named = faults.explained(run.episodes or ())
+    named = faults.explained(run.episodes)
     rest = {id: residual for id, residual in blamed.items() if id not in named}
     anchors = fit.names[fit.robots :]
     yield from faults.check_suspects(rest, anchors, len(np.unique(fit.ends)) - 1)

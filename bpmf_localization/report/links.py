@@ -93,7 +93,7 @@ def _frozen(
     run: Run, radios: list[str], source: Indices, target: Indices, distance: Floats
 ) -> Mask:
     """The ranges that repeat the one before, where the robots found one of the radios frozen."""
-    named = {e.source for e in run.episodes or () if e.fault is SourceFault.FROZEN}
+    named = {e.source for e in run.episodes if e.fault is SourceFault.FROZEN}
     frozen = np.array([id in named for id in radios], bool)
     rows = np.flatnonzero(frozen[source] | frozen[target])
     pair = source[rows] * len(radios) + target[rows]

@@ -37,9 +37,7 @@ def find_notes(
     ]
 
 
-def find_reservations(
-    recording: Recording, run: Run, fit: Fit, score: Score | None
-) -> Iterator[str]:
+def find_reservations(run: Run, fit: Fit, score: Score | None) -> Iterator[str]:
     """Why a run cannot be called healthy, even if it has no warning."""
     judged, parameters = np.isfinite(fit.residual), run.parameters
     partners = np.bincount(fit.ends[np.unique(fit.link[judged])].ravel(), minlength=fit.robots)
@@ -50,8 +48,6 @@ def find_reservations(
         )
     elif not score and np.median(partners[: fit.robots]) <= parameters.dimensions + 1:
         yield "The robots range to so few anchors and neighbours that a wrong one need not show."
-    if run.episodes is None and len(recording.odometry.time) and parameters.estimator == "robust":
-        yield "The odometry is not checked here: the nodes report its faults on /diagnostics."
     if score and score.coverage95 + score.missing < _FAIR_COVERAGE:
         usual = f" That is usual for {parameters.estimator}: try the estimator robust."
         yield (
@@ -61,8 +57,9 @@ def find_reservations(
 
 
 def _offsets(run: Run) -> Iterator[str]:
-    if run.offsets and run.tracks.range_scale is not None:
-        scale = float(np.nanmedian(run.tracks.range_scale))
+    if run.offsets:
+        scales = run.tracks.range_scale  # which a node's poses do not carry
+        scale = 0.0 if scales is None else float(np.nanmedian(scales))
         for found in faults.check_offsets(run.offsets.values(), scale, run.parameters):
             yield found.text
 

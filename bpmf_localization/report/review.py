@@ -73,7 +73,7 @@ def review(recording: Recording, run: Run) -> Review:
     warnings = [*recording.warnings, *(text for kind, text in found if kind != OUT_OF_REACH)]
     reservations = [text for kind, text in found if kind == OUT_OF_REACH]
     if not warnings:
-        reservations += find_reservations(recording, run, fit, score)
+        reservations += find_reservations(run, fit, score)
     return Review(
         recording,
         run,

@@ -18,7 +18,7 @@ def judge_links(recording: Recording, run: Run, fit: Fit) -> Verdicts:
     suspect, size = links.suspect.copy(), links.misfit_median.copy()
     left_out = {
         frozenset((episode.robot, recording.robot_of(episode.source))): episode.size
-        for episode in run.episodes or ()
+        for episode in run.episodes
         if episode.fault is SourceFault.LEFT_OUT
     }
     for link, (robot, end) in enumerate(fit.ends.tolist() if left_out else ()):

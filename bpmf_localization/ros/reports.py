@@ -1,20 +1,26 @@
-"""What a node says on /diagnostics about its links and anchors: how to write it, and to read it."""
+"""What a node says on /diagnostics about its sources and faults: how it is written and read."""
 
 import contextlib
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from itertools import islice
 
+from diagnostic_msgs.msg import DiagnosticStatus
+
 from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.core.health import LinkFault, OdometryFault
 from bpmf_localization.diagnosis.located import LOCATED_SIGMA
 from bpmf_localization.diagnosis.robot import Diagnosis
-from bpmf_localization.protocol.status import Status
+from bpmf_localization.protocol.status import Faults, Status
 
 LOCALIZATION, DRIVER = "localization", "driver"  # how the names of the two kinds of report end
 _UNHEARD_ANCHORS = 32  # at most; a large site's whole list would swell every report
+_UNPLACED_IDS = 8  # at most, likewise
+_METRES_BY_ID = re.compile(r"(?:^|, )(.+?) \(([-+]\d+\.\d+)(?: m)?\)")  # a1 (+0.52), a2 (-0.31)
 
 
 class LinkHealth(Enum):
@@ -27,7 +33,7 @@ class LinkHealth(Enum):
 
 @dataclass(frozen=True)
 class Report:
-    """One node's latest status. Version 0.1.0 has none of `describe_surroundings`."""
+    """One node's latest status. Version 0.1.0 has none of the keys that this module writes."""
 
     node: str  # its full name, as /r1/bpmf_node
     kind: str
@@ -36,14 +42,22 @@ class Report:
     message: str
     values: Mapping[str, str] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, status: DiagnosticStatus) -> "Report | None":
+        """None for what other packages' nodes report."""
+        node, _, kind = status.name.rpartition(": ")
+        values = {each.key: each.value for each in status.values}
+        if {LOCALIZATION: "odometry", DRIVER: "ranges published"}.get(kind) not in values:
+            return None
+        is_fine = status.level == DiagnosticStatus.OK
+        return cls(f"/{node}", kind, status.hardware_id, is_fine, status.message, values)
+
     @property
     def is_located(self) -> bool:
         if "located" in self.values:
             return self.values["located"] == "yes"
-        try:
-            return float(self.values["position uncertainty (m)"]) < LOCATED_SIGMA
-        except (KeyError, ValueError):
-            return False
+        sigma = _number(self.values.get("position uncertainty (m)"))
+        return sigma is not None and sigma < LOCATED_SIGMA
 
     @property
     def lists_links(self) -> bool:
@@ -58,10 +72,7 @@ class Report:
         """By the id at the far end."""
         known = {health.value: health for health in LinkHealth}
         links = {id: known.get(v, LinkHealth.UNJUDGED) for id, v in self._keyed("link").items()}
-        suspects = re.findall(
-            r"(?:^|, )(.+?) \([-+][\d.]+ m\)", self.values.get("suspect links", "")
-        )
-        return links | dict.fromkeys(suspects, LinkHealth.SUSPECT)
+        return links | dict.fromkeys(self._metres_by_id("suspect links"), LinkHealth.SUSPECT)
 
     @property
     def anchors(self) -> dict[str, Anchor]:
@@ -73,13 +84,43 @@ class Report:
                     anchors[id] = Anchor(x, y, z)
         return anchors
 
+    @property
+    def faults(self) -> Faults:
+        odometry = {fault.value: fault for fault in OdometryFault}
+        return Faults(
+            odometry.get(self.values.get("odometry fault", "")),
+            _number(self.values.get("odometry scale")) or 1.0,
+            "odometry silent" in self.values,
+            tuple(self._keyed("frozen")),
+            {
+                id: LinkFault(_number(text.partition(" ")[0]) or 0.0, text.endswith("erratic"))
+                for id, text in self._keyed("left out").items()
+            },
+            tuple(self._keyed("undecided")),
+            _number(self.values.get("range offset (m)")),
+            self._metres_by_id("anchor offsets (m)"),
+        )
+
+    @property
+    def dropped(self) -> Counter[str]:
+        return self._counts("dropped")
+
+    @property
+    def unplaced(self) -> Counter[str]:
+        return self._counts("unplaced")
+
+    def _counts(self, word: str) -> Counter[str]:
+        return Counter({key: int(n) for key, n in self._keyed(word).items() if n.isdecimal()})
+
+    def _metres_by_id(self, key: str) -> dict[str, float]:
+        return {id: float(value) for id, value in _METRES_BY_ID.findall(self.values.get(key, ""))}
+
     def _keyed(self, word: str) -> dict[str, str]:
         prefix = f"{word}: "
         return {k.removeprefix(prefix): v for k, v in self.values.items() if k.startswith(prefix)}
 
 
 def describe_surroundings(status: Status, found: Diagnosis) -> Iterator[tuple[str, str]]:
-    """The keys and values that `Report` reads."""
     faults = status.faults
     suspects = [*found.suspects, *faults.undecided, *faults.frozen]
     usual = LinkHealth.HEALTHY if found.located else LinkHealth.UNJUDGED
@@ -90,3 +131,29 @@ def describe_surroundings(status: Status, found: Diagnosis) -> Iterator[tuple[st
     yield from ((f"tag: {id}", "on this robot") for id in status.radios if id != status.id)
     yield from ((f"link: {id}", health.value) for id, health in links.items())
     yield from ((f"anchor: {id}", f"{x:.3f} {y:.3f} {z:.3f}") for id, (x, y, z) in anchors.items())
+
+
+def describe_faults(faults: Faults) -> Iterator[tuple[str, str]]:
+    """As they stand, even if they are too young for a warning."""
+    if faults.odometry:
+        yield "odometry fault", faults.odometry.value
+    if faults.odometry is OdometryFault.SCALE:
+        yield "odometry scale", f"{faults.odometry_scale:.3f}"
+    if faults.odometry_silent:
+        yield "odometry silent", "yes"
+    yield from ((f"frozen: {id}", "yes") for id in faults.frozen)
+    yield from ((f"undecided: {id}", "yes") for id in faults.undecided)
+    for id, (bias, erratic) in faults.faulty.items():
+        yield f"left out: {id}", f"{bias:+.3f} m{', erratic' if erratic else ''}"
+
+
+def describe_losses(dropped: Counter[str], unplaced: Counter[str]) -> Iterator[tuple[str, str]]:
+    yield from ((f"dropped: {reason}", str(count)) for reason, count in sorted(dropped.items()))
+    yield from ((f"unplaced: {id}", str(n)) for id, n in unplaced.most_common(_UNPLACED_IDS))
+
+
+def _number(text: str | None) -> float | None:
+    try:
+        return number if math.isfinite(number := float(text or "")) else None
+    except ValueError:
+        return None

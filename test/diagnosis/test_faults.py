@@ -22,40 +22,10 @@ from bpmf_localization.offline.schedule import plan
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.status import Faults, status_of
 from bpmf_localization.protocol.team import Team
-from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording
+from bpmf_localization.recordings.recording import Heights
 from bpmf_localization.report.review import review
 
-CEILING = {
-    "a": Anchor(0, 0, 2.5),
-    "b": Anchor(8, 0, 2.5),
-    "c": Anchor(8, 6, 2.5),
-    "d": Anchor(0, 6, 2.5),
-}
-TWO_LEVELS = CEILING | {"e": Anchor(4, 0, 0.2), "f": Anchor(4, 6, 0.2), "g": Anchor(0, 3, 0.2)}
-
-
-@pytest.fixture
-def drive(table):
-    """Records a robot on a figure of eight, whose wheels, radio and height can be spoilt."""
-
-    def record(
-        wheels=lambda t, *speeds: speeds, radio=lambda t, id, d: d, z=lambda t: 0.0, anchors=CEILING
-    ):
-        rng, times = np.random.default_rng(3), np.arange(0, 45, 0.2)
-        path = 4 + 3j + 3.5 * np.sin(0.15 * times) + 2.5j * np.sin(0.3 * times)
-        velocity = np.gradient(path, times)
-        turn_rate = np.gradient(np.unwrap(np.angle(velocity)), times)
-        ranges, odometry = [], []
-        for t, place, v, omega in zip(times, path, abs(velocity), turn_rate, strict=True):
-            if speeds := wheels(t, v, omega):
-                odometry.append((t, "r", *speeds))
-            for id, anchor in anchors.items():
-                distance = np.linalg.norm(np.subtract((place.real, place.imag, z(t)), anchor))
-                if distance := radio(t, id, distance + rng.normal(0, 0.05)):
-                    ranges.append((t, "r", id, distance))
-        return Recording(anchors, table(Ranges, *ranges), table(Odometry, *odometry))
-
-    return record
+ON_THE_FLOOR = {"e": Anchor(4, 0, 0.2), "f": Anchor(4, 6, 0.2), "g": Anchor(0, 3, 0.2)}
 
 
 def diagnoses(recording, parameters):
@@ -137,27 +107,29 @@ def test_an_anchor_that_reads_long(drive):
 def test_a_wrong_height_is_told_with_the_one_that_fits(drive):
     assert_only(
         ["fit a height of 1.", "Set height"],
-        drive(z=lambda t: 1.5, anchors=TWO_LEVELS),
+        drive(z=lambda t: 1.5, more_anchors=ON_THE_FLOOR),
         height=-0.5,
     )
 
 
 def test_a_moved_anchor_is_not_taken_for_a_wrong_height(drive):
-    recording = drive(anchors=TWO_LEVELS)
-    moved = replace(recording, anchors=TWO_LEVELS | {"e": Anchor(5.2, -1.2, 0.2)})
+    recording = drive(more_anchors=ON_THE_FLOOR)
+    moved = replace(recording, anchors=recording.anchors | {"e": Anchor(5.2, -1.2, 0.2)})
     assert_only(["suspect anchor 'e'"], moved)
 
 
 def test_swapped_anchors_are_not_blamed_on_the_odometry():
     mirrored = [Episode("r", OdometryFault.YAW_SIGN, "", 0, 30)]
-    assert [kind for kind, _ in check_sensors(mirrored, is_map_in_doubt("a", CEILING))] == [
+    assert [kind for kind, _ in check_sensors(mirrored, is_map_in_doubt("a", "abcd"))] == [
         "odometry"
     ]
-    assert list(check_sensors(mirrored, is_map_in_doubt("ab", CEILING))) == []
+    assert list(check_sensors(mirrored, is_map_in_doubt("ab", "abcd"))) == []
 
 
 def test_a_changing_height_asks_for_three_dimensions(drive):
-    assert_only(["dimensions: 3"], drive(z=lambda t: 1.4 + 1.2 * np.sin(t / 3), anchors=TWO_LEVELS))
+    assert_only(
+        ["dimensions: 3"], drive(z=lambda t: 1.4 + 1.2 * np.sin(t / 3), more_anchors=ON_THE_FLOOR)
+    )
 
 
 def test_anchors_in_a_plane_leave_a_mirror_image_until_something_settles_it(drive, table):

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Mapping
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from bpmf_localization.core.beliefs import Anchor
@@ -15,7 +15,7 @@ from bpmf_localization.ros.inbox import Inbox, InboxNode
 from bpmf_localization.ros.monitor.overview import Overview
 from bpmf_localization.ros.monitor.roster import Roster
 from bpmf_localization.ros.node.shared_topics import BELIEFS_TOPIC, RANGES_TOPIC
-from bpmf_localization.ros.reports import DRIVER, LOCALIZATION, Report
+from bpmf_localization.ros.reports import LOCALIZATION, Report
 from bpmf_localization.ros.wire import read_belief, read_range
 
 _POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
@@ -48,7 +48,7 @@ class Listener:
         for heard, _ in self._ranges.take(unreadable):
             roster.hear_range(now, heard.from_id, heard.to_id, heard.distance)
         for array, _ in self._reports.take(unreadable):
-            for report in filter(None, map(_report_of, array.status)):
+            for report in filter(None, map(Report.of, array.status)):
                 roster.hear_report(now, report)
                 if report.kind == LOCALIZATION:
                     self._localizers.add(report.node)
@@ -74,13 +74,3 @@ class Listener:
                     self._poses[node] = self._node.create_inbox(
                         PoseWithCovarianceStamped, topic, qos.listening(1)
                     )
-
-
-def _report_of(status: DiagnosticStatus) -> Report | None:
-    """None for what other packages' nodes report."""
-    node, _, kind = status.name.rpartition(": ")
-    values = {each.key: each.value for each in status.values}
-    if {LOCALIZATION: "odometry", DRIVER: "ranges published"}.get(kind) not in values:
-        return None
-    is_fine = status.level == DiagnosticStatus.OK
-    return Report(f"/{node}", kind, status.hardware_id, is_fine, status.message, values)

@@ -1,5 +1,6 @@
 """A robot's health, on /diagnostics and in the log."""
 
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
@@ -10,6 +11,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from bpmf_localization.diagnosis.advice import Advice, listed
+from bpmf_localization.diagnosis.episodes import is_review_due
 from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.robot import Diagnosis, diagnose
 from bpmf_localization.parameters import Parameters
@@ -17,7 +19,7 @@ from bpmf_localization.protocol.status import Status
 from bpmf_localization.ros import inbox, qos
 from bpmf_localization.ros.node.lifecycle import State
 from bpmf_localization.ros.node.settings import NodeSettings
-from bpmf_localization.ros.reports import describe_surroundings
+from bpmf_localization.ros.reports import describe_faults, describe_losses, describe_surroundings
 
 BELIEF_FRAME = "belief is in another frame"
 PRIOR_FRAME = "initial pose is in another frame"
@@ -37,6 +39,7 @@ class Health:
     status: Callable[[], Status] | None  # None before the first step
     located: bool
     dropped: Counter[str]  # since the start, like the overruns
+    unplaced: Counter[str]  # the ids behind the ranges dropped for want of a position
     overruns: int
     oriented: bool
     has_transform: bool
@@ -50,10 +53,17 @@ class Diagnostics:
         self._history: deque[tuple[Counter[str], int]] = deque([(Counter(), 0)], maxlen=_MEMORY)
         self._past = History()
         self._repeatable: tuple[Status, Diagnosis] | None = None
+        self._reviewed_at = -math.inf  # in simulated time
         self._lasted: dict[str, int] = {}
         self._logged: dict[str, float] = {}
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", qos.publishing())
         node.create_timer(_PERIOD, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def keep_up(self, simulated_time: float) -> None:
+        """Call it after each step: on a fast clock, faults come and go between two reports."""
+        if is_review_due(simulated_time, self._reviewed_at):
+            self._reviewed_at = simulated_time
+            self._report()
 
     def _report(self) -> None:
         health = self._examine()
@@ -68,7 +78,9 @@ class Diagnostics:
         self._history.append((health.dropped, health.overruns))
 
         figures = [*(_robot_figures(status, found) if status and found else ()), *_figures(health)]
-        values = [*figures, *(describe_surroundings(status, found) if status and found else ())]
+        values = [*figures, *describe_losses(health.dropped, health.unplaced)]
+        if status and found:
+            values += [*describe_faults(status.faults), *describe_surroundings(status, found)]
         report = DiagnosticStatus(
             level=DiagnosticStatus.OK if located and not problems else DiagnosticStatus.WARN,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: localization",
@@ -88,8 +100,7 @@ class Diagnostics:
             counts = "; ".join(f"{reason}: {count}" for reason, count in health.dropped.items())
             self._node.get_logger().info(f"Dropped so far: {counts}")
         if located and len(self._history) == _MEMORY and self._is_due("summary", 10 * _LOG_PERIOD):
-            summary = (f"{key}: {value}" for key, value in figures if not key.startswith("dropped"))
-            self._node.get_logger().info("; ".join(summary))
+            self._node.get_logger().info("; ".join(f"{key}: {value}" for key, value in figures))
 
     def _diagnose(self, health: Health, dropped: Counter[str]) -> tuple[Status, Diagnosis] | None:
         """It costs as much as a step, so a clean bill of health serves for two reports."""
@@ -200,5 +211,3 @@ def _figures(health: Health) -> Iterator[tuple[str, str]]:
     yield "odometry", "none" if health.odometry_frame is None else "arriving"
     yield "heading", "known" if health.oriented else "unknown"
     yield "steps that overran", str(health.overruns)
-    for reason, count in sorted(health.dropped.items()):
-        yield f"dropped: {reason}", str(count)

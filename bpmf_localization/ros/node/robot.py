@@ -203,6 +203,8 @@ class Robot:
         self._oriented = conversions.heading_of(estimate) is not None
         self._map_to_odom.update(estimate, self._odometry_at_step, self.parameters)
         self._outputs.send_transform(step, self._map_to_odom.correction)
+        if self._ticker.simulated:
+            self._diagnostics.keep_up(self._team.now)
 
     def _health(self) -> diagnostics.Health:
         if self.parameters.rate < 1 and not self._ticker.simulated:  # keeps the inboxes short
@@ -216,6 +218,7 @@ class Robot:
             status=(lambda: status_of(team, self._id)) if running else None,
             located=running and bool(is_located(team.past[-1].estimates, self.parameters)[0]),
             dropped=self._dropped.copy(),
+            unplaced=team.unplaced,
             overruns=self._overruns,
             oriented=self._oriented,
             has_transform=self._map_to_odom.correction is not None,

@@ -1,6 +1,7 @@
 """Runs the simulated swarm for a while, and keeps what happened."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
 
 from bpmf_localization.offline.run import Run
@@ -8,7 +9,7 @@ from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.ros.heard_pose import HeardPose
 from bpmf_localization.ros.runtime import ros_runtime
-from bpmf_localization.ros.swarm.drop_counter import count_dropped
+from bpmf_localization.ros.swarm.findings import Findings
 from bpmf_localization.ros.swarm.fleet import Fleet, spin_once
 from bpmf_localization.ros.swarm.observer import as_tracks
 from bpmf_localization.ros.swarm.simulator_node import SimulatorNode
@@ -42,6 +43,7 @@ def run_swarm(
         with ros_runtime() as runtime:
             simulator = runtime.add(SimulatorNode(parameters, settings))
             observer, sensors = simulator.observer, simulator.sensors
+            findings = Findings(simulator, namespaces, parameters)
             fleet.wait_until_ready(
                 runtime, lambda: observer.found_all() and sensors.heard_by(fleet.processes)
             )
@@ -65,10 +67,10 @@ def run_swarm(
             deadline = last_ns + 1e9 * (1 / parameters.rate + _WAIT_FOR_LAST_POSES)
             while time.time_ns() < deadline and not observer.all_reached(last_ns):
                 spin_once(runtime, 0.1)
-            dropped = count_dropped(runtime, simulator, namespaces)
+            findings.stop(runtime)
 
     end_ns = last_ns + 1e9 / parameters.rate
     poses = [pose for pose in poses if simulator.origin_ns <= pose.stamp_ns < end_ns]
     times = [(pose.stamp_ns - simulator.origin_ns) / 1e9 for pose in poses]
     recording = simulator.world.record(ticks, truth_delay=simulator.lead)
-    return recording, Run(parameters, as_tracks(poses, times), dropped)
+    return recording, findings.as_run(as_tracks(poses, times), simulator.origin_ns / 1e9, Counter())

@@ -13,7 +13,7 @@ from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.plain import write_anchors, write_tags
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.ros.runtime import ros_runtime
-from bpmf_localization.ros.swarm.drop_counter import count_dropped
+from bpmf_localization.ros.swarm.findings import Findings
 from bpmf_localization.ros.swarm.fleet import Fleet, spin_once
 from bpmf_localization.ros.swarm.layout import ReplaySettings
 from bpmf_localization.ros.swarm.lockstep import Lockstep
@@ -56,6 +56,7 @@ def replay(
             sensors = Sensors(node, namespaces, with_odometry, with_height)
             player = Player(recording, steps, parameters, sensors)
             lockstep = Lockstep(runtime, node, fleet, observer, schedule)
+            findings = Findings(node, namespaces, parameters)
             first = lockstep.greet(
                 lambda: observer.found_all() and sensors.heard_by(fleet.processes)
             )
@@ -73,6 +74,7 @@ def replay(
                 if observer.wants_scene:
                     clock = schedule.time_of(first + step) / 1e9
                     observer.show(player.scene(step, clock, observer.ellipses()))
-            dropped = recording.dropped + player.dropped + count_dropped(runtime, node, namespaces)
+            findings.stop(runtime)
 
-    return Run(parameters, as_tracks(poses, times), dropped)
+    origin = schedule.time_of(first) / 1e9 - steps.times[0]
+    return findings.as_run(as_tracks(poses, times), origin, recording.dropped + player.dropped)

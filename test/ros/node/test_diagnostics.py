@@ -20,10 +20,18 @@ def test_a_healthy_robot_reports_its_figures_and_drops_nothing(hall):
     assert (values["anchors heard"], values["neighbours heard"]) == ("4", "1")
     assert float(values["range rate (Hz)"]) == pytest.approx(25, abs=1)
     assert 0 < float(values["position uncertainty (m)"]) < 0.3
-    assert abs(float(values["range offset (m)"])) < 0.1
-    assert abs(float(values["range scale error (%)"])) < 2
     assert (values["suspect links"], values["steps that overran"]) == ("none", "0")
     assert not [key for key in values if key.startswith("dropped")]
+
+
+def test_a_range_offset_is_shown_once_it_is_well_determined(hall):
+    hall.noisy = lambda distance, noisy=hall.noisy: noisy(distance) + 0.4
+    hall.start().run(1)
+    assert hall.report()[1]["range offset (m)"] == "not determined"
+    hall.run(150, hall.drive)
+    _, values = hall.report()
+    assert float(values["range offset (m)"]) == pytest.approx(0.4, abs=0.1)
+    assert abs(float(values["range scale error (%)"])) < 2
 
 
 MISTAKES = {

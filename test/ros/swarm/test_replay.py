@@ -1,5 +1,6 @@
 import dataclasses
 import os
+import re
 import signal
 import time
 from contextlib import suppress
@@ -7,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from visualization_msgs.msg import MarkerArray
 
 from bpmf_localization.core.poses import PlanarPose
+from bpmf_localization.diagnosis.episodes import REVIEW_PERIOD
 from bpmf_localization.evaluation.estimates_file import read_estimates
 from bpmf_localization.evaluation.scoring import score
 from bpmf_localization.offline.run import localize
@@ -19,6 +22,8 @@ from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.load import load
 from bpmf_localization.recordings.plain import write_recording
 from bpmf_localization.recordings.recording import Heights, Ranges
+from bpmf_localization.recordings.recording import Odometry as Speeds
+from bpmf_localization.report.review import review
 from bpmf_localization.ros.conversions import seconds_of
 from bpmf_localization.ros.swarm.markers import MARKERS_TOPIC, to_scene
 from bpmf_localization.ros.transforms import TFMessage, yaw_of
@@ -110,3 +115,35 @@ def test_heights_odd_ids_and_epoch_times_survive_and_a_frozen_node_loses_nothing
     assert tracks.time == pytest.approx(offline.time, abs=1e-6, rel=0)
     assert tracks.position == pytest.approx(offline.position, abs=0.005)
     assert score(recording, tracks).median < 0.3
+
+
+def test_nodes_on_a_fast_clock_and_their_report_name_the_faults_that_localize_does(
+    ros, bpmf, drive, table, rows, tmp_path
+):
+    noise = np.random.default_rng(0)
+    robots = [
+        drive(robot="mirrored", wheels=lambda t, v, omega: (v, -omega)),
+        drive(robot="frozen", radio=lambda t, id, d: 4.321 if id == "c" and 12 < t < 30 else d),
+        drive(robot="twins", radio=lambda t, id, d: d + 4 * (id == "b" and noise.random() < 0.5)),
+    ]
+    recording = dataclasses.replace(
+        robots[0],
+        ranges=table(Ranges, *(row for robot in robots for row in rows(robot.ranges))),
+        odometry=table(Speeds, *(row for robot in robots for row in rows(robot.odometry))),
+    )
+    write_recording(recording, tmp_path / "input")
+    reports = ros.collect(DiagnosticArray, "/diagnostics")
+    replay = bpmf("replay", "input", "--out", "out", "--processes", 1)
+    replayed(ros, replay, tmp_path / "out")
+
+    offline = review(recording, localize(recording, PARAMETERS)).warnings
+    live = re.findall(r"^warning: (.*)", replay.output, re.MULTILINE)
+    seconds = re.compile(r"\d+(?= s)")
+    assert [seconds.sub("", text) for text in live] == [seconds.sub("", text) for text in offline]
+    live_times, times = (list(map(int, seconds.findall(" ".join(w)))) for w in (live, offline))
+    assert live_times == pytest.approx(times, abs=REVIEW_PERIOD + 1)
+
+    statuses = [status for report in reports for status in report.status]
+    for id, words in {"mirrored": "wrong sign", "frozen": "frozen", "twins": "one id"}.items():
+        assert any(words in text for text in live)
+        assert {status.hardware_id for status in statuses if words in status.message} == {id}
