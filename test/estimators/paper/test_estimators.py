@@ -73,7 +73,7 @@ def test_a_robot_with_no_anchor_starts_from_its_neighbours(estimator):
     for now in range(1, 7):
         estimates = step(team, now, places, links)
     assert estimates.position[3] == pytest.approx(places["r"], abs=0.3)
-    assert team.beliefs().known.tolist() == [True] * 4 + [False]
+    assert list(dict(team.broadcasts())) == ["p", "q", "s", "r"]
 
 
 @every_estimator
@@ -178,9 +178,10 @@ def test_wild_ranges_and_long_pauses_leave_every_belief_usable(estimator, motion
                 Range(now, a, b, rng.choice([1e-3, 5, 12, 999]), rng.choice([0, 1e-300, 1e9]))
             )
         team.step(now)
-        beliefs = team.beliefs()
+        beliefs = team._estimator.beliefs()  # broadcasts() would withhold a broken one
         assert np.isfinite(beliefs.mean).all()
         assert (beliefs.variance > 0).all()
     step(team, now + 1e12, TRIANGLE | {"p": (5, 5)}, "pA pB pC")
-    assert team.beliefs().known.tolist() == [True, False]
-    assert team.beliefs().mean[0] == pytest.approx([5, 5], abs=3)
+    ((id, belief),) = team.broadcasts()
+    assert id == "p"
+    assert (belief.x, belief.y) == pytest.approx((5, 5), abs=3)
