@@ -78,7 +78,7 @@ def check_conflicts(episodes: Sequence[Episode], origin: float | None = None) ->
             "undecided",
             f"Ranges to {listed(_sources(cases))} contradict each other{_when(cases, origin)}, "
             "and the data cannot tell which source is at fault. The covariance allows for that. "
-            "Measure their positions again, or add an anchor.",
+            "Was one moved, or were two swapped? Measure their positions again, or add an anchor.",
         )
 
 
