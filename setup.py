@@ -43,7 +43,10 @@ BUILD_REQUIREMENTS = [
         "python-cmake-module rosidl-core-generators rosidl-default-generators"
     ),
 ]
-TEST_REQUIREMENTS = ["evo", "hypothesis", "mypy", "pytest", "ruff", "types-PyYAML", "types-tqdm"]
+TEST_REQUIREMENTS = [
+    *["evo", "hypothesis", "pytest", "pytest-xdist"],
+    *["mypy", "ruff", "types-PyYAML", "types-tqdm"],
+]
 
 # The ROS wheels put a virtual environment's lib/ on the library path. A sourced ROS does not.
 LOAD_LIBRARIES = f"""
