@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>bpmf_localization</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Cooperative localization of robots from ranges to anchors and to each other.</description>
   <maintainer email="bpmf_localization@example.org">bpmf_localization</maintainer>
   <license>Apache-2.0</license>

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bpmf_localization.errors import InputError
 
 __all__ = ["InputError", "evaluate", "load", "localize", "save"]
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> Any:

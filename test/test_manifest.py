@@ -7,6 +7,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from bpmf_localization import __version__
+
 ROOT = Path(__file__).resolve().parents[1]
 
 # The rosdep key that brings a module, where it is neither its name nor python3-NAME.
@@ -53,3 +55,7 @@ def test_every_import_is_declared_even_for_a_headless_robot(folder, tags):
     }
     assert not missing
     assert "rviz2" not in declared
+
+
+def test_colcon_and_pip_install_the_same_version():
+    assert ElementTree.parse(ROOT / "package.xml").findtext("version") == __version__

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from typing import NoReturn
 
+from bpmf_localization import __version__
 from bpmf_localization.cli.memory import memory_watched
 from bpmf_localization.errors import InputError
 
@@ -50,15 +51,6 @@ def _suggestion(typed: str, known: Iterable[str]) -> str:
     return f"; did you mean {nearest[0]}?" if nearest else ""
 
 
-def _version() -> str:
-    from importlib import metadata
-
-    try:
-        return metadata.version("bpmf_localization")
-    except metadata.PackageNotFoundError:
-        return "(not installed, so of unknown version)"
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     own_process = argv is None
@@ -92,7 +84,7 @@ def _run(words: list[str]) -> None:
         commands = overview.add_subparsers(metavar="COMMAND", required=True)
         for name, summary in COMMANDS.items():
             commands.add_parser(name, help=summary)
-        overview.add_argument("--version", action="version", version=f"bpmf {_version()}")
+        overview.add_argument("--version", action="version", version=f"bpmf {__version__}")
         overview.refuse_mistyped_flags(words[:1])
         if words and not words[0].startswith("-"):
             overview.error(f"unknown command {words[0]!r}{_suggestion(words[0], COMMANDS)}")
