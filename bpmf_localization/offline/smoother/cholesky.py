@@ -96,9 +96,8 @@ def _blocks(matrix: sparse.coo_matrix, banded: int) -> tuple[Floats, Floats, Flo
     band[0, -1:, padding, padding] = 1
 
     border = np.zeros((count * size + width, width))
-    border[column[~in_band] + in_corner[~in_band] * len(padding), row[~in_band] - banded] = value[
-        ~in_band
-    ]
+    padded = column + in_corner * len(padding)
+    border[padded[~in_band], row[~in_band] - banded] = value[~in_band]
     corner = border[count * size :].T
     return band[0], band[1], border[: count * size].reshape(count, size, width), corner
 

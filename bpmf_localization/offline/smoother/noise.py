@@ -48,11 +48,8 @@ def first_guess(
     if earlier:
         return replace(earlier, ranges=ranges)
     robots = len(problem.radios.robots)
-    odometry, speed = (
-        np.tile(tuning.ODOMETRY_NOISE, (robots, 1)),
-        np.full((robots, 3), tuning.SPEED),
-    )
-    return Noise(ranges, odometry, speed, tuning.RADIO_OFFSET_SIGMA)
+    odometry = np.tile(tuning.ODOMETRY_NOISE, (robots, 1))
+    return Noise(ranges, odometry, np.full((robots, 3), tuning.SPEED), tuning.RADIO_OFFSET_SIGMA)
 
 
 def sigmas(noise: Noise, problem: Problem, factors: Factors) -> ByFactor:
@@ -66,13 +63,13 @@ def sigmas(noise: Noise, problem: Problem, factors: Factors) -> ByFactor:
     )
 
 
-def with_slack(sigma: ByFactor, noise: Noise, problem: Problem) -> ByFactor:
-    """The motion's sigmas, widened as much as the ranges' are for sharing their multipath.
+def with_slack(sigma: ByFactor, noise: Noise, problem: Problem, least: float = 1.0) -> ByFactor:
+    """The motion's sigmas, widened as the ranges' are for sharing their multipath, or by `least`.
 
     Multipath changes slowly, so it hides no quick turn. Without this, tracks would cut corners,
     and the calibration would drift to whatever makes them shorter.
     """
-    widening = np.nan_to_num(by_node(problem, noise.ranges.shared / noise.ranges.single), nan=1)
+    widening = np.fmax(by_node(problem, noise.ranges.shared / noise.ranges.single), least)
     knot = motion_rows(problem)[0]
     slack = np.where(problem.standing[knot] > 0, 1, widening[problem.knots.robot[knot]])
     return sigma._replace(motion=slack * sigma.motion)

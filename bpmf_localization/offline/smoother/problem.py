@@ -72,6 +72,7 @@ class Problem:
     prior_mean: Unknowns
     prior_sigma: Unknowns  # infinite for none
     bounds: Floats  # (2, 3): the lowest and the highest x, y and z of a robot
+    lasting_multipath: float = 0.0  # share of it that is the same on every pass by a place
 
     def with_ranges(self, rows: Mask) -> "Problem":
         """The problem with only these of its ranges."""

@@ -1,6 +1,7 @@
 """The ranges' errors, as their residuals show them: white noise, multipath and outliers."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,36 +12,63 @@ from bpmf_localization.offline.smoother.problem import Problem, Unknowns
 from bpmf_localization.offline.smoother.statistics import MAD_TO_SIGMA, group_medians, white_sigmas
 
 
+class Spans(NamedTuple):
+    """For each range, the rows from `first` up to `stop`: its link's ranges around it."""
+
+    first: Indices
+    stop: Indices
+
+    @classmethod
+    def within(cls, length: float, link: Indices, travel: Floats) -> "Spans":
+        keys = link + 1j * travel  # NumPy orders them by real part, then imaginary
+        return cls(*(np.searchsorted(keys, keys + 1j * side * length) for side in (-1, 1)))
+
+    @property
+    def size(self) -> Indices:
+        return self.stop - self.first
+
+    def mean_square(self, misfit: Floats) -> Floats:
+        """Of the positive misfits of the other ranges in each span."""
+        squares = misfit.clip(0, tuning.PLAINLY_BLOCKED) ** 2
+        sums = np.append(0, np.cumsum(squares))
+        return (sums[self.stop] - sums[self.first] - squares) / self.size
+
+
 @dataclass(frozen=True)
 class RangeNoise:
     """Columns with a row for each range."""
 
     white: Floats  # m: new with every range
     multipath: Floats  # m: lasts while the link's ends stay where they are
-    first: Indices  # the ranges from `first` up to `stop` share that multipath
-    stop: Indices
-    tolerated: Floats  # mean square, in sigmas, by which those may read long without blame
+    sharers: Floats  # how many ranges have that same multipath
+    nearby: Spans  # those of them that were measured on the same pass
+    same_sight: Spans  # those that a wall would block as well
+    tolerated: Floats  # mean square, in sigmas, by which the `nearby` may read long without blame
 
     @classmethod
     def of(
         cls, problem: Problem, values: Unknowns, residual: Floats, used_up: float = 0.0
     ) -> "RangeNoise":
         """`used_up` is how many unknowns were fitted to these ranges, which hides some error."""
-        ranges = problem.ranges
-        first, stop = _sharing_multipath(problem, values)
+        ranges, travel = problem.ranges, _travel(problem, values)
+        nearby = Spans.within(tuning.MULTIPATH_LENGTH, ranges.link, travel)
+        sharers = nearby.size.astype(float)
+        if lasting := problem.lasting_multipath:
+            sharers += lasting**2 * (_visits(problem, values) - sharers).clip(min=0)
         white = white_sigmas(ranges.link, residual, ranges.links, tuning.POOLED_RANGES)[ranges.link]
         typical = max(np.median(white) if len(white) else 0.0, tuning.MIN_WHITE_SIGMA)
         # A link that scatters far more than the others has outliers, and those have a bias.
         white = white.clip(tuning.MIN_WHITE_SIGMA, tuning.NOISIEST_LINK * typical)
 
         shown = np.maximum(_spread_by_distance(ranges.distance, residual) ** 2 - typical**2, 0)
-        redundancy = 1 - used_up / max(np.sum(1 / (stop - first)), 1)
+        redundancy = 1 - used_up / max(np.sum(1 / nearby.size), 1)
         multipath = np.sqrt(shown / max(redundancy, tuning.MIN_REDUNDANCY))
         return cls(
             np.maximum(white, np.sqrt(ranges.variance)),
             np.maximum(multipath, tuning.MIN_MULTIPATH_SIGMA),
-            first,
-            stop,
+            sharers,
+            nearby,
+            Spans.within(tuning.BLOCKED_LENGTH, ranges.link, travel),
             np.where(_both_stand(problem), *tuning.TOLERATED_EXCESS),
         )
 
@@ -55,7 +83,7 @@ class RangeNoise:
 
         A covariance never exceeds the diagonal matrix of its row sums, so the marginals hold.
         """
-        return np.sqrt(self.white**2 + (self.stop - self.first) * self.multipath**2)
+        return np.sqrt(self.white**2 + self.sharers * self.multipath**2)
 
     def sigmas(self, residual: Floats, maturity: float) -> Floats:
         """`shared`, widened by the Geman-McClure kernel.
@@ -66,17 +94,12 @@ class RangeNoise:
         """
         excess = -residual / self.single
         own = excess / np.where(excess > 0, tuning.LONG_SCALE, tuning.SHORT_SCALE)
-        jumps = np.diff(excess, prepend=0) * (self.first < np.arange(len(excess))) / np.sqrt(2)
-        scatter = self._mean_square_around(np.abs(jumps)) - 1  # noise alone gives 1 at most
-        long = maturity**2 * (self._mean_square_around(excess) - self.tolerated)
+        follows = self.same_sight.first < np.arange(len(excess))
+        jumps = np.abs(np.diff(excess, prepend=0)) * follows / np.sqrt(2)
+        scatter = self.same_sight.mean_square(jumps) - 1  # noise alone gives 1 at most
+        long = maturity**2 * (self.nearby.mean_square(excess) - self.tolerated)
         blocked = np.maximum(scatter, long) / tuning.BLOCKED_SCALE**2
         return self.shared * (1 + np.maximum(own**2, blocked) / 2)
-
-    def _mean_square_around(self, misfit: Floats) -> Floats:
-        """Of the positive misfits of the other ranges that share each one's multipath."""
-        squares = misfit.clip(0, tuning.PLAINLY_BLOCKED) ** 2
-        sums = np.append(0, np.cumsum(squares))
-        return (sums[self.stop] - sums[self.first] - squares) / (self.stop - self.first)
 
 
 def by_node(problem: Problem, column: Floats) -> Floats:
@@ -101,10 +124,17 @@ def _spread_by_distance(distance: Floats, residual: Floats) -> Floats:
     return MAD_TO_SIGMA * np.median(size / shape) * shape
 
 
-def _sharing_multipath(problem: Problem, values: Unknowns) -> tuple[Indices, Indices]:
-    """For each range, the span of its link's that lie within MULTIPATH_LENGTH of travel."""
+def _travel(problem: Problem, values: Unknowns) -> Floats:
+    """For each range, how far both its ends have come, from any start."""
     steps = np.linalg.norm(np.diff(values.poses[:, :3], axis=0, prepend=0), axis=1)
     steps[1 : len(problem.knots)] *= (problem.knots.continues & (problem.standing == 0))[:-1]
-    travel = between(np.cumsum(steps), problem.pose, problem.fraction).sum(axis=1)
-    keys, length = problem.ranges.link + 1j * travel, 1j * tuning.MULTIPATH_LENGTH
-    return np.searchsorted(keys, keys - length), np.searchsorted(keys, keys + length)
+    return between(np.cumsum(steps), problem.pose, problem.fraction).sum(axis=1)
+
+
+def _visits(problem: Problem, values: Unknowns) -> Indices:
+    """For each range, how many its link measured between about the same places, on any pass."""
+    ends = between(values.poses[:, :3], problem.pose, problem.fraction).reshape(-1, 6)
+    cell = problem.ranges.link
+    for coordinate in np.floor(ends.T / (2 * tuning.MULTIPATH_LENGTH)):
+        cell = np.unique(cell + 1j * coordinate, return_inverse=True)[1]
+    return np.bincount(cell)[cell]

@@ -46,10 +46,8 @@ def solve(
     for iteration in range(iterations):
         learning = iteration < 2 or noise.updates < tuning.LEARNING_ITERATIONS
         sigma = noise_model.with_slack(noise_model.sigmas(noise, problem, factors), noise, problem)
-        jacobian, residual = (
-            _jacobian(factors, sigma, columns, len(values.flat)),
-            _whitened(factors, sigma),
-        )
+        jacobian = _jacobian(factors, sigma, columns, len(values.flat))
+        residual = _whitened(factors, sigma)
         probes = rng.choice([-1.0, 1.0], (len(residual), tuning.PROBES * learning))
         steps = _factorize(jacobian, banded).solve(
             jacobian.T @ np.column_stack([-residual, probes])
@@ -64,11 +62,7 @@ def solve(
             redundancy = ByFactor(*np.split(left, np.cumsum([len(rows) for rows in sigma[:-1]])))
             noise = noise_model.learn(noise, problem, values, factors, redundancy)
         advance()
-        moved = np.linalg.norm((values.poses - before.poses)[:, :3], axis=1)
-        if (
-            not learning
-            and np.quantile(moved[moved > 0] if moved.any() else 0, 0.9) < tuning.SETTLED
-        ):
+        if not learning and _settled(before, values):
             break
     return Solution(problem, values, noise, factors)
 
@@ -76,7 +70,11 @@ def solve(
 def marginals(solution: Solution) -> Marginals:
     problem, values, noise, factors = solution
     columns, banded = _columns(problem)
-    sigma = noise_model.sigmas(noise, problem, factors)
+    # The curvature at the mode shows only the core of the motion's heavy-tailed prior.
+    tails = np.sqrt(tuning.PRIOR_DEGREES / (tuning.PRIOR_DEGREES - 2))
+    sigma = noise_model.with_slack(
+        noise_model.sigmas(noise, problem, factors), noise, problem, tails
+    )
     jacobian = _jacobian(factors, sigma, columns, len(values.flat))
     cholesky = _factorize(jacobian / tuning.MARGIN, banded)
     column = values.like(np.zeros(len(values.flat), int))
@@ -90,6 +88,11 @@ def marginals(solution: Solution) -> Marginals:
     anchors = place.anchors[:, :2].ravel()
     calibration = np.concatenate([place.offsets, place.common_offset, place.scale])
     return Marginals(knots, *(border[np.ix_(each, each)] for each in (anchors, calibration)))
+
+
+def _settled(before: Unknowns, after: Unknowns) -> bool:
+    moved = np.linalg.norm((after.poses - before.poses)[:, :3], axis=1)
+    return not moved.any() or bool(np.quantile(moved[moved > 0], 0.9) < tuning.SETTLED)
 
 
 def _columns(problem: Problem) -> tuple[Indices, int]:

@@ -9,6 +9,7 @@ MAX_KNOT_PERIOD = 1.0  # s, so that a slow robot's starts and stops are still re
 
 # --- Ranges
 MULTIPATH_LENGTH = 1.0  # m that a link's ends travel before its multipath is a new draw
+BLOCKED_LENGTH = 3.0  # m that they travel before a wall between them is passed
 MIN_WHITE_SIGMA = 0.01  # m; many radios round to centimetres
 MIN_MULTIPATH_SIGMA = 0.03  # m; antenna patterns alone cause this much
 MIN_REDUNDANCY = 0.25  # share of the multipath that is taken to show in the residuals, at least
@@ -64,7 +65,7 @@ PRIOR_REDUNDANCY = 2.0  # degrees of freedom by which a noise level clings to it
 LOOSE_SIGMA = 1000.0  # m or rad; damping that keeps an unobserved unknown finite
 MARGIN = 1.25  # on reported sigmas, since weights fitted to the data make them too small
 LINEAR_SIGMA = 1.0  # m; a pose known this well by its motion alone has no second place to be
-GROWTH_ROUNDS = 6
+GROWTH_ROUNDS = 6  # most times that the poses so pinned may bring in their ranges
 GROWTH_ITERATIONS = 3  # in each of them
 WORTHWHILE_GROWTH = 0.01  # share of ranges that must become usable for a further round
 MAX_HEADING_SIGMA = 0.5  # rad; a heading that is less certain is not reported

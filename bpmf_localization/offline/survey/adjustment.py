@@ -39,7 +39,9 @@ class Adjustment:
         given: Given,
         advance: Callable[[], object],
     ) -> None:
-        self._problem, self._values, self._determined = problem, values, determined
+        # A pose rests on one pass, but an anchor on all, and their multipath is partly the same.
+        self._problem = replace(problem, lasting_multipath=tuning.SYSTEMATIC)
+        self._values, self._determined = values, determined
         self._given, self._advance = given, advance
         self._framed = given.placed.sum() > 1
 
