@@ -12,6 +12,7 @@ from bpmf_localization.evaluation.tracks import Tracks, numbered
 from bpmf_localization.offline.run import Run, localize
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.build import build
+from bpmf_localization.offline.smoother.central_start import with_central_start
 from bpmf_localization.offline.smoother.growth import solve_outwards
 from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import HEADING, Z
@@ -37,14 +38,17 @@ def smooth(recording: Recording, parameters: Parameters, *, progress: bool = Fal
 def smooth_from(
     start: Tracks, recording: Recording, parameters: Parameters, *, progress: bool = False
 ) -> Tracks:
-    """Improve rough tracks. A robot that they never locate keeps its rows as they are."""
+    """Improve rough tracks. Rows that the solution does not improve are kept as they are."""
     start = replace(start, determined=is_located(start, parameters))
     radios, ranges = usable_ranges(recording, parameters)
     robot = numbered(start.id, radios.robots)
-    if not start.or_else("determined", 1)[robot >= 0].any():
-        return start
-    problem, values, determined = build(recording, parameters, radios, ranges, start)
     with iteration_counter("smoothing", progress) as bar:
+        rough = start
+        if start.or_else("determined", 1).mean() < tuning.ENOUGH_LOCATED:
+            rough = with_central_start(start, recording, parameters, radios, ranges, bar.update)
+        if not rough.or_else("determined", 1)[robot >= 0].any():
+            return start
+        problem, values, determined = build(recording, parameters, radios, ranges, rough)
         solution, spread, determined = solve_outwards(problem, values, determined, bar.update)
 
     knot, fraction = problem.knots.locate(robot, start.time)
@@ -53,8 +57,8 @@ def smooth_from(
     kept = (knot < 0) | ~(determined[knot] | surer)
     columns = {name: column for name, column in vars(smoothed).items() if column is not None}
     for name, column in columns.items():
-        rough = getattr(start, name)
-        column[kept] = np.nan if rough is None else rough[kept]
+        causal = getattr(start, name)
+        column[kept] = np.nan if causal is None else causal[kept]
     return replace(start, **columns)
 
 

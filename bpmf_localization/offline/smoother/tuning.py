@@ -56,6 +56,7 @@ STEADY_TOLERANCE = (0.05, 0.3)  # m; medians may differ by three white sigmas, w
 STEADY_SHARE = 0.6  # of a standing robot's links are steady; NLOS unsettles the rest
 
 # --- Solving
+ENOUGH_LOCATED = 0.5  # share of the causal run's rows, below which a first map is made as well
 MAX_ITERATIONS = 25
 LEARNING_ITERATIONS = 10  # after these the noise levels are held, so that the cost settles
 MATURE_AFTER = 8  # of those, by when the offsets are taken to be learnt

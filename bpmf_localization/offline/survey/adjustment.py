@@ -8,6 +8,8 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
+from bpmf_localization.offline.smoother.first_map.given import Given
+from bpmf_localization.offline.smoother.first_map.tuning import RIVAL_COST, RIVAL_DISTANCE
 from bpmf_localization.offline.smoother.growth import solve_outwards
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns, X, Y, Z
 from bpmf_localization.offline.smoother.range_noise import by_node
@@ -15,7 +17,6 @@ from bpmf_localization.offline.smoother.solver import Marginals, Solution
 from bpmf_localization.offline.smoother.statistics import MAD_TO_SIGMA
 from bpmf_localization.offline.survey import tuning
 from bpmf_localization.offline.survey.frame import by_point
-from bpmf_localization.offline.survey.given import Given
 from bpmf_localization.offline.survey.multilateration import Fix, multilaterate
 
 
@@ -59,8 +60,8 @@ class Adjustment:
         elif dispute := self._wheel_dispute():
             self._take_scale_from_wheels(dispute)
             self._solve()
-        rivals = self._fixes(tuning.RIVAL_DISTANCE)
-        rivalled = np.array([fix is not None and fix.gain > -tuning.RIVAL_COST for fix in rivals])
+        rivals = self._fixes(RIVAL_DISTANCE)
+        rivalled = np.array([fix is not None and fix.gain > -RIVAL_COST for fix in rivals])
         return Adjusted(self._solution, self._spread, misplaced, rivalled, dispute)
 
     def _solve(self) -> None:
@@ -100,7 +101,7 @@ class Adjustment:
     def _move_to_better_places(self) -> bool:
         """Least squares takes no anchor across a track, nor away from its blocked ranges."""
         fixes = enumerate(self._fixes(tuning.MISPLACED[0]))
-        better = {anchor: fix for anchor, fix in fixes if fix and fix.gain > tuning.RIVAL_COST}
+        better = {anchor: fix for anchor, fix in fixes if fix and fix.gain > RIVAL_COST}
         for anchor, fix in better.items():
             self._values.anchors[anchor, :Z] = fix.place.real, fix.place.imag
         return bool(better)
@@ -114,7 +115,7 @@ class Adjustment:
         shift = np.abs(self._places - as_points(given.position)) - sigmas * given.sigma
         suspicion = np.nan_to_num(shift + np.abs(offsets - np.median(offsets))) * ~found
         suspects = np.argsort(-suspicion)[: tuning.SUSPECTS]
-        trusted = given.exact & ~found & (shift < tuning.RIVAL_DISTANCE)
+        trusted = given.exact & ~found & (shift < RIVAL_DISTANCE)
         verdicts = {
             anchor: self._sigmas_off(anchor, trusted, found)
             for anchor in suspects[suspicion[suspects] > metres / 4].tolist()

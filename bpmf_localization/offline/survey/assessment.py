@@ -5,13 +5,14 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.diagnosis.located import position_sigma
 from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
+from bpmf_localization.offline.smoother.first_map.given import Given
+from bpmf_localization.offline.smoother.first_map.rigid_fit import Motion
 from bpmf_localization.offline.smoother.problem import Z
 from bpmf_localization.offline.smoother.solver import Solution
 from bpmf_localization.offline.smoother.statistics import group_medians
 from bpmf_localization.offline.survey import frame, tuning
 from bpmf_localization.offline.survey.adjustment import Adjusted, scale_sigma, systematic_sigmas
-from bpmf_localization.offline.survey.frame import Mirror, Motion
-from bpmf_localization.offline.survey.given import Given
+from bpmf_localization.offline.survey.frame import Mirror
 from bpmf_localization.offline.survey.result import AnchorResiduals, Status, Survey
 from bpmf_localization.offline.survey.sketch import Sketch
 

@@ -10,8 +10,8 @@ from bpmf_localization.core.measurements import AnchorCalibration
 from bpmf_localization.diagnosis.located import position_sigma
 from bpmf_localization.diagnosis.residuals import MISFIT_SIGMAS
 from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
+from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.survey.frame import Mirror
-from bpmf_localization.offline.survey.given import Given
 
 
 class Status(Enum):

@@ -9,12 +9,12 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.files.notes import listed
 from bpmf_localization.offline.schedule import step_times
 from bpmf_localization.offline.smoother.build import build
+from bpmf_localization.offline.smoother.first_map.given import Given
+from bpmf_localization.offline.smoother.first_map.network import main_group, network_of
 from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios, usable_ranges
 from bpmf_localization.offline.smoother.run import iteration_counter
 from bpmf_localization.offline.survey.adjustment import Adjustment
 from bpmf_localization.offline.survey.assessment import assess
-from bpmf_localization.offline.survey.given import Given
-from bpmf_localization.offline.survey.network import main_group, network_of
 from bpmf_localization.offline.survey.result import Survey
 from bpmf_localization.offline.survey.sketch import sketch
 from bpmf_localization.parameters import Parameters

@@ -9,12 +9,19 @@ from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.evaluation.tracks import Tracks
 from bpmf_localization.files.ids import id_array
 from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
+from bpmf_localization.offline.smoother.first_map.embedding import Embedding, embeddings
+from bpmf_localization.offline.smoother.first_map.given import Given
+from bpmf_localization.offline.smoother.first_map.network import Network
+from bpmf_localization.offline.smoother.first_map.rigid_fit import Motion, best_fit, fitted
+from bpmf_localization.offline.smoother.first_map.tuning import (
+    EPOCH,
+    RIVAL_COST,
+    RIVAL_DISTANCE,
+    ROUGH_SIGMA,
+)
 from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.survey import frame, tuning
-from bpmf_localization.offline.survey.embedding import Embedding, embeddings
-from bpmf_localization.offline.survey.frame import Mirror, Motion
-from bpmf_localization.offline.survey.given import Given
-from bpmf_localization.offline.survey.network import Network
+from bpmf_localization.offline.survey.frame import Mirror
 from bpmf_localization.parameters import Parameters
 
 
@@ -70,17 +77,17 @@ def _into_frame(
     by_odometry = Mirror.ODOMETRY if best.handed else Mirror.CONVENTION
     if len(known) < 2:
         return Motion(), by_odometry
-    pairs = points[:anchors][placed], known, np.hypot(given.sigma[placed], tuning.ROUGH_SIGMA)
+    pairs = points[:anchors][placed], known, np.hypot(given.sigma[placed], ROUGH_SIGMA)
     if frame.off_line(known) > max(tuning.OFF_LINE, float(np.median(given.sigma[placed]))):
-        return frame.best_fit(*pairs, tuning.RELUCTANCE * best.handed), Mirror.ANCHORS
-    motions = [frame.fitted(*pairs, mirrored)[0] for mirrored in (False, True)]
+        return best_fit(*pairs, tuning.RELUCTANCE * best.handed), Mirror.ANCHORS
+    motions = [fitted(*pairs, mirrored)[0] for mirrored in (False, True)]
     if best.handed:
         return motions[0], by_odometry
     if parameters.area:
         low, high = np.reshape(parameters.area, (2, 2))
         places = [np.column_stack([m(points).real, m(points).imag]) for m in motions]
         outside = [np.abs(each - each.clip(low, high)).mean() for each in places]
-        if abs(outside[0] - outside[1]) > tuning.ROUGH_SIGMA:
+        if abs(outside[0] - outside[1]) > ROUGH_SIGMA:
             return motions[np.argmin(outside)], Mirror.AREA
     side = frame.along_x(known[0], known[1], 0)(motions[0](points[:anchors])).imag
     return motions[int(side[frame.first_off_axis(side)] < 0)], Mirror.CONVENTION
@@ -88,25 +95,25 @@ def _into_frame(
 
 def _ambiguous(best: Embedding, others: list[Embedding], anchors: int, given: Given) -> Mask:
     ambiguous, here = np.zeros(anchors, bool), best.points[:anchors]
-    sigma = np.where(given.placed, 0.1, 1) * tuning.ROUGH_SIGMA
+    sigma = np.where(given.placed, 0.1, 1) * ROUGH_SIGMA
     for rival in others:
-        if rival.cost < best.cost + tuning.RIVAL_COST:
+        if rival.cost < best.cost + RIVAL_COST:
             there = rival.points[:anchors]
-            distance = np.abs(frame.best_fit(there, here, sigma)(there) - here)
-            ambiguous |= distance > tuning.RIVAL_DISTANCE + tuning.LOOSEST[1] * here.std()
+            distance = np.abs(best_fit(there, here, sigma)(there) - here)
+            ambiguous |= distance > RIVAL_DISTANCE + tuning.LOOSEST[1] * here.std()
     return ambiguous & ~given.placed
 
 
 def _tracks(network: Network, robots: list[str], track: Points, rate: float) -> Tracks:
     """The epochs, interpolated to about `rate`. Three links or odometry determine one."""
-    epochs, parts = network.epochs, max(round(rate * tuning.EPOCH), 1)
+    epochs, parts = network.epochs, max(round(rate * EPOCH), 1)
     epoch = np.flatnonzero(epochs.continues).repeat(parts)
     fraction = np.resize(np.arange(parts) / parts, len(epoch))
     places = np.column_stack([track.real, track.imag, network.heights, epochs.time])
     x, y, z, time = between(places, epoch, fraction).T
     return Tracks(
         position=np.column_stack([x, y]),
-        covariance=np.tile(tuning.ROUGH_SIGMA**2 * np.eye(2), (len(x), 1, 1)),
+        covariance=np.tile(ROUGH_SIGMA**2 * np.eye(2), (len(x), 1, 1)),
         determined=((network.links >= 3) | network.has_odometry)[epoch],
         height=z,
         time=time,

@@ -13,8 +13,8 @@ from scipy.sparse.linalg import splu
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
-from bpmf_localization.offline.survey import tuning
-from bpmf_localization.offline.survey.network import Chords, Edges, Network
+from bpmf_localization.offline.smoother.first_map import tuning
+from bpmf_localization.offline.smoother.first_map.network import Chords, Edges, Network
 
 _LANDMARKS = 24  # points besides the anchors from which shortest paths are taken
 _DAMPING = 1e-4  # 1/m², which holds what no edge holds
@@ -39,6 +39,11 @@ def embeddings(
     return found
 
 
+def robust_cost(misfits: Floats) -> Floats:
+    """χ² along the last axis of misfits in sigmas, in which outliers count little."""
+    return 4 * np.log1p(misfits**2 / 4).sum(axis=-1)
+
+
 def _from_many_starts(
     network: Network, chords: Chords, rng: np.random.Generator, advance: Callable[[], object]
 ) -> list[Embedding]:
@@ -59,10 +64,8 @@ def _from_many_starts(
         images = [flat, flat * [1, -1]] if len(chords.sides) else [flat]
         for width in (*widths[2:], 2, 2):
             images = [stress.lowered(places, width) for places in images]
-        squares = np.array(
-            [stress.misfits(places)[: len(measured.length)] ** 2 for places in images]
-        )
-        costs = 4 * np.log1p(squares / 4).sum(axis=1)
+        misfits = np.array([stress.misfits(places) for places in images])
+        costs = robust_cost(misfits[:, : len(measured.length)])
         handed = np.ptp(costs) > tuning.RIVAL_COST
         found.append(Embedding(as_points(images[costs.argmin()]), costs.min(), bool(handed)))
         advance()

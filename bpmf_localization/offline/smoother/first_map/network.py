@@ -12,11 +12,11 @@ from bpmf_localization.core.range_model import horizontal_distance
 from bpmf_localization.evaluation.tracks import grouped
 from bpmf_localization.offline.smoother.build import known_heights
 from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points, integrate
+from bpmf_localization.offline.smoother.first_map import tuning
+from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.smoother.knots import Knots
 from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
 from bpmf_localization.offline.smoother.statistics import group_medians
-from bpmf_localization.offline.survey import tuning
-from bpmf_localization.offline.survey.given import Given
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.recording import Recording
 

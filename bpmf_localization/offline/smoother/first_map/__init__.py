@@ -1,0 +1,1 @@
+"""A rough map of anchors and tracks from distances alone, which needs no first guess."""
