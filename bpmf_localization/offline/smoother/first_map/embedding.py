@@ -69,6 +69,9 @@ def _from_many_starts(
         handed = np.ptp(costs) > tuning.RIVAL_COST
         found.append(Embedding(as_points(images[costs.argmin()]), costs.min(), bool(handed)))
         advance()
+        reached = np.array([each.cost for each in found])
+        if np.sum(reached < reached.min() + tuning.RIVAL_COST) >= tuning.CONFIRMING_STARTS:
+            break
     return sorted(found, key=lambda each: each.cost)
 
 

@@ -13,6 +13,7 @@ SWEEPS = 25  # of majorization in each stage
 MOMENTUM = 0.95
 STARTS = (5, 24)  # fewest and most; in between, as many as make START_BUDGET edges in all
 START_BUDGET = 60_000
+CONFIRMING_STARTS = 8  # that must fit as well as the best, for the search to end early
 SELF_SUFFICIENT = 4  # links in an epoch with which ranges alone check a map
 FAULTY_ODOMETRY = 2.0  # times that the ranges fit worse with it than without
 
