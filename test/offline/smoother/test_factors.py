@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bpmf_localization.core.measurements import AnchorCalibration, Tag
+from bpmf_localization.evaluation.tracks import Tracks
+from bpmf_localization.offline.smoother.build import build
+from bpmf_localization.offline.smoother.dead_reckoning import integrate
+from bpmf_localization.offline.smoother.factors import Factors, evaluate
+from bpmf_localization.offline.smoother.ranging import usable_ranges
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.recordings.recording import Odometry
+
+
+@pytest.fixture(scope="module")
+def at_the_truth(drive):
+    """A problem with every kind of unknown, and its true values."""
+    tags = {"front": Tag("r", 0.4, 0.1, 0.2), "back": Tag("r", -0.3, -0.2, 0)}
+    paths = {"r": drive.loops, "s": lambda time: drive.loops(time + 20)}
+    recording = drive(8, paths, tags=tags, height=lambda time: 1 + time / 20)
+    recording = replace(recording, calibration={"b": AnchorCalibration(0, 0.3)})
+    truth, parameters = recording.truth, Parameters(dimensions=3, area=(0, 0, 7, 6))
+    start = Tracks(
+        np.column_stack([truth.x, truth.y]),
+        np.tile(np.eye(2), (len(truth.x), 1, 1)),
+        height=truth.z,
+        time=truth.time,
+        id=truth.id,
+    )
+    return build(recording, parameters, *usable_ranges(recording, parameters), start)[:2]
+
+
+@pytest.mark.parametrize("name", Factors._fields)
+def test_the_jacobian_agrees_with_finite_differences(at_the_truth, name):
+    problem, values = at_the_truth
+    rng, free = np.random.default_rng(0), problem.free.flat
+    point = values.flat + free * rng.normal(0, 0.1, len(free))
+    step = free * rng.normal(0, 1e-6, len(free))
+    before, here, after = (
+        getattr(evaluate(problem, values.like(point + share * step)), name) for share in (-1, 0, 1)
+    )
+    predicted = np.sum(here.jacobian * step[here.slots], axis=1)
+    assert np.abs(predicted).max() > 1e-7
+    assert (after.residual - before.residual) / 2 == pytest.approx(predicted, abs=1e-12)
+
+
+def test_the_truth_leaves_little_more_than_the_noise_in_the_ranges(at_the_truth):
+    assert 0.04 < evaluate(*at_the_truth).ranges.residual.std() < 0.08
+
+
+def test_odometry_is_integrated_along_arcs_and_not_across_a_silence():
+    time = np.append(np.arange(0, 2.05, 0.1), np.arange(20, 22.05, 0.1))
+    ones = np.ones(len(time))
+    odometry = Odometry(time, np.full(len(time), "r", object), ones, ones * np.pi / 2)
+    moves = integrate(odometry, np.arange(len(time)), np.array([0, 1, 20.5, 21.5]))
+    quarter_circle = (1 + 1j) * 2 / np.pi
+    assert moves.measured.tolist() == [True, False, True]
+    assert moves.step == pytest.approx([quarter_circle, 0, quarter_circle])
+    assert moves.turn == pytest.approx([np.pi / 2, 0, np.pi / 2])
