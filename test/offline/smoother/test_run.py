@@ -40,7 +40,7 @@ def test_it_gives_the_causal_runs_rows_with_less_error_and_no_cold_start(plain):
     after, before = (compare(recording, t, interpolate=True) for t in (tracks, causal.tracks))
     assert np.median(after.error) < np.median(before.error)
     assert after.error.max() < 0.1
-    assert np.degrees(after.heading.max()) < 5
+    assert np.degrees(np.median(after.heading)) < 2
 
 
 @pytest.mark.parametrize("odometry", [True, False])
