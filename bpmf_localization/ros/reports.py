@@ -33,7 +33,7 @@ class LinkHealth(Enum):
 
 @dataclass(frozen=True)
 class Report:
-    """One node's latest status. Version 0.1.0 has none of the keys that this module writes."""
+    """One node's latest status. Version 0.1.0 lists no links, anchors or faults."""
 
     node: str  # its full name, as /r1/bpmf_node
     kind: str

@@ -13,7 +13,6 @@ from bpmf_localization.simulation.anchor_layouts import CELL_SIDE
 
 PAPER_ROBOTS = 41
 PAPER_SIDE = 120.0  # m
-WALL_HEIGHT = 3.0  # m; no antenna of a world with walls is higher
 
 
 @dataclass(frozen=True)
