@@ -52,3 +52,13 @@ def hold_unit_direction(filters: Filters, layout: Layout) -> None:
         gain = cross * (due / (radial + variance))[..., None]
         filters.mean[:] += gain * (1 - turning / 2 - np.sqrt(squared))[..., None]
         filters.covariance[:] -= gain[..., None] * cross[:, :, None]
+
+
+def age_constants(filters: Filters, priors: Floats, renewal: Floats) -> None:
+    """Let the radios' constants revert to their priors, in place, by exp(−renewal) a robot."""
+    constant = np.isfinite(priors)
+    kept = np.exp(-renewal[:, None] * constant)[:, None]
+    filters.mean[:] *= kept
+    filters.covariance[:] *= kept[..., None] * kept[:, :, None]
+    states = np.arange(filters.states)
+    filters.covariance[..., states, states] += (1 - kept**2) * np.where(constant, priors, 0)[:, None]

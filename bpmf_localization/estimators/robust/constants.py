@@ -7,7 +7,7 @@ OWN_OFFSET_SIGMA = 0.3
 # m. By how much two radios of one make differ.
 RADIO_OFFSET_SIGMA = 0.08
 # Clock error is far smaller, but UWB's bias grows with falling signal power, and so with distance.
-RANGE_SCALE_SIGMA = 0.015
+RANGE_SCALE_SIGMA = 0.01
 # m. Multipath in line of sight, or half of range_sigma if that is less.
 MULTIPATH_SIGMA = 0.2
 # m and s. Multipath is renewed by a few pulse lengths of travel, and slowly by a changing room.
@@ -16,13 +16,13 @@ MULTIPATH_TIME = 100.0
 # m. The least that noise and multipath are learnt down to, unless range_sigma is smaller still.
 FINEST_SIGMA = 0.03
 # Degrees of freedom that the learnt noise remembers: enough for 5 % in a sigma.
-NOISE_MEMORY = 100.0
+NOISE_MEMORY = 300.0
 # Degrees of freedom that its first value counts for.
-NOISE_PRIOR_COUNT = 5.0
+NOISE_PRIOR_COUNT = 10.0
 # Sigmas at which the data contradict the prior of an offset or of the scale.
 PRIOR_CONFLICT = 2.0
 # The factor by which such a prior's sigma may grow.
-WIDEST_PRIOR = 5.0
+WIDEST_PRIOR = 7.0
 # s. A range that is timed by its receipt is about this late, and so is the pose.
 TIMING_SIGMA = 0.1
 # m. A measured height, from a barometer or a downward range finder.
@@ -52,11 +52,11 @@ LARGEST_OFFSET = 0.6
 # ---- Neighbours
 
 # A neighbour whose sigma exceeds this share of the range is vague: the range cannot be linearized.
-VAGUE_ABOVE = 0.3
+VAGUE_ABOVE = 0.45
 # Errors of neighbours are correlated in ways that three numbers cannot tell. As in covariance
 # intersection, each c_p is multiplied by the number of neighbours, times this: in the plane, ranges
 # from all round then leave a robot no surer than its neighbours are.
-CORRELATION_INFLATION = 1.0
+CORRELATION_INFLATION = 2.5
 # Share of a neighbour's c_p that is new in every broadcast.
 BROADCAST_JITTER = 0.2
 # Far radios that a robot keeps states for, which bounds time and memory.
@@ -107,8 +107,8 @@ RECENT = 3.0
 # A place is determined once all other places together are less likely than this,
 RIVAL_PROBABILITY = 0.01
 # and its sigma is below this share of the ranges. It is searched for anew above the second share.
-DETERMINED_BELOW = 0.2
-UNDETERMINED_ABOVE = 0.3
+DETERMINED_BELOW = 0.25
+UNDETERMINED_ABOVE = 0.4
 # Log likelihood by which another place must beat the tracked one: more than one NLOS range gives.
 RELOCALIZATION_MARGIN = 6.5
 # s and m. The search uses ranges this old, one for each such stretch of dead reckoning.
@@ -128,7 +128,7 @@ SNOOPING_ROUNDS = 4
 WHITE = 0.0
 LASTING = 1.0
 RETAINED = 1.0
-TURN_LENGTH = 2.0
+TURN_LENGTH = 4.0
 MIN_INFL = 1.0
 REN = 1.0
 RHO = 1.0
@@ -147,9 +147,16 @@ FINE_RATE = 1e-12
 NVCE = 3.0
 FLOOR = 1.0
 MPF = 0.03
-MPD = 0.0
+MULTIPATH_DISTANCE = 2.5
+MPR = 1.5
 GR = 0.3
-LEAK = 15.0
+LEAK = 200.0
+NSCALE = 1
+INV = 1
+OVER = 2.0
 SCALE_ARD = 1
 LEAST_NLOS_SHARE = 0.01
 TENTATIVE = 0.45
+SB = 1.0
+TR = 0
+BU = 1

@@ -43,7 +43,6 @@ def uses_of(
     """The step's ranges for a filter that predicts `position` with that covariance."""
     neighbours = sum([not link.latest.is_anchor for link in robot.heard(now)])
     inflation = max(neighbours * robot.reliance**c.RHO * c.CORRELATION_INFLATION, 1.0) * robot.noise.neighbours.value
-    path_sigma = math.sqrt(robot.noise.multipath_variance(parameters))
     nlos_share, uses = robot.noise.nlos_share.value, []
     for link, seen in ranges:
         if seen.is_vague:
@@ -52,11 +51,12 @@ def uses_of(
         separation, age = position - complex(seen.x, seen.y), now - robot.lag - seen.time
         travel, turn = abs(separation - path.separation), abs(robot.path.now.heading - path.heading)
         lever, unmodelled = _lever(robot, antenna.lever, seen.time, age, parameters)
-        bulge = _bulge(seen, separation, covariance)
+        bulge = c.BU * _bulge(seen, separation, covariance)
         noise = seen.variance * robot.noise.white.value
         far = _far_error(robot, link, seen, travel, inflation)
         renewal = travel / c.MULTIPATH_LENGTH + turn * c.TURN_LENGTH
-        still_blocked = link.nlos**2 * math.exp((link.judged_at - now) / c.LINK_MEMORY)
+        carried = math.exp(-renewal - (now - path.time) / c.MULTIPATH_TIME)
+        still_blocked = link.nlos**2 * math.exp((link.judged_at - now) / c.LINK_MEMORY - c.SB * travel)
         row = Row(
             age=age,
             lever_x=lever.real,
@@ -68,14 +68,15 @@ def uses_of(
             variance=noise + unmodelled + 2 * bulge * bulge + far.white,
             nlos_share=nlos_share + (1 - nlos_share) * still_blocked,
             usable=not link.excluded,
+            span=0.0 if seen.is_anchor or not c.NSCALE else abs(path.separation),
             far_state=link.state,
             path_state=path.state,
             antenna_state=antenna.state,
             far_sigma=math.sqrt(far.lasting),
-            path_sigma=path_sigma * math.hypot(1, c.MPD * seen.distance),
+            path_sigma=math.sqrt(robot.noise.multipath_variance(seen.distance, parameters)),
             antenna_sigma=c.RADIO_OFFSET_SIGMA / 2 if antenna.state else 0.0,
             far_carried=far.carried,
-            path_carried=math.exp(-renewal - (now - path.time) / c.MULTIPATH_TIME),
+            path_carried=carried,
         )
         uses.append(Use(link, seen, separation, row, noise))
     return uses
@@ -107,7 +108,7 @@ def learn(
             by_neighbours += reduction
             link.far_sigma = row.far_sigma
             novelty = trust * (1 - row.far_carried) * c.NVCE
-            robot.noise.neighbours.add(robot.noise.neighbours.value * novelty * w * w, novelty * (1 - pw), 1.0)
+            robot.noise.neighbours.rescale(novelty * w * w, novelty * (1 - pw), 1.0)
         link.judge(now, residual, nlos, good > 0.5)
         link.far_variance, link.process_noise = seen.far_variance, robot.process_noise
         path = link.paths[seen.antenna]

@@ -172,4 +172,4 @@ def _evidence(
 
 
 def _lasting_variance(robot: Robot, seen: Observation, parameters: Parameters) -> float:
-    return c.RADIO_OFFSET_SIGMA**2 + robot.noise.multipath_variance(parameters) + seen.far_variance
+    return c.RADIO_OFFSET_SIGMA**2 + robot.noise.multipath_variance(seen.distance, parameters) + seen.far_variance

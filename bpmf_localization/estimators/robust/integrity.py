@@ -13,6 +13,7 @@ from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.bank import Bank
 from bpmf_localization.estimators.robust.calibration import (
     adapt_priors,
+    age_constants,
     hold_unit_direction,
     marginals,
 )
@@ -29,6 +30,8 @@ def review(robots: Sequence[Robot], bank: Bank, now: float, parameters: Paramete
     moments = bank.moments
     anchored = [sum(link.latest.is_anchor for link in robot.heard(now)) >= 3 for robot in robots]
     adapt_priors(bank.filters, bank.priors, np.array(anchored, bool))
+    speed = np.linalg.norm(moments.mean[:, bank.layout.velocity], axis=1)
+    age_constants(bank.filters, bank.priors, speed * c.REVIEW_PERIOD / c.LEAK / np.array([r.reach + 1e-3 for r in robots]))
     hold_unit_direction(bank.filters, bank.layout)
     errors, variances = marginals(bank.filters)
     in_conflict = []

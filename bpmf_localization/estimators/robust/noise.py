@@ -16,6 +16,10 @@ class RunningMean:
         self.value = max((self.value * self._weight + total) / (self._weight + weight), floor)
         self._weight = min(self._weight + weight, c.NOISE_MEMORY)
 
+    def rescale(self, squares: float, redundancy: float, floor: float) -> None:
+        """For a variance: take squared residuals that were normalized with the present value."""
+        self.add(self.value * squares, redundancy, floor)
+
 
 class RadioNoise:
     """Variances are learnt as factors on their priors: squared residuals over redundancy, as in
@@ -23,25 +27,26 @@ class RadioNoise:
 
     def __init__(self) -> None:
         self.white, self.multipath = RunningMean(1.0), RunningMean(1.0)
-        self.neighbours = RunningMean(1.0)
+        self.neighbours = RunningMean(1.0)  # on their c_p, and never below 1
         self.nlos_share = RunningMean(c.NLOS_SHARE)
 
-    def multipath_variance(self, parameters: Parameters) -> float:
-        """In m²."""
-        return _first_multipath_variance(parameters) * self.multipath.value
+    def multipath_variance(self, distance: float, parameters: Parameters) -> float:
+        """In m², at a distance in m. It grows as the echoes gain on the direct path."""
+        squared = distance * distance
+        growth = (c.MULTIPATH_LENGTH**2 + squared) / (c.MULTIPATH_DISTANCE**2 + squared)
+        return _first_multipath_variance(parameters) * self.multipath.value * growth
 
     def add_white(self, squares: float, redundancy: float, parameters: Parameters) -> None:
-        """Take residuals that were normalized with the present value."""
         floor = _finest_variance(parameters) / parameters.range_sigma**2
-        self.white.add(self.white.value * squares, redundancy, floor)
+        self.white.rescale(squares, redundancy, floor)
 
     def add_multipath(self, squares: float, redundancy: float, parameters: Parameters) -> None:
-        floor = c.MPF**2 / _first_multipath_variance(parameters)
-        self.multipath.add(self.multipath.value * squares, redundancy, floor)
+        floor = _finest_variance(parameters) / _first_multipath_variance(parameters)
+        self.multipath.rescale(squares, redundancy, floor)
 
 
 def _first_multipath_variance(parameters: Parameters) -> float:
-    return min(c.MULTIPATH_SIGMA, parameters.range_sigma) ** 2
+    return min(c.MULTIPATH_SIGMA, c.MPR * parameters.range_sigma) ** 2
 
 
 def _finest_variance(parameters: Parameters) -> float:

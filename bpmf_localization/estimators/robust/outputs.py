@@ -59,7 +59,7 @@ def estimates(
     position, lag = mean[:, layout.position], c.TIMING_SIGMA * mean[:, layout.velocity]
     # Neighbours' errors may all point one way, and the robot's own with them: at worst that
     # doubles the variance. It is not broadcast, or each robot would double it again.
-    factor = np.array([1 + robot.reliance * (not robot.found) for robot in robots])[:, None, None]
+    factor = np.array([1 + (c.OVER - 1 + robot.reliance) * (not robot.found) for robot in robots])[:, None, None]
     spread = (
         factor * covariance[:, layout.position, layout.position] + lag[:, :, None] * lag[:, None]
     )

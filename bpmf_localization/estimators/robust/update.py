@@ -34,6 +34,7 @@ class Row(NamedTuple):
     variance: float = 1.0  # of its white noise
     nlos_share: float = 0.0  # the prior probability that it is NLOS
     usable: float = 0.0  # 0 for a link that is only watched
+    span: float = 0.0  # m, ∂r/∂s for a far end whose own error would pass for a scale error
     far_state: int = 0
     path_state: int = 0
     antenna_state: int = 0
@@ -47,7 +48,7 @@ class Row(NamedTuple):
 
 _COLUMN = SimpleNamespace(**{name: k for k, name in enumerate(Row._fields)})
 _ARM, _FAR = slice(0, 4), slice(4, 7)
-_STATES, _SIGMAS, _CARRIED = (slice(first, first + 3) for first in (11, 14, 17))
+_STATES, _SIGMAS, _CARRIED = (slice(first, first + 3) for first in (12, 15, 18))
 
 
 class Fit(NamedTuple):
@@ -76,12 +77,13 @@ def linearize(about: Floats, table: Floats, layout: Layout, states: int) -> tupl
     offset = c.OWN_OFFSET_SIGMA * about[:, layout.offset, None]
     model = expected_range(separation, offset, c.RANGE_SCALE_SIGMA * about[:, layout.scale, None])
 
+    span = table[..., _COLUMN.span]
     jacobian = np.zeros((robots, ranges, states))
     cells = np.arange(robots * ranges).reshape(robots, ranges, 1) * states
     jacobian.put(cells + table[..., _STATES].astype(int), table[..., _SIGMAS])
     jacobian[..., : layout.links] = (model.gradient[:, :, None] @ arm)[:, :, 0]
     jacobian[..., layout.offset] = c.OWN_OFFSET_SIGMA
-    jacobian[..., layout.scale] = c.RANGE_SCALE_SIGMA * model.distance
+    jacobian[..., layout.scale] = c.RANGE_SCALE_SIGMA * np.where(span, span, model.distance)
     return model.value, jacobian
 
 
@@ -102,11 +104,14 @@ def update(
     _diagonal(spread)[:] += table[:, None, :, _COLUMN.variance]
 
     precision, pull, log_likelihood, verdicts = _weigh(innovation, spread, table, nlos_excess)
-    mean += (cross @ pull[..., None])[..., 0]
+    correction = (cross @ pull[..., None])[..., 0]
+    mean += correction
     gain = cross @ precision
     reduction = (gain[:, :, :2] * cross[:, :, :2]).sum(axis=2)
     reduction /= covariance[:, :, 0, :1] + covariance[:, :, 1, 1:2]
     covariance -= gain @ cross.transpose(0, 1, 3, 2)
+    if c.INV:
+        _keep_scale_unobserved(covariance, correction, layout)
     weight = prior.probability * np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
     weight += 1e-200
     posterior = Filters(mean, covariance, weight / weight.sum(axis=1, keepdims=True))
@@ -130,6 +135,18 @@ def observe_state(
     innovation = value[:, None] - filters.mean[robots, :, state]
     filters.mean[robots] += cross * (weight * innovation)[..., None]
     filters.covariance[robots] -= (cross * weight[..., None])[..., None] * cross[:, :, None]
+
+
+def _keep_scale_unobserved(covariance: Floats, correction: Floats, layout: Layout) -> None:
+    """Turn the covariance with the correction, in place, as an invariant EKF does.
+
+    Longer ranges and a smaller path look alike. A plain EKF forgets that once its mean has moved,
+    and then learns whichever scale suits the motion model best.
+    """
+    motion = slice(layout.turn_bias)
+    shrinkage = c.RANGE_SCALE_SIGMA * correction[..., motion]
+    covariance[:, :, motion] -= shrinkage[..., None] * covariance[:, :, None, layout.scale]
+    covariance[..., motion] -= shrinkage[:, :, None] * covariance[..., layout.scale, None]
 
 
 def _aged(prior: Filters, table: Floats) -> tuple[Floats, Floats]:

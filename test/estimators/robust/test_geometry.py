@@ -118,7 +118,7 @@ def test_a_group_that_never_had_an_anchor_stays_unlocated(room):
     scene = room(GROUP)
     scene.distort = lambda _, other, d: d if other in GROUP else None
     scene.run(30)
-    assert not scene.team.beliefs().known.any()
+    assert not list(scene.team.broadcasts())
     assert scene.sigma() > 50
 
 
