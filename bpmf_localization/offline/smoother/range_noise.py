@@ -96,7 +96,9 @@ class RangeNoise:
         own = excess / np.where(excess > 0, tuning.LONG_SCALE, tuning.SHORT_SCALE)
         follows = self.same_sight.first < np.arange(len(excess))
         jumps = np.abs(np.diff(excess, prepend=0)) * follows / np.sqrt(2)
-        scatter = self.same_sight.mean_square(jumps) - 1  # noise alone gives 1 at most
+        # White noise alone gives this mean square, give or take two sigmas of so small a sample.
+        by_chance = (self.white / self.single) ** 2 * (1 + 2 * np.sqrt(2 / self.same_sight.size))
+        scatter = self.same_sight.mean_square(jumps) - np.maximum(by_chance, 1)
         long = maturity**2 * (self.nearby.mean_square(excess) - self.tolerated)
         blocked = np.maximum(scatter, long) / tuning.BLOCKED_SCALE**2
         return self.shared * (1 + np.maximum(own**2, blocked) / 2)
