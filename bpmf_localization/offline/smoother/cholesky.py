@@ -2,7 +2,10 @@
 
 Poses in order of time couple only to their neighbours in time, which gives the band. Calibration
 couples to all of them, which gives the border. Time and memory are linear in the band's length.
+Where the band falls apart, as between teams that never meet, each part keeps only its own border.
 """
+
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -10,52 +13,93 @@ from scipy.linalg import lapack
 
 from bpmf_localization.core.beliefs import Floats, Indices
 
-_SMALLEST_BLOCK = 24  # below this, Python's overhead outweighs the arithmetic
+# Below these sizes, Python's overhead outweighs the arithmetic.
+_SMALLEST_BLOCK = 24
+_SMALLEST_PART = 1000
 
 
 class BorderedCholesky:
-    """H = L Lᵀ, where H is block tridiagonal in its first `banded` rows and columns.
+    """H = L Lᵀ, where the symmetric H is banded in its first `banded` rows and columns.
 
     Raises numpy.linalg.LinAlgError if H is not positive definite.
     """
 
-    def __init__(self, matrix: sparse.spmatrix, banded: int) -> None:
+    def __init__(self, matrix: sparse.csr_matrix, banded: int) -> None:
         self._banded = banded
-        diagonal, below, border, corner = _blocks(matrix.tocoo(), banded)
-        for k in range(len(diagonal)):
-            if k:
-                diagonal[k] -= below[k - 1] @ below[k - 1].T
-                border[k] -= below[k - 1] @ border[k - 1]
-            diagonal[k] = _inverse_factor(diagonal[k])
-            below[k] = below[k] @ diagonal[k].T
-            border[k] = diagonal[k] @ border[k]
-        # L's diagonal blocks are kept inverted, which turns every solve into a product.
-        self._inverse, self._below = diagonal, below
-        self._border = border.reshape(diagonal.shape[0] * diagonal.shape[1], len(corner))
-        self._corner = _inverse_factor(corner - self._border.T @ self._border)
+        cuts = pairwise(_cuts(matrix, banded))
+        self._parts = [_Part(matrix, slice(*span), banded) for span in cuts]
+        corner = matrix[banded:, banded:].toarray()
+        for part in self._parts:
+            corner[np.ix_(part.coupled, part.coupled)] -= part.border.T @ part.border
+        self._corner = _inverse_factor(corner)
 
     def solve(self, right: Floats) -> Floats:
         """H⁻¹ `right`, for a matrix of columns."""
-        band = np.zeros((len(self._border), right.shape[1]))
-        band[: self._banded] = right[: self._banded]
-        blocks = self._in_blocks(band)
-        for k in range(len(blocks)):
-            if k:
-                blocks[k] -= self._below[k - 1] @ blocks[k - 1]
-            blocks[k] = self._inverse[k] @ blocks[k]
-        tail = self._corner.T @ (self._corner @ (right[self._banded :] - self._border.T @ band))
-        head = self._substitute_back(band - self._border @ tail)
-        return np.vstack([head[: self._banded], tail])
+        heads = [part.substitute_forward(right[part.rows]) for part in self._parts]
+        tail = right[self._banded :].copy()
+        for part, head in zip(self._parts, heads, strict=True):
+            tail[part.coupled] -= part.border.T @ head
+        tail = self._corner.T @ (self._corner @ tail)
+        heads = [
+            part.substitute_back(head - part.border @ tail[part.coupled])
+            for part, head in zip(self._parts, heads, strict=True)
+        ]
+        return np.vstack([*heads, tail])
 
     def border_covariance(self) -> Floats:
         """The border's corner of H⁻¹."""
         return self._corner.T @ self._corner
 
     def band_covariances(self, columns: Indices) -> Floats:
-        """The (n, k, k) blocks of H⁻¹ for n sets of k adjacent columns of the band.
+        """The (n, k, k) blocks of H⁻¹ for n sets of k adjacent columns of one part of the band."""
+        blocks, border = np.empty((*columns.shape, columns.shape[1])), self.border_covariance()
+        for part in self._parts:
+            inside = (part.rows.start <= columns[:, 0]) & (columns[:, 0] < part.rows.stop)
+            own, shared = columns[inside] - part.rows.start, np.ix_(part.coupled, part.coupled)
+            gain = part.substitute_back(part.border.copy())[own]
+            blocks[inside] = part.covariances(own) + gain @ border[shared] @ gain.swapaxes(1, 2)
+        return blocks
 
-        This is Takahashi's recursion, which needs no entry outside the factor's own pattern.
-        """
+
+class _Part:
+    """L of some `rows` of the band, padded to whole blocks, and L⁻¹ times their border."""
+
+    def __init__(self, matrix: sparse.csr_matrix, rows: slice, banded: int) -> None:
+        entries = matrix[rows]
+        diagonal, below = _blocks(entries[:, rows].tocoo())
+        for k in range(len(diagonal)):
+            if k:
+                diagonal[k] -= below[k - 1] @ below[k - 1].T
+            diagonal[k] = _inverse_factor(diagonal[k])
+            below[k] = below[k] @ diagonal[k].T
+        # L's diagonal blocks are kept inverted, which turns every solve into a product.
+        self.rows, self._inverse, self._below = rows, diagonal, below
+        border = entries[:, banded:]
+        self.coupled = np.flatnonzero(border.getnnz(axis=0))  # the border's columns that it has
+        self.border = self.substitute_forward(border[:, self.coupled].toarray())
+
+    def substitute_forward(self, right: Floats) -> Floats:
+        """L⁻¹ `right`, padded."""
+        count, size, _ = self._inverse.shape
+        padded = np.pad(right, ((0, count * size - len(right)), (0, 0)))
+        blocks = padded.reshape(count, size, right.shape[1])
+        for k in range(count):
+            if k:
+                blocks[k] -= self._below[k - 1] @ blocks[k - 1]
+            blocks[k] = self._inverse[k] @ blocks[k]
+        return blocks.reshape(padded.shape)
+
+    def substitute_back(self, padded: Floats) -> Floats:
+        """L⁻ᵀ `padded`, without the padding. It overwrites its argument."""
+        blocks = padded.reshape(*self._inverse.shape[:2], padded.shape[1])
+        for k in reversed(range(len(blocks))):
+            if k + 1 < len(blocks):
+                blocks[k] -= self._below[k].T @ blocks[k + 1]
+            blocks[k] = self._inverse[k].T @ blocks[k]
+        return blocks.reshape(padded.shape)[: self.rows.stop - self.rows.start]
+
+    def covariances(self, columns: Indices) -> Floats:
+        """Blocks of (L Lᵀ)⁻¹ by Takahashi's recursion, which stays within L's own pattern."""
         size = self._inverse.shape[1]
         inverse = np.zeros((2, *self._inverse.shape))  # its diagonal blocks, and those below
         later = np.zeros((size, size))
@@ -65,41 +109,32 @@ class BorderedCholesky:
             later = inverse[0, k] = self._inverse[k].T @ self._inverse[k] - gain.T @ inverse[1, k]
         pairs = columns[:, :, None], columns[:, None, :]
         row, column = np.maximum(*pairs), np.minimum(*pairs)
-        own = inverse[row // size - column // size, column // size, row % size, column % size]
-        through_border = self._substitute_back(self._border @ self._corner.T)[columns]
-        return own + through_border @ through_border.swapaxes(1, 2)
-
-    def _in_blocks(self, band: Floats) -> Floats:
-        return band.reshape(*self._inverse.shape[:2], band.shape[1])
-
-    def _substitute_back(self, band: Floats) -> Floats:
-        blocks = self._in_blocks(band)
-        for k in reversed(range(len(blocks))):
-            if k + 1 < len(blocks):
-                blocks[k] -= self._below[k].T @ blocks[k + 1]
-            blocks[k] = self._inverse[k].T @ blocks[k]
-        return band
+        return inverse[row // size - column // size, column // size, row % size, column % size]
 
 
-def _blocks(matrix: sparse.coo_matrix, banded: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """The band's diagonal blocks, those below them, the border beside them, and its corner."""
-    lower = matrix.row >= matrix.col
-    row, column, value = matrix.row[lower], matrix.col[lower], matrix.data[lower]
-    in_band, in_corner = row < banded, column >= banded
-    size = max(int((row - column)[in_band].max(initial=0)), _SMALLEST_BLOCK)
-    count, width = -(-banded // size), matrix.shape[0] - banded
+def _cuts(matrix: sparse.csr_matrix, banded: int) -> list[int]:
+    """Where the parts of the band begin and end. No entry reaches across one of these."""
+    in_band = np.where(matrix.indices < banded, matrix.indices, 0)
+    reach = np.maximum.accumulate(np.maximum.reduceat(in_band, matrix.indptr[:-1])[:banded])
+    cuts = [0]
+    for cut in (np.flatnonzero(reach == np.arange(banded)) + 1).tolist():
+        if cut - cuts[-1] >= _SMALLEST_PART or cut == banded:
+            cuts.append(cut)
+    return cuts
 
-    band = np.zeros((2, count, size, size))
-    (block_row, i), (block, j) = np.divmod(row[in_band], size), np.divmod(column[in_band], size)
-    band[block_row - block, block, i, j] = value[in_band]
-    padding = np.arange(banded, count * size) % size
-    band[0, -1:, padding, padding] = 1
 
-    border = np.zeros((count * size + width, width))
-    padded = column + in_corner * len(padding)
-    border[padded[~in_band], row[~in_band] - banded] = value[~in_band]
-    corner = border[count * size :].T
-    return band[0], band[1], border[: count * size].reshape(count, size, width), corner
+def _blocks(band: sparse.coo_matrix) -> tuple[Floats, Floats]:
+    """A band as a block tridiagonal matrix: its diagonal blocks, and those below them."""
+    lower = band.row >= band.col
+    row, column = band.row[lower], band.col[lower]
+    size = max(int((row - column).max()), _SMALLEST_BLOCK)
+    count = -(-band.shape[0] // size)
+    blocks = np.zeros((2, count, size, size))
+    (block_row, i), (block, j) = np.divmod(row, size), np.divmod(column, size)
+    blocks[block_row - block, block, i, j] = band.data[lower]
+    padding = np.arange(band.shape[0], count * size) % size
+    blocks[0, -1, padding, padding] = 1
+    return blocks[0], blocks[1]
 
 
 def _inverse_factor(matrix: Floats) -> Floats:

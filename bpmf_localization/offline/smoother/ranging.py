@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.evaluation.tracks import numbered, sorted_ids
@@ -79,6 +81,12 @@ def usable_ranges(recording: Recording, parameters: Parameters) -> tuple[Radios,
     variance = np.where((variance > 0) & (variance < drops.MAX_VARIANCE), variance, 0)
     usable = LinkRanges(time, ranges.distance[rows], variance, radio, link)
     return radios, usable.of(np.lexsort((time, link)))
+
+
+def components(vertices: int, edges: Indices) -> Indices:
+    """For each vertex, the number of the group that these (n, 2) edges tie it to."""
+    graph = sparse.coo_matrix((np.ones(len(edges)), tuple(edges.T)), (vertices, vertices))
+    return connected_components(graph, directed=False)[1]
 
 
 def _frozen(radios: Radios, radio: Indices, time: Floats, distance: Floats) -> Mask:

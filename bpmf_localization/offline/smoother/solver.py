@@ -14,6 +14,7 @@ from bpmf_localization.offline.smoother.cholesky import BorderedCholesky
 from bpmf_localization.offline.smoother.factors import Factors, evaluate
 from bpmf_localization.offline.smoother.noise import ByFactor, Noise
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns
+from bpmf_localization.offline.smoother.ranging import components
 
 _STEP_LENGTHS = 0.5 ** np.arange(8)
 
@@ -98,12 +99,17 @@ def _settled(before: Unknowns, after: Unknowns) -> bool:
 def _columns(problem: Problem) -> tuple[Indices, int]:
     """The free entries in the order of elimination, and how many of them belong to knots."""
     slots, free = problem.free.slots, problem.free
-    by_time = np.argsort(problem.knots.tick, kind="stable")
-    band = slots.knots[by_time][free.knots[by_time]]
+    # Teams that never range each other follow one another, which keeps the band narrow.
+    robots, ends = len(problem.radios.robots), problem.radios.node[problem.ranges.radio]
+    team = components(robots, ends[(ends < robots).all(axis=1)])[problem.knots.robot]
+    moment = np.unique(team + 1j * problem.knots.tick, return_inverse=True)[1]
+    order = np.argsort(moment, kind="stable")
+    band = slots.knots[order][free.knots[order]]
     border = slots.flat[free.flat & (slots.flat >= slots.knots.size)]
     # A velocity ties each pose to those of the two ticks before it.
-    width = 2 * np.bincount(problem.knots.tick, free.knots.sum(axis=1), 1).max()
-    if (size := 8 * len(band) * (2 * width + len(border))) > tuning.MAX_FACTOR_BYTES:
+    width = 2 * np.bincount(moment, free.knots.sum(axis=1), 1).max()
+    coupled = len(border) * np.bincount(team, minlength=1).max() / max(len(team), 1)
+    if (size := 8 * len(band) * (2 * width + coupled)) > tuning.MAX_FACTOR_BYTES:
         raise InputError(
             f"solving for {len(problem.radios.robots):,} robots at once would take "
             f"{size / 1e9:,.0f} GB; lower the rate or split the recording"

@@ -7,11 +7,10 @@ let it wander after the noise. The longer its ranges stay the same, the slower i
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
-from scipy.sparse.csgraph import connected_components
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.offline.smoother import tuning
-from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
+from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios, components
 from bpmf_localization.offline.smoother.statistics import group_medians, white_sigmas
 
 _SHORTEST_WINDOW = 4  # blocks
@@ -70,10 +69,8 @@ def _standing(radios: Radios, ends: Indices, judged: Mask, steady: Mask) -> Mask
 
     # A convoy's links are steady too. All anchors count as the one node after the robots.
     link, window = np.nonzero(stands[ends[:, 0]] & stands[ends[:, 1]] & steady)
-    vertices = np.minimum(ends[link], robots).T * windows + window
-    size = (robots + 1) * windows
-    graph = sparse.coo_matrix((np.ones(len(link)), tuple(vertices)), (size, size))
-    component = connected_components(graph, directed=False)[1].reshape(robots + 1, windows)
+    edges = np.minimum(ends[link], robots) * windows + window[:, None]
+    component = components((robots + 1) * windows, edges).reshape(robots + 1, windows)
     stands[:robots] &= component[:-1] == component[-1]
     return stands
 

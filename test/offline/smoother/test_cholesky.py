@@ -29,6 +29,23 @@ def test_solutions_and_covariances_are_those_of_the_dense_inverse(banded, width,
     assert factor.band_covariances(triples) == pytest.approx(blocks)
 
 
+def test_a_band_that_falls_apart_is_solved_in_parts():
+    rng, length = np.random.default_rng(0), 1010
+    band = sparse.block_diag([sparse.diags([-1.0, 3.0, -1.0], [-1, 0, 1], (length, length))] * 2)
+    border = rng.normal(0, 0.01, (2 * length, 3))
+    border[:length, 0] = border[length:, 2] = 0
+    matrix = sparse.bmat([[band, border], [border.T, np.eye(3)]], "csr")
+    factor, columns = BorderedCholesky(matrix, 2 * length), np.array([[5, 6], [1500, 1501]])
+
+    units = np.zeros((matrix.shape[0], 4))
+    units[columns.ravel(), np.arange(4)] = 1
+    inverse = factor.solve(units)
+    assert matrix @ inverse == pytest.approx(units)
+    first, second = factor.band_covariances(columns)
+    assert first == pytest.approx(inverse[5:7, :2])
+    assert second == pytest.approx(inverse[1500:1502, 2:])
+
+
 def test_an_indefinite_matrix_is_refused():
     with pytest.raises(np.linalg.LinAlgError):
         BorderedCholesky(sparse.csr_matrix(bordered(30, 2, 2) - 2 * np.eye(32)), 30)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.core.range_model import horizontal_distance
@@ -15,7 +14,7 @@ from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points,
 from bpmf_localization.offline.smoother.first_map import tuning
 from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.smoother.knots import Knots
-from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
+from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios, components
 from bpmf_localization.offline.smoother.statistics import group_medians
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.recording import Recording
@@ -95,8 +94,7 @@ def main_group(radios: Radios, ranges: LinkRanges, given: Given) -> Mask:
     """The nodes of the largest group that ranges and known positions tie together."""
     robots, placed = len(radios.robots), len(radios.robots) + np.flatnonzero(given.placed)
     ends = np.vstack([radios.node[ranges.radio], np.column_stack([placed[1:], placed[:-1]])])
-    graph = sparse.coo_matrix((np.ones(len(ends)), tuple(ends.T)), (radios.nodes,) * 2)
-    group = connected_components(graph, directed=False)[1]
+    group = components(radios.nodes, ends)
     return group == (group[placed[0]] if len(placed) > 1 else np.bincount(group[robots:]).argmax())
 
 
