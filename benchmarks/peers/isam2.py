@@ -72,8 +72,7 @@ class PoseGraph:
 
     def _add_poses(self, guesses: Floats, step: int) -> None:
         moves, turns = self._problem.odometry(self._keyframe, step)
-        along, about = odometry_variances(moves, turns, STEPS_PER_KEYFRAME * PERIOD)
-        sigmas = self._tuning.agility * np.sqrt([along, along, about]).T
+        sigmas = self._tuning.agility * self._move_sigmas(moves, turns)
         for robot, pose in enumerate(guesses.tolist()):
             key, guess = self._key(robot, step), gtsam.Pose2(pose[X], pose[Y], pose[YAW])
             self._guesses.insert(key, guess)
@@ -84,6 +83,10 @@ class PoseGraph:
                 self._factors.add(gtsam.BetweenFactorPose2(before, key, move, noise))
             else:
                 self._factors.add(gtsam.PriorFactorPose2(key, guess, _isotropic(3, START_SIGMA)))
+
+    def _move_sigmas(self, moves: np.ndarray, turns: Floats) -> Floats:
+        along, about = odometry_variances(moves, turns, STEPS_PER_KEYFRAME * PERIOD)
+        return np.sqrt([along, along, about]).T
 
     def _add_ranges(self, links: Links, distances: Floats, step: int) -> None:
         columns = distances.tolist(), links.robot.tolist(), links.radio.tolist(), links.lever

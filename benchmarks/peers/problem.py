@@ -91,12 +91,13 @@ class Problem:
         yaw = self.reckoned_yaw[first]
         return move * np.exp(-1j * yaw), self.reckoned_yaw[last] - yaw
 
-    def tracks(self, poses: Floats, covariances: Floats) -> Tracks:
+    def tracks(self, poses: Floats, covariances: Floats, steps: Indices | None = None) -> Tracks:
         """From poses, (steps, robots, 4), and the covariances of x, y, z, (steps, robots, 3, 3)."""
+        times = self.times if steps is None else self.times[steps]
         poses, covariances = poses.reshape(-1, 4), covariances.reshape(-1, 3, 3)
         return Tracks(
-            time=np.repeat(self.times, len(self.robots)),
-            id=np.tile(np.array(self.robots, dtype=object), len(self.times)),
+            time=np.repeat(times, len(self.robots)),
+            id=np.tile(np.array(self.robots, dtype=object), len(times)),
             position=poses[:, :Z],
             covariance=covariances[:, :Z, :Z],
             heading=poses[:, YAW],
