@@ -135,7 +135,7 @@ class Bank:
         )
 
     def blur_together(self, row: int, variance: float, states: list[int], shifts: Floats) -> None:
-        """Likewise in the plane, for an error that moves those states by `shifts` (n, 2) a metre."""
+        """Likewise in the plane, for an error that moves `states` by `shifts` (n, 2) a metre."""
         effect = np.eye(self.filters.states, 2)
         effect[states] = shifts
         self.filters.covariance[row] += variance * effect @ effect.T

@@ -25,7 +25,7 @@ def adapt_priors(filters: Filters, priors: Floats, observable: Mask) -> None:
     mean, variance = marginals(filters)
     squared = mean * mean
     explained = np.maximum(priors - variance, 1e-3 * priors)
-    widen = (squared > c.ARD**2 * explained) & observable[:, None]
+    widen = (squared > c.GATE**2 * explained) & observable[:, None]
     wanted = np.where(
         widen, priors * np.minimum(squared / explained, 10), np.maximum(squared + variance, 1)
     )
@@ -61,4 +61,6 @@ def age_constants(filters: Filters, priors: Floats, renewal: Floats) -> None:
     filters.mean[:] *= kept
     filters.covariance[:] *= kept[..., None] * kept[:, :, None]
     states = np.arange(filters.states)
-    filters.covariance[..., states, states] += (1 - kept**2) * np.where(constant, priors, 0)[:, None]
+    filters.covariance[..., states, states] += (1 - kept**2) * np.where(constant, priors, 0)[
+        :, None
+    ]

@@ -1,5 +1,11 @@
 """Every constant of the robust estimator, with its unit and its reason."""
 
+# ---- Tests of significance, in sigmas
+
+PLAUSIBLE = 2.0  # within it, a value cannot be ruled out
+GATE = 3.0  # beyond it, the data contradict a value
+WIDE_GATE = 4.5  # the same, where a false alarm would cost a good track
+
 # ---- Radios. These are priors: each is learnt, as far as the data show it.
 
 # m. The antenna delay of an uncalibrated UWB radio, common to all of a robot's ranges.
@@ -8,33 +14,35 @@ OWN_OFFSET_SIGMA = 0.3
 RADIO_OFFSET_SIGMA = 0.08
 # Clock error is far smaller, but UWB's bias grows with falling signal power, and so with distance.
 RANGE_SCALE_SIGMA = 0.01
-# m. Multipath in line of sight, or half of range_sigma if that is less.
+# The factor by which the sigma of an offset or of the scale may grow when the data contradict it.
+WIDEST_PRIOR = 7.0
+# Travel, in usual ranges, over which offsets and scale are forgotten. Otherwise small faults of the
+# model would add up in whatever the geometry hardly shows.
+CALIBRATION_TRAVEL = 200.0
+# m. Multipath in line of sight, far from the other radio. A small range_sigma lowers it.
 MULTIPATH_SIGMA = 0.2
-# m and s. Multipath is renewed by a few pulse lengths of travel, and slowly by a changing room.
+# m. Nearer than this, the direct path outweighs the echoes.
+MULTIPATH_DISTANCE = 2.5
+# m, rad and s. Multipath is renewed by a few pulse lengths of travel, by turning the antenna, and
+# slowly by a changing room.
 MULTIPATH_LENGTH = 1.0
+MULTIPATH_TURN = 0.25
 MULTIPATH_TIME = 100.0
 # m. The least that noise and multipath are learnt down to, unless range_sigma is smaller still.
 FINEST_SIGMA = 0.03
-# Degrees of freedom that the learnt noise remembers: enough for 5 % in a sigma.
+# Degrees of freedom that the learnt noise remembers, enough for 5 % in a sigma, and that its first
+# value counts for.
 NOISE_MEMORY = 300.0
-# Degrees of freedom that its first value counts for.
 NOISE_PRIOR_COUNT = 10.0
-# Sigmas at which the data contradict the prior of an offset or of the scale.
-PRIOR_CONFLICT = 2.0
-# The factor by which such a prior's sigma may grow.
-WIDEST_PRIOR = 7.0
 # s. A range that is timed by its receipt is about this late, and so is the pose.
 TIMING_SIGMA = 0.1
 # m. A measured height, from a barometer or a downward range finder.
 HEIGHT_SIGMA = 0.1
+# m. How far above or below `height` a robot may be that is only told its x and y: a storey.
+UNKNOWN_HEIGHT = 3.0
 
 # ---- Outliers
 
-# Sigmas. An obstacle only lengthens a range, so a long one is doubted sooner than a short one,
-# and sooner still right after another.
-LONG_GATE = 3.0
-REPEATED_LONG_GATE = 2.0
-SHORT_GATE = 4.5
 # Prior share of non-line-of-sight (NLOS) ranges, and their mean excess in units of range_sigma.
 NLOS_SHARE = 0.1
 NLOS_EXCESS = 5.0
@@ -42,6 +50,8 @@ NLOS_EXCESS = 5.0
 # also be wrong about itself.
 WILD_DENSITY = 1e-4
 NEIGHBOUR_WILD_DENSITY = 4e-4
+# Gross outliers that one update can remove: a third of MAX_LINKS.
+SNOOPING_ROUNDS = 4
 # s over which a link is judged, and the shares of misfits at which it is left out and taken back.
 LINK_MEMORY = 1.5
 EXCLUDED_ABOVE = 0.6
@@ -53,6 +63,8 @@ LARGEST_OFFSET = 0.6
 
 # A neighbour whose sigma exceeds this share of the range is vague: the range cannot be linearized.
 VAGUE_ABOVE = 0.45
+# m². A c_p above this, wider than any radio reaches, marks the belief as a guess.
+GUESS_VARIANCE = 1e4
 # Errors of neighbours are correlated in ways that three numbers cannot tell. As in covariance
 # intersection, each c_p is multiplied by the number of neighbours, times this: in the plane, ranges
 # from all round then leave a robot no surer than its neighbours are.
@@ -111,7 +123,13 @@ DETERMINED_BELOW = 0.25
 UNDETERMINED_ABOVE = 0.4
 # Log likelihood by which another place must beat the tracked one: more than one NLOS range gives.
 RELOCALIZATION_MARGIN = 6.5
-# s and m. The search uses ranges this old, one for each such stretch of dead reckoning.
+# Real errors have heavier tails than any model. As in aviation's Gaussian overbounding, the
+# variance that users get is the filter's times this.
+OVERBOUND = 2.0
+
+# ---- The search
+
+# s and m. It uses ranges this old, one for each such stretch of dead reckoning.
 HISTORY_TIME = 60.0
 HISTORY_SPACING = 2.5
 # Ranges that it keeps to anchors, and to neighbours.
@@ -119,44 +137,11 @@ HISTORY_SIZES = (32, 16)
 # All neighbours together count for this many references, or for the second number beside three
 # anchors, which they then cannot outvote.
 NEIGHBOUR_VOTES = (5.0, 2.0)
-# The search starts from points round the best reference, and from where the best few cross.
+# It starts from points round the best reference, and from where the best few cross.
 RING_STARTS = 24
 PAIRED_REFERENCES = 5
 SEARCH_ITERATIONS = 7
 
-SNOOPING_ROUNDS = 4
-WHITE = 0.0
-LASTING = 1.0
-RETAINED = 1.0
-TURN_LENGTH = 4.0
-MIN_INFL = 1.0
-REN = 1.0
-RHO = 1.0
-FOUT = 2.0
-ARD = 3.0
-FULL = 0
-EVERY = 1.0
-MIRROR = 4.5
-PLAUSIBLE = 2.0
+# Robots that are computed in one array: few enough for the processor's cache.
 BATCH = 64
-UNKNOWN_HEIGHT = 3.0
-GUESS_VARIANCE = 1e4
-GUESS_AFTER = 3.0
-GP = 2.0
-FINE_RATE = 1e-12
 NVCE = 3.0
-FLOOR = 1.0
-MPF = 0.03
-MULTIPATH_DISTANCE = 2.5
-MPR = 1.5
-GR = 0.3
-LEAK = 200.0
-NSCALE = 1
-INV = 1
-OVER = 2.0
-SCALE_ARD = 1
-LEAST_NLOS_SHARE = 0.01
-TENTATIVE = 0.45
-SB = 1.0
-TR = 0
-BU = 1

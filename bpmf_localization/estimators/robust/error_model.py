@@ -42,7 +42,8 @@ def uses_of(
 ) -> list[Use]:
     """The step's ranges for a filter that predicts `position` with that covariance."""
     neighbours = sum([not link.latest.is_anchor for link in robot.heard(now)])
-    inflation = max(neighbours * robot.reliance**c.RHO * c.CORRELATION_INFLATION, 1.0) * robot.noise.neighbours.value
+    inflation = max(neighbours * robot.reliance * c.CORRELATION_INFLATION, 1.0)
+    inflation *= robot.noise.neighbours.value
     nlos_share, uses = robot.noise.nlos_share.value, []
     for link, seen in ranges:
         if seen.is_vague:
@@ -51,12 +52,13 @@ def uses_of(
         separation, age = position - complex(seen.x, seen.y), now - robot.lag - seen.time
         travel, turn = abs(separation - path.separation), abs(robot.path.now.heading - path.heading)
         lever, unmodelled = _lever(robot, antenna.lever, seen.time, age, parameters)
-        bulge = c.BU * _bulge(seen, separation, covariance)
+        bulge = _bulge(seen, separation, covariance)
         noise = seen.variance * robot.noise.white.value
         far = _far_error(robot, link, seen, travel, inflation)
-        renewal = travel / c.MULTIPATH_LENGTH + turn * c.TURN_LENGTH
+        renewal = travel / c.MULTIPATH_LENGTH + turn / c.MULTIPATH_TURN
         carried = math.exp(-renewal - (now - path.time) / c.MULTIPATH_TIME)
-        still_blocked = link.nlos**2 * math.exp((link.judged_at - now) / c.LINK_MEMORY - c.SB * travel)
+        cleared = (now - link.judged_at) / c.LINK_MEMORY + travel / c.MULTIPATH_LENGTH
+        still_blocked = link.nlos**2 * math.exp(-cleared)
         row = Row(
             age=age,
             lever_x=lever.real,
@@ -68,7 +70,7 @@ def uses_of(
             variance=noise + unmodelled + 2 * bulge * bulge + far.white,
             nlos_share=nlos_share + (1 - nlos_share) * still_blocked,
             usable=not link.excluded,
-            span=0.0 if seen.is_anchor or not c.NSCALE else abs(path.separation),
+            span=0.0 if seen.is_anchor else abs(path.separation),
             far_state=link.state,
             path_state=path.state,
             antenna_state=antenna.state,
@@ -93,7 +95,8 @@ def learn(
     squares = redundancy = path_squares = path_redundancy = blocked = clear = 0.0
     reduced = by_neighbours = 0.0
     for (link, seen, separation, row, noise), fit in zip(uses, fits, strict=False):
-        residual, error, variance, good, nlos, reduction, multipath, multipath_variance, w, pw = fit
+        residual, error, variance, good, nlos, reduction = fit[:6]
+        multipath, multipath_variance, far, far_variance = fit[6:]
         trust = row.usable * good
         share = trust * noise / variance
         squares, redundancy = squares + share * error * error / variance, redundancy + share
@@ -108,14 +111,14 @@ def learn(
             by_neighbours += reduction
             link.far_sigma = row.far_sigma
             novelty = trust * (1 - row.far_carried) * c.NVCE
-            robot.noise.neighbours.rescale(novelty * w * w, novelty * (1 - pw), 1.0)
+            robot.noise.neighbours.rescale(novelty * far * far, novelty * (1 - far_variance), 1.0)
         link.judge(now, residual, nlos, good > 0.5)
         link.far_variance, link.process_noise = seen.far_variance, robot.process_noise
         path = link.paths[seen.antenna]
         path.time, path.separation, path.heading = now, separation, robot.path.now.heading
     robot.noise.add_white(squares, redundancy, parameters)
     robot.noise.add_multipath(path_squares, path_redundancy, parameters)
-    robot.noise.nlos_share.add(blocked, clear, c.LEAST_NLOS_SHARE)
+    robot.noise.nlos_share.add(blocked, clear, c.NLOS_SHARE**2)
     robot.floor *= min(max(1 - reduced + by_neighbours, 0.0), 1.0)
     robot.reliance = min(max(robot.reliance * (1 - reduced) + by_neighbours, 0.0), 1.0)
 
@@ -134,11 +137,11 @@ def _far_error(
     offset, c_p = c.RADIO_OFFSET_SIGMA**2, seen.far_variance
     if seen.is_anchor:
         return _FarError(offset + c_p, 1.0, 0.0)
-    fresh = min(c.FOUT * robot.step_noise, c_p)
+    fresh = min(robot.fresh_variance, c_p)
     shared = inflation * (c_p - fresh)
     before, after = sorted((link.far_variance, c_p))
     renewal = (robot.process_noise - link.process_noise) / c_p + travel / seen.distance
-    correlation = math.sqrt(before / after) * math.exp(-renewal * c.REN)
+    correlation = math.sqrt(before / after) * math.exp(-renewal)
     extrapolation = (c.MODE_SPEEDS[1] * seen.staleness / 4) ** 2
     white = fresh + c.BROADCAST_JITTER * (c_p - fresh) + extrapolation
     return _FarError(offset + shared, (offset + correlation * shared) / (offset + shared), white)

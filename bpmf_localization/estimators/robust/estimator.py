@@ -88,7 +88,7 @@ class RobustEstimator(Estimator):
         phases.seed(robot, self._robots[robot], self._bank, prior, self._now, self.parameters)
 
     def _worth_deferring(self, neighbours: Neighbours) -> Mask:
-        """The neighbours' links, and the anchors' too where they would add little to a broadcast."""
+        """The neighbours' links, and the anchors' too where they add little to a broadcast."""
         unheard, owners = ~neighbours.known, self._links.robot
         if not unheard.any():
             return unheard

@@ -14,7 +14,6 @@ from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.dead_reckoning import Waypoint
 from bpmf_localization.estimators.robust.geometry import Mirror, find_mirror
 from bpmf_localization.estimators.robust.links import Link, Observation
-from bpmf_localization.estimators.robust.placement import Placement
 from bpmf_localization.estimators.robust.robot import Phase, Robot
 from bpmf_localization.estimators.robust.search import Evidence, Expectation
 from bpmf_localization.estimators.robust.state import Moments
@@ -172,4 +171,5 @@ def _evidence(
 
 
 def _lasting_variance(robot: Robot, seen: Observation, parameters: Parameters) -> float:
-    return c.RADIO_OFFSET_SIGMA**2 + robot.noise.multipath_variance(seen.distance, parameters) + seen.far_variance
+    multipath = robot.noise.multipath_variance(seen.distance, parameters)
+    return c.RADIO_OFFSET_SIGMA**2 + multipath + seen.far_variance

@@ -40,7 +40,7 @@ def health_of(row: int, robot: Robot, bank: Bank, now: float, parameters: Parame
     )
 
     sigmas = c.RADIO_OFFSET_SIGMA * np.sqrt(covariance[states, states])
-    largest = c.RADIO_OFFSET_SIGMA * np.abs(mean[states]) + c.PRIOR_CONFLICT * sigmas
+    largest = c.RADIO_OFFSET_SIGMA * np.abs(mean[states]) + c.PLAUSIBLE * sigmas
     undecided = np.flatnonzero((largest > c.LARGEST_OFFSET) & (sigmas > 2 * c.RADIO_OFFSET_SIGMA))
     keys = [link.latest.key for link in anchors]
     return Health(

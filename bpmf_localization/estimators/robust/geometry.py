@@ -28,7 +28,7 @@ def find_mirror(references: Floats, sigmas: Floats) -> Mirror | None:
     scaled = (references - centre) / sigmas[:, None]
     squares, axes = np.linalg.eigh(scaled.T @ scaled)
     # Mirroring changes a range by at most twice its reference's distance from the mirror.
-    return Mirror(centre, axes[:, 0]) if 4 * squares[0] < c.MIRROR**2 else None
+    return Mirror(centre, axes[:, 0]) if 4 * squares[0] < c.WIDE_GATE**2 else None
 
 
 def is_on(mirror: Mirror | None, position: Floats, covariance: Floats) -> bool:

@@ -31,7 +31,8 @@ def review(robots: Sequence[Robot], bank: Bank, now: float, parameters: Paramete
     anchored = [sum(link.latest.is_anchor for link in robot.heard(now)) >= 3 for robot in robots]
     adapt_priors(bank.filters, bank.priors, np.array(anchored, bool))
     speed = np.linalg.norm(moments.mean[:, bank.layout.velocity], axis=1)
-    age_constants(bank.filters, bank.priors, speed * c.REVIEW_PERIOD / c.LEAK / np.array([r.reach + 1e-3 for r in robots]))
+    travel = speed * c.REVIEW_PERIOD / [robot.reach or math.inf for robot in robots]
+    age_constants(bank.filters, bank.priors, travel / c.CALIBRATION_TRAVEL)
     hold_unit_direction(bank.filters, bank.layout)
     errors, variances = marginals(bank.filters)
     in_conflict = []
@@ -78,7 +79,7 @@ def _keep_common_error(
         robot.floor = min(robot.floor, variance)
         return
     theirs = len(used) / sum(1 / link.latest.far_variance for link in used)
-    robot.floor = min(robot.floor, c.FLOOR * theirs - c.FOUT * robot.step_noise)
+    robot.floor = min(robot.floor, theirs - robot.fresh_variance)
     robot.floor = max(robot.floor, 0.0)
     if robot.floor > variance:
         sights = mean[:2] - [(link.latest.x, link.latest.y) for link in used]
@@ -97,7 +98,7 @@ def _check_odometry(
         math.hypot(*mean[direction]),
         math.sqrt(covariance[direction, direction].trace()),
     )
-    if abs(wheels - 1) > c.SHORT_GATE * c.CHECK_TOLERANCE + c.PRIOR_CONFLICT * doubt:
+    if abs(wheels - 1) > c.WIDE_GATE * c.CHECK_TOLERANCE + c.PLAUSIBLE * doubt:
         robot.odometry_doubted_at = now
     doubted = now - robot.odometry_doubted_at < c.CHECK_SAMPLES * c.REVIEW_PERIOD
     variance = (covariance[0, 0] + covariance[1, 1]) / 2
@@ -121,7 +122,7 @@ def _check_offsets(
                 bank.renew_offset(row, link.state, max((link.bias / c.RADIO_OFFSET_SIGMA) ** 2, 1))
                 link.absolve()
         elif bank.priors[row, link.state] > 1:
-            least = abs(errors[link.state]) - c.PRIOR_CONFLICT * math.sqrt(variances[link.state])
+            least = abs(errors[link.state]) - c.PLAUSIBLE * math.sqrt(variances[link.state])
             if least * c.RADIO_OFFSET_SIGMA > c.LARGEST_OFFSET:
                 bank.renew_offset(row, link.state)
                 link.misfit, link.excluded = 1.0, True
@@ -136,7 +137,7 @@ def _side_with_anchors(
     """
     links = robot.heard(now)
     anchors = [link for link in links if link.latest.is_anchor]
-    nlos_limit = c.LONG_GATE * c.NLOS_EXCESS * parameters.range_sigma
+    nlos_limit = c.GATE * c.NLOS_EXCESS * parameters.range_sigma
     against = [
         link
         for link in anchors

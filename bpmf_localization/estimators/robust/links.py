@@ -84,7 +84,7 @@ class Link:
 
     def is_steady(self, noise_factor: float) -> bool:
         """Whether its residuals scatter no more than noise does. Behind an obstacle they do."""
-        return self.scatter < c.LONG_GATE**2 * noise_factor * self.latest.variance
+        return self.scatter < c.GATE**2 * noise_factor * self.latest.variance
 
     def absolve(self) -> None:
         self.misfit, self.excluded, self.nlos = 0.0, False, 0.0

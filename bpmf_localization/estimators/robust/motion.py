@@ -27,6 +27,7 @@ from bpmf_localization.parameters import Parameters
 
 DRIVEN, FREE = slice(0, 2), slice(2, MODES)
 SPEED_VARIANCES = np.array([0.0, *c.MODE_SPEEDS, 0.0]) ** 2
+_NEVER = 1e-12  # 1/s, a rate that keeps a mode's probability above 0
 _QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 
@@ -215,7 +216,7 @@ def _switching(duration: float) -> tuple[Floats, Floats]:
     # Soon back, or a long gap in the ranges would let these modes swamp the covariance.
     driven[1, FREE] = 1 / c.REVIEW_PERIOD
     # Fine odometry must earn its place: over short stretches it fits any robot best.
-    driven[0] = c.FINE_RATE
+    driven[0] = _NEVER
     return _stepped(free, duration), _stepped(driven, duration)
 
 

@@ -46,7 +46,7 @@ class RadioNoise:
 
 
 def _first_multipath_variance(parameters: Parameters) -> float:
-    return min(c.MULTIPATH_SIGMA, c.MPR * parameters.range_sigma) ** 2
+    return min(c.MULTIPATH_SIGMA, 1.5 * parameters.range_sigma) ** 2
 
 
 def _finest_variance(parameters: Parameters) -> float:

@@ -26,7 +26,7 @@ class Mixture(NamedTuple):
 
 
 class Site(NamedTuple):
-    """The Gaussian error that stands in for the mixture, with the same effect on mean and variance."""
+    """A Gaussian error that has the mixture's effect on the filter's mean and variance."""
 
     bias: Floats  # m
     variance: Floats  # m², on top of a good range's

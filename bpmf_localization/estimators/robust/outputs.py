@@ -57,12 +57,11 @@ def estimates(
     places = [_place_to_report(robot, now) for robot in robots]
     mean, covariance = _present(robots, places, filtered, now, parameters)
     position, lag = mean[:, layout.position], c.TIMING_SIGMA * mean[:, layout.velocity]
-    # Neighbours' errors may all point one way, and the robot's own with them: at worst that
-    # doubles the variance. It is not broadcast, or each robot would double it again.
-    factor = np.array([1 + (c.OVER - 1 + robot.reliance) * (not robot.found) for robot in robots])[:, None, None]
-    spread = (
-        factor * covariance[:, layout.position, layout.position] + lag[:, :, None] * lag[:, None]
-    )
+    # Neighbours' errors may all point one way, and the robot's own with them, which adds to the
+    # overbound. Neither is broadcast, or each robot would apply them again.
+    factor = np.array([1.0 if robot.found else c.OVERBOUND + robot.reliance for robot in robots])
+    spread = factor[:, None, None] * covariance[:, layout.position, layout.position]
+    spread += lag[:, :, None] * lag[:, None]
     if any(discord := [robot.discord for robot in robots]):
         spread += np.multiply.outer(discord, np.eye(layout.dimensions))
     if parameters.area or (parameters.height_range and layout.dimensions == 3):
@@ -122,7 +121,7 @@ def _place_to_report(robot: Robot, now: float) -> _Place | None:
         return None
     if not (likeliest := found.guess or found.placement):
         return None
-    position = likeliest.best if likeliest.rivals < c.TENTATIVE else likeliest.mean
+    position = likeliest.best if likeliest.rivals < 0.5 else likeliest.mean
     if not (placement := found.placement):
         return _Place(position, c.GUESS_VARIANCE * np.eye(3))
     apart = position - placement.mean

@@ -65,7 +65,7 @@ def summarize(candidates: Candidates, log_weight: Floats) -> Placement:
     top = np.arange(len(place)), (across @ weight[..., None])[..., 0].argmax(axis=1)
     beside = weight * across[top]
     top = top[0], beside.argmax(axis=1)
-    level = (place[..., 2] - place[top][:, 2:]) ** 2 < c.LONG_GATE**2 * 2 * spread[top][:, 2:, 2]
+    level = (place[..., 2] - place[top][:, 2:]) ** 2 < c.GATE**2 * 2 * spread[top][:, 2:, 2]
     share = beside * level / (beside * level).sum(axis=1, keepdims=True)
 
     best, mean = (share[:, None] @ place)[:, 0], (weight[:, None] @ place)[:, 0]
@@ -103,7 +103,7 @@ def _within_gate(apart: Floats, covariance: Floats) -> Mask:
     """Whether two places could be one, seen from above."""
     x, y = apart[..., 0], apart[..., 1]
     xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
-    return yy * x * x - 2 * xy * x * y + xx * y * y < c.LONG_GATE**2 * (xx * yy - xy * xy)
+    return yy * x * x - 2 * xy * x * y + xx * y * y < c.GATE**2 * (xx * yy - xy * xy)
 
 
 def _apart(one: Floats, other: Floats) -> Floats:

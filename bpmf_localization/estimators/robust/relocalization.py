@@ -65,7 +65,8 @@ def locate(
     hopeful = [problem_of(k, robots[k], now, parameters, with_guesses=True) for k in guessers]
     guesses = _place(hopeful, *given)
     for problem in hopeful:
-        if (guess := guesses.get(problem.row)) and (older := _better_guess(problem, guess.full, parameters)):
+        guess = guesses.get(problem.row)
+        if guess and (older := _better_guess(problem, guess.full, parameters)):
             guesses[problem.row] = guess._replace(full=older)
     for row in due:
         robot, result, guess = robots[row], results.get(row), guesses.get(row)
@@ -115,7 +116,7 @@ def _is_due(robot: Robot, now: float, parameters: Parameters) -> bool:
     """Once a review period, in every iteration of that step, and for each further reference."""
     if robot.phase is Phase.TRACKING or (found := robot.found) is None:
         return robot.phase is not Phase.TRACKING
-    period = (c.REVIEW_PERIOD if robot.driven else c.EVERY) - 0.5 / parameters.rate
+    period = c.REVIEW_PERIOD - 0.5 / parameters.rate
     return not 0 < now - found.searched_at < period or len(_firm(robot, now)) > found.references
 
 
@@ -141,18 +142,19 @@ def _should_guess(robot: Robot, result: _Result | None, now: float) -> bool:
     """A robot with odometry does better to drive on: its path will determine its place."""
     if robot.driven or (result and result.determined):
         return False
-    waited = robot.found is not None and now - robot.found.since > c.GUESS_AFTER - 1e-3
+    waited = robot.found is not None and now - robot.found.since > c.RECENT - 1e-3
     return waited or not (result and result.firm)
 
 
 def _better_guess(problem: Problem, new: Placement, parameters: Parameters) -> Placement | None:
     """The robot's last guess, if that was far sharper and fits the present ranges as well."""
     old = problem.robot.found.guess if problem.robot.found else None
-    if not old or c.GP * largest_variance(old.covariance) > largest_variance(new.covariance):
+    if not old or 2 * largest_variance(old.covariance) > largest_variance(new.covariance):
         return None
     places = np.zeros((1, 2, HEADING))
     places[0, :, :OFFSET] = old.best, new.best
-    evidence, excess = Evidence.stacked([problem.firm + problem.vague]), c.NLOS_EXCESS * parameters.range_sigma
+    evidence = Evidence.stacked([problem.firm + problem.vague])
+    excess = c.NLOS_EXCESS * parameters.range_sigma
     before, after = misfit(places, evidence, excess, largest_variance(old.covariance))[0]
     return old if before < after + c.PLAUSIBLE**2 / 2 else None
 
@@ -186,8 +188,8 @@ def _vetoes(
 ) -> list[bool]:
     """Whether, among neighbours, most anchors misfit the best candidate as no obstacle can."""
     residual = linearize(candidates.unknowns[np.arange(len(batch)), best, None], evidence)[0]
-    margin = c.SHORT_GATE * np.sqrt(evidence.variance)
-    against = ((residual < -margin) | (residual > margin + c.LONG_GATE * excess))[:, 0].tolist()
+    margin = c.WIDE_GATE * np.sqrt(evidence.variance)
+    against = ((residual < -margin) | (residual > margin + c.GATE * excess))[:, 0].tolist()
     return [
         not all(problem.to_anchors)
         and 2 * sum(compress(row, problem.to_anchors)) > sum(problem.to_anchors)

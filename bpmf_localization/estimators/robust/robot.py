@@ -80,6 +80,14 @@ class Robot:
     def is_determined(self) -> bool:
         return self.phase is Phase.TRACKING or bool(self.found and self.found.determined)
 
+    @property
+    def fresh_variance(self) -> float:
+        """In m², what a broadcast of a robot like this has gained since neighbours corrected it.
+
+        That is this step's process noise, and about as much left of the step before.
+        """
+        return 2 * self.step_noise
+
     def measured_height(self, now: float) -> float | None:
         return self.height[1] if self.height and now - self.height[0] < c.RECENT else None
 

@@ -62,7 +62,7 @@ class Fit(NamedTuple):
     reduction: Floats  # the share of the position's variance that it took away
     multipath: Floats  # the path's state
     multipath_variance: Floats
-    far: Floats
+    far: Floats  # the far radio's state
     far_variance: Floats
 
 
@@ -110,8 +110,7 @@ def update(
     reduction = (gain[:, :, :2] * cross[:, :, :2]).sum(axis=2)
     reduction /= covariance[:, :, 0, :1] + covariance[:, :, 1, 1:2]
     covariance -= gain @ cross.transpose(0, 1, 3, 2)
-    if c.INV:
-        _keep_scale_unobserved(covariance, correction, layout)
+    _keep_scale_unobserved(covariance, correction, layout)
     weight = prior.probability * np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
     weight += 1e-200
     posterior = Filters(mean, covariance, weight / weight.sum(axis=1, keepdims=True))
@@ -120,7 +119,8 @@ def update(
     path = robot[:, None], mode[:, None], table[..., _COLUMN.path_state].astype(int)
     far = *path[:2], table[..., _COLUMN.far_state].astype(int)
     fit = [residual, *verdicts[:, robot, mode], reduction[robot, mode]]
-    return posterior, Fit._make([*fit, mean[path], _diagonal(covariance)[path], mean[far], _diagonal(covariance)[far]])
+    fit += [moment[state] for state in (path, far) for moment in (mean, _diagonal(covariance))]
+    return posterior, Fit._make(fit)
 
 
 def observe_state(
