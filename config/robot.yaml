@@ -13,7 +13,6 @@
     height: 0.0                 # m, of its antenna above the floor that the anchors' z counts from
     # antenna_offset: [0.2, 0]  # m, forward and left of the point that the odometry follows
     tags_file: ""               # id,robot,x,y,z of each radio, if it carries several
-    velocity_sigma: 0.4         # m/sqrt(s), how far it may wander in 1 s while no odometry arrives
 
     # The radio
     range_sigma: 0.2            # m, noise of one range
@@ -23,7 +22,9 @@
 
     # The estimator
     estimator: robust           # or bpmf, the paper's method
-    motion_model: random_walk   # or constant_velocity
+    motion_model: random_walk   # or constant_velocity; robust only starts with it
+    velocity_sigma: 0.4         # m/sqrt(s), of random_walk; for bpmf, about the robot's speed
+    acceleration_sigma: 0.5     # m/s^2, of constant_velocity
     rate: 5.0                   # poses a second
     iterations: 1               # broadcasts for each pose
     belief_timeout: 3.0         # s, after which a silent neighbour is forgotten

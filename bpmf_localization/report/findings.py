@@ -242,9 +242,12 @@ def _poor_fit(run: Run, fit: Fit) -> Iterator[Advice]:
                 "of sight (NLOS). Use the estimator robust, which leaves them out.",
             )
     elif misfits > _MOST_MISFITS:
+        walks = (
+            run.parameters.estimator != "robust" and run.parameters.motion_model == "random_walk"
+        )
         yield Advice(
             "poor_fit",
             f"{percent(misfits)} of the ranges are far off the estimates, and no one link is to "
             "blame. Check the anchors' positions and the driver; if the robots are fast, raise "
-            "rate and velocity_sigma.",
+            f"rate and {'velocity_sigma' if walks else 'acceleration_sigma'}.",
         )

@@ -34,17 +34,23 @@ def test_every_parameter_has_a_descriptor_and_cannot_be_changed_unnoticed(hall):
 
 
 def test_noise_settings_change_while_it_runs_and_the_estimate_stays(hall, estimator):
-    def growth():
+    def growth(**changed):
+        """Of the variance over one step without ranges, for which alone these values hold."""
+        hall.run(10)
         before = hall.covariance[0, 0]
+        assert hall.set(**changed) is None
         hall.run_silent(1)
+        assert hall.set(**{name: getattr(Parameters(), name) for name in changed}) is None
+        assert hall.error < 0.1
         return hall.covariance[0, 0] - before
 
-    hall.start(estimator=estimator).run(10)
-    slow = growth()
-    assert hall.set(velocity_sigma=2) is None
-    assert repr(hall.node.get_parameter("velocity_sigma").value) == "2.0"
-    assert growth() > 10 * slow
-    assert hall.error < 0.1
+    # robust weighs several motion modes, each with one of these, so the factor is not their square.
+    hall.start(estimator=estimator)
+    usual = growth(velocity_sigma=0.4)
+    assert growth(velocity_sigma=10) > 2 * usual
+    if estimator == "robust":
+        assert growth(acceleration_sigma=50) > 2 * usual
+    assert growth(velocity_sigma=0.4) < 2 * usual
 
     def noise():  # which robust goes on learning, and bpmf takes as given
         hall.run(1)
@@ -52,7 +58,8 @@ def test_noise_settings_change_while_it_runs_and_the_estimate_stays(hall, estima
         return float(learnt) if estimator == "robust" else hall.covariance[0, 0] ** 0.5
 
     low = noise()
-    assert hall.set(range_sigma=2.0) is None
+    assert hall.set(range_sigma=2) is None
+    assert repr(hall.node.get_parameter("range_sigma").value) == "2.0"
     assert noise() > 3 * low
 
 
