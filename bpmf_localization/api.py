@@ -44,7 +44,8 @@ def localize(
         if name in parameters:
             raise InputError(f"{name} belongs to load(), not to localize()")
     estimate = smoother.smooth if smooth else offline.localize
-    return estimate(recording, Parameters().updated(**parameters), progress=progress)
+    chosen = Parameters().updated(**parameters)
+    return estimate(recording.for_dimensions(chosen.dimensions), chosen, progress=progress)
 
 
 def evaluate(

@@ -24,9 +24,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     parameters = read_settings(arguments, Parameters())
     with open_output(arguments, FILE_NAMES, may_repeat=maybe_converted(arguments.out)) as staging:
-        recording = load_input(
-            arguments, parameters.anchors_file, parameters.tags_file, require_anchors=False
-        )
+        recording = load_input(arguments, parameters, require_anchors=False)
         write_recording(recording, staging)
 
     for warning in recording.warnings:

@@ -6,10 +6,9 @@ import math
 import sys
 from pathlib import Path
 
-from bpmf_localization.cli.inputs import add_input, load_input
+from bpmf_localization.cli.inputs import add_input, blaming_input, load_input
 from bpmf_localization.cli.options import add_settings, read_settings
 from bpmf_localization.cli.outputs import add_force, open_output
-from bpmf_localization.errors import InputError
 from bpmf_localization.parameters import Parameters
 
 
@@ -43,14 +42,10 @@ def run(arguments: argparse.Namespace) -> None:
     from bpmf_localization.files.notes import Notes
 
     parameters, notes = read_settings(arguments, Parameters()), Notes()
-    recording = load_input(
-        arguments, parameters.anchors_file, parameters.tags_file, require_anchors=False
-    )
+    recording = load_input(arguments, parameters, require_anchors=False)
     tracks = read_estimates(arguments.estimates, notes)
-    try:
+    with blaming_input(arguments):
         result = score(recording, tracks, interpolate=arguments.interpolate)
-    except InputError as error:
-        raise InputError(f"{arguments.input}: {error}") from None
     if arguments.tum:
         with open_output(arguments, TUM_FILES, arguments.tum) as staging:
             write_tum(tracks, recording.truth, staging)

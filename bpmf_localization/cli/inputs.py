@@ -1,10 +1,14 @@
 """The input of every command that reads a recording: its argument, its flags, and loading it."""
 
 import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bpmf_localization.cli.options import add_settings, read_settings
+from bpmf_localization.errors import InputError
+from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.options import InputOptions
 
 if TYPE_CHECKING:
@@ -24,8 +28,7 @@ def add_input(parser: argparse.ArgumentParser, metavar: str = "INPUT") -> None:
 
 def load_input(
     arguments: argparse.Namespace,
-    anchors_file: str = "",
-    tags_file: str = "",
+    parameters: Parameters,
     *,
     require_anchors: bool = True,
     allow_unplaced: bool = False,
@@ -33,11 +36,21 @@ def load_input(
     from bpmf_localization.recordings.load import load
 
     options = read_settings(arguments, InputOptions())
-    return load(
+    recording = load(
         arguments.input,
-        anchors_file,
+        parameters.anchors_file,
         options,
-        tags_file=tags_file,
+        tags_file=parameters.tags_file,
         require_anchors=require_anchors,
         allow_unplaced=allow_unplaced,
     )
+    return recording.for_dimensions(parameters.dimensions)
+
+
+@contextmanager
+def blaming_input(arguments: argparse.Namespace) -> Iterator[None]:
+    """Have the block's errors name the input, which the work on a recording does not know."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{arguments.input}: {error}") from None

@@ -2,10 +2,9 @@
 
 import argparse
 
-from bpmf_localization.cli.inputs import add_input, load_input
+from bpmf_localization.cli.inputs import add_input, blaming_input, load_input
 from bpmf_localization.cli.options import add_settings, read_settings
 from bpmf_localization.cli.outputs import add_output, open_output
-from bpmf_localization.errors import InputError
 from bpmf_localization.offline.smoother.settings import Smoothing
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.options import InputOptions
@@ -44,11 +43,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.bag:
         bag_writer()
     with open_output(arguments, RESULT_FILES) as staging:
-        recording = load_input(arguments, parameters.anchors_file, parameters.tags_file)
-        try:
+        recording = load_input(arguments, parameters)
+        with blaming_input(arguments):
             outcome = estimate(recording, parameters, progress=True)
-        except InputError as error:
-            raise InputError(f"{arguments.input}: {error}") from None
         title = arguments.input.absolute().name
         review = write_results(
             staging, recording, outcome, title, options, tum=arguments.tum, bag=arguments.bag

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     from bpmf_localization.ros.swarm.replay import replay
 
     with open_output(arguments, RESULT_FILES) as staging:
-        recording = load_input(arguments, parameters.anchors_file, parameters.tags_file)
+        recording = load_input(arguments, parameters)
         start = time.monotonic()
         outcome = replay(
             recording,

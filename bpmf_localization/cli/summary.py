@@ -14,13 +14,17 @@ def print_summary(review: Review, out: Path | None) -> None:
         _print_score(review.score, review.errors)
     for reason, count in review.dropped:
         print(f"dropped {count}: {printable(reason)}")
-    for note in review.notes:
-        print(f"note: {printable(note)}")
-    sys.stdout.flush()  # keeps the order where both streams go to one file
-    for warning in review.warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
+    print_remarks(review.notes, review.warnings)
     if out:
         print(f"wrote {out / 'estimates.csv'} and {out / 'report.html'}")
+
+
+def print_remarks(notes: list[str], warnings: list[str]) -> None:
+    for note in notes:
+        print(f"note: {printable(note)}")
+    sys.stdout.flush()  # keeps the order where both streams go to one file
+    for warning in warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)
 
 
 def _print_score(score: Score, errors: Errors) -> None:

@@ -1,14 +1,12 @@
 """`bpmf survey`: the anchors' positions and range offsets, from a recording."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bpmf_localization.cli.inputs import add_input, load_input
+from bpmf_localization.cli.inputs import add_input, blaming_input, load_input
 from bpmf_localization.cli.options import add_settings, read_settings
 from bpmf_localization.cli.outputs import add_output, open_output
-from bpmf_localization.errors import InputError
 from bpmf_localization.parameters import Parameters
 
 if TYPE_CHECKING:
@@ -49,24 +47,17 @@ def run(arguments: argparse.Namespace) -> None:
     from bpmf_localization.report.survey.results import SURVEY_FILES, write_survey
 
     with open_output(arguments, SURVEY_FILES) as staging:
-        recording = load_input(
-            arguments,
-            parameters.anchors_file,
-            parameters.tags_file,
-            require_anchors=False,
-            allow_unplaced=True,
-        )
-        try:
+        recording = load_input(arguments, parameters, require_anchors=False, allow_unplaced=True)
+        with blaming_input(arguments):
             found = survey(recording, parameters, progress=True)
-        except InputError as error:
-            raise InputError(f"{arguments.input}: {error}") from None
         title = arguments.input.absolute().name
         summary = write_survey(staging, recording, found, parameters, title)
     _print(summary, arguments.out)
 
 
 def _print(summary: "Summary", out: Path) -> None:
-    from bpmf_localization.report.wording import label, printable
+    from bpmf_localization.cli.summary import print_remarks
+    from bpmf_localization.report.wording import label
 
     print(summary.outline)
     rows = summary.rows[:_MOST_PRINTED]
@@ -77,9 +68,5 @@ def _print(summary: "Summary", out: Path) -> None:
         print(f"{label(row['id']):{width}}{numbers}  {row['status']}")
     if more := len(summary.rows) - len(rows):
         print(f"and {more} more in survey.csv")
-    for note in summary.notes:
-        print(f"note: {printable(note)}")
-    sys.stdout.flush()  # keeps the order where both streams go to one file
-    for warning in summary.warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
+    print_remarks(summary.notes, summary.warnings)
     print(f"wrote {out / 'anchors.csv'} and {out / 'report.html'}")

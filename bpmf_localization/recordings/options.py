@@ -41,6 +41,7 @@ class InputOptions(Settings):
         "", "bag: odometry topics, such as /{id}/odom or /r1/odom=T0,/r2/odom=T1; or none"
     )
     truth_topic: str = declare("", "bag: ground truth topics, given as the odometry's are")
+    height_topic: str = declare("", "bag: topics of measured heights, given as the odometry's are")
     message_path: str = declare("", "bag: a package folder with the .msg files that the bag lacks")
 
     def __post_init__(self) -> None:

@@ -110,8 +110,10 @@ def _odometry(table: Table) -> Odometry:
 
 def _heights(table: Table) -> Heights:
     time, id, z = map(table.column, ("time", "id", "z"))
-    table.refuse_short_rows()
-    return Heights(table.times(time), table.ids(id), table.numbers(z, LENGTH))
+    broadcast = table.find("broadcast")
+    table.refuse_short_rows(optional=[broadcast])
+    flags = np.nan_to_num(_optional(table, broadcast, {}))
+    return Heights(table.times(time), table.ids(id), table.numbers(z, LENGTH), flags)
 
 
 def _truth(table: Table) -> Truth:

@@ -1,7 +1,7 @@
 """What every reader returns: columns in metres, seconds and radians, each sorted by time."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -73,9 +73,12 @@ class Odometry(Columns):
 class Heights(Columns):
     """Known antenna heights, held until that robot's next row."""
 
+    blanks: ClassVar[dict[str, float]] = {"broadcast": 0.0}
+
     time: Floats = field(default_factory=_no_numbers)
     id: Ids = field(default_factory=_no_ids)
     z: Floats = field(default_factory=_no_numbers)
+    broadcast: Floats = field(default_factory=_no_numbers)  # 1 if it may be the robot's estimate
 
 
 @dataclass(frozen=True)
@@ -109,3 +112,10 @@ class Recording:
     def robot_of(self, id: str) -> str:
         """The robot that carries a tag; any other id as it is."""
         return self.tags[id].robot if id in self.tags else id
+
+    def for_dimensions(self, dimensions: int) -> "Recording":
+        """In three, without the broadcast heights: an estimate would confirm itself."""
+        if dimensions == 2:
+            return self
+        measured = self.heights.broadcast == 0
+        return replace(self, heights=Heights(*(c[measured] for c in vars(self.heights).values())))

@@ -1,4 +1,4 @@
-"""Whose odometry or truth each topic of a bag holds. A pairing needs evidence, and is told."""
+"""Whose odometry, height or truth a topic of a bag holds. A pairing needs evidence, and is told."""
 
 import re
 from collections import Counter, defaultdict

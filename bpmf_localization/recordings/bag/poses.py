@@ -1,4 +1,4 @@
-"""Odometry and ground truth from a bag."""
+"""Odometry, measured heights and ground truth from a bag."""
 
 import math
 import re
@@ -15,7 +15,7 @@ from bpmf_localization.files.notes import Notes
 from bpmf_localization.protocol.odometer import Speeds
 from bpmf_localization.protocol.odometry_tracker import OdometryReading, OdometryTracker
 from bpmf_localization.recordings.bag.storage import Bag
-from bpmf_localization.recordings.recording import Ids, Odometry, Truth
+from bpmf_localization.recordings.recording import Heights, Ids, Odometry, Truth
 
 _ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 _TRUTH_NAME = re.compile("truth|vrpn|mocap|vicon|optitrack|qualisys|/gt(/|$)", re.IGNORECASE)
@@ -41,6 +41,7 @@ TRUTH = PoseKind(
     _geometry("Pose PoseStamped PoseWithCovarianceStamped TransformStamped PointStamped"),
     _TRUTH_NAME.search,
 )
+HEIGHT = PoseKind("height", ("std_msgs/msg/Float64",), re.compile("(^|/)height$").search)
 
 
 def read_odometry(bag: Bag, robots: dict[str, str], notes: Notes) -> Odometry:
@@ -66,6 +67,11 @@ def read_truth(bag: Bag, robots: dict[str, str]) -> Truth:
     times, ids, columns = _read(bag, robots, lambda _time, _topic, message: _pose(message), 4)
     x, y, yaw, z = columns
     return Truth(times, ids, x, y, yaw, z if z.any() else z[:0])  # all zeros: a planar source
+
+
+def read_heights(bag: Bag, robots: dict[str, str]) -> Heights:
+    times, ids, (z,) = _read(bag, robots, lambda _time, _topic, message: (message.data,), 1)
+    return Heights(times, ids, z)
 
 
 def stamp_of(message: Any) -> float:

@@ -3,8 +3,8 @@
 import math
 import sys
 from array import array
-from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -40,7 +40,7 @@ def read_bag(
     if len(paths) > 1 and not (shown / "metadata.yaml").exists():
         notes.warn(f"{listed(path.name for path in paths)} were read as parts of one recording")
     with open_bag(paths, shown, options.message_path, notes) as bag:
-        anchors, heights = _read_beliefs(bag, notes)
+        anchors, broadcast = _read_beliefs(bag, notes)
         found = find_range_topics(bag, options.mapping, given_anchors or anchors, notes)
         ranges, measurers = _read_ranges(bag, found, options.tag_id, notes)
         team = _Team(bag, ranges, given_anchors or anchors, tags)
@@ -57,6 +57,8 @@ def read_bag(
 
         odometry = topics(poses.ODOMETRY, options.odometry_topic or found.mapping.odometry_topic)
         truth = topics(poses.TRUTH, options.truth_topic or found.mapping.truth_topic)
+        measured = poses.read_heights(bag, topics(poses.HEIGHT, options.height_topic))
+        heights = _merged(measured, broadcast, team.robot_of)
         speeds = poses.read_odometry(bag, odometry, notes)
         return Recording(anchors, ranges, speeds, heights, poses.read_truth(bag, truth))
 
@@ -80,6 +82,8 @@ class _Team:
     def by_motion(
         self, kind: poses.PoseKind, topics: Collection[str], robots: Collection[str]
     ) -> Pairs:
+        if kind is poses.HEIGHT:  # which is no path
+            return {}
         unpaired = {topic: topic for topic in topics}
         if kind is poses.ODOMETRY:
             tracks = motion_match.odometry_tracks(poses.read_odometry(self._bag, unpaired, Notes()))
@@ -119,7 +123,7 @@ def _read_ranges(
 
 
 def _read_beliefs(bag: Bag, notes: Notes) -> tuple[dict[str, Anchor], Heights]:
-    """Of all that was broadcast, only what was known rather than estimated."""
+    """The anchors and the robots' heights. A height that changes may have been estimated."""
     anchors: dict[str, Anchor] = {}
     held: dict[str, float] = {}
     changes = []
@@ -134,4 +138,14 @@ def _read_beliefs(bag: Bag, notes: Notes) -> tuple[dict[str, Anchor], Heights]:
             held[id] = belief.z
             changes.append((time, id, belief.z))
     times, ids, heights = zip(*changes, strict=True) if changes else ((), (), ())
-    return anchors, Heights(np.array(times), id_array(ids), np.array(heights))
+    counts = Counter(ids)
+    changing = np.array([counts[id] > 1 for id in ids], float)
+    return anchors, Heights(np.array(times), id_array(ids), np.array(heights), changing)
+
+
+def _merged(measured: Heights, broadcast: Heights, robot_of: Callable[[str], str]) -> Heights:
+    """The measured heights, and the broadcast ones of the other robots."""
+    robots = set(measured.id)
+    kept = np.array([robot_of(id) not in robots for id in broadcast.id], bool)
+    columns = zip(vars(measured).values(), vars(broadcast).values(), strict=True)
+    return Heights(*(np.concatenate([own, other[kept]]) for own, other in columns))

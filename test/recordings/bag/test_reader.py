@@ -16,6 +16,7 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.recordings.bag import storage
 from bpmf_localization.recordings.bag.definitions import BELIEF_TYPE, OWN_DEFINITIONS, RANGE_TYPE
 from bpmf_localization.recordings.load import load
+from bpmf_localization.recordings.plain import write_recording
 
 PRESETS = yaml.safe_load((Path(__file__).parents[2] / "drivers" / "presets.yaml").read_text())
 RANGE, ODOMETRY = "sensor_msgs/msg/Range", "nav_msgs/msg/Odometry"
@@ -65,6 +66,33 @@ def test_our_own_messages_need_no_option(write_bag, tmp_path, rows, kind):
     assert rows(recording.heights) == [(1.1, "r1", 0.25)]
     assert rows(recording.truth) == [(1.5, "r1", 3, 4, pytest.approx(0.5))]
     assert (recording.dropped.total(), recording.warnings) == (1, ())
+
+
+def flight(*more):
+    """r1 and r2 broadcast changing heights, and r3 a fixed one."""
+    beliefs = [
+        (time, "/beliefs", BELIEF_TYPE, {"id": id, "c_p": 0.5, "z": z})
+        for time in (1.0, 2.0)
+        for id, z in (("r1", time), ("r2", 2 * time), ("r3", 0.5))
+    ]
+    ranges = [own_range(3.0, id) for id in ("r1", "r2", "r3")]
+    return sorted([*beliefs, *ranges, *more], key=lambda message: message[0])
+
+
+def test_a_drones_own_estimates_are_no_measurements_of_its_height(read, rows, tmp_path):
+    recording = read(flight(), ["a1"])
+    write_recording(recording, tmp_path / "converted")
+    for each in (recording, load(tmp_path / "converted")):
+        assert each.for_dimensions(2).heights.z.tolist() == [1, 2, 0.5, 2, 4]
+        assert rows(each.for_dimensions(3).heights) == [(1.0, "r3", 0.5)]
+
+
+@pytest.mark.parametrize(("topic", "option"), [("/r1/height", ""), ("/baro", "/baro=r1")])
+def test_a_height_topic_takes_the_place_of_that_robots_beliefs(read, rows, topic, option):
+    altimeter = 1.5, topic, "std_msgs/msg/Float64", {"data": 1.25}
+    recording = read(flight(altimeter), ["a1"], height_topic=option)
+    assert recording.heights.z[recording.heights.id == "r1"].tolist() == [1.25]
+    assert rows(recording.for_dimensions(3).heights) == [(1.0, "r3", 0.5), (1.5, "r1", 1.25)]
 
 
 @pytest.mark.parametrize("kind", ["sqlite3", "mcap"])
