@@ -53,7 +53,7 @@ def test_noise_settings_change_while_it_runs_and_the_estimate_stays(hall, estima
     assert growth(velocity_sigma=0.4) < 2 * usual
 
     def noise():  # which robust goes on learning, and bpmf takes as given
-        hall.run(1)
+        hall.run(1 if estimator == "robust" else 10)
         learnt = hall.report()[1]["range noise (m)"]
         return float(learnt) if estimator == "robust" else hall.covariance[0, 0] ** 0.5
 
