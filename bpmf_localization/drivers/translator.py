@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from bpmf_localization.core.measurements import DEFAULT_TAG
 from bpmf_localization.drivers.fields import FieldPath, IdTemplate, Indices
 from bpmf_localization.drivers.mapping import DriverMapping
+from bpmf_localization.protocol.drops import RANGE_SAME_ROBOT
 
 SECOND_COPY = "second copy of a range"
-SAME_ROBOT = "range between two tags of one robot"
 MARKED_INVALID = "range that the driver marks as invalid"
 HELD = "old range that the driver repeats"
 NO_ID = "range with an empty id"
@@ -71,7 +71,7 @@ class Translator:
                 variance = _variance(mapping.variance, message, at)
                 readings.append(Reading(from_id, to_id, distance, variance))
             else:
-                self.dropped[SAME_ROBOT if from_id and to_id else NO_ID] += 1
+                self.dropped[RANGE_SAME_ROBOT if from_id and to_id else NO_ID] += 1
         return readings
 
     def _is_held(self, link: tuple[str, ...], distance: float) -> bool:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from bpmf_localization.evaluation.tracks import Tracks
+from bpmf_localization.files.csv_writer import write_table
 from bpmf_localization.files.headers import LENGTH
 from bpmf_localization.files.notes import Notes
-from bpmf_localization.files.table import write_table
 from bpmf_localization.files.text import read_text_file
 from bpmf_localization.recordings.tables import read_table
 

@@ -9,7 +9,8 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation.tracks import Timeline, Tracks, numbered, sorted_ids
-from bpmf_localization.recordings.recording import Ids, Recording
+from bpmf_localization.files.ids import Ids
+from bpmf_localization.recordings.recording import Recording
 
 WARM_UP = 30.0  # s after a robot's first range, or half its time if that is less
 MAX_AGE = 2.0  # s; an older estimate is missing

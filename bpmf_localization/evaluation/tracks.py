@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpmf_localization.core.beliefs import Estimates, Floats, Indices
-from bpmf_localization.recordings.recording import Ids
+from bpmf_localization.files.ids import Ids
 
 
 @dataclass(frozen=True, kw_only=True)

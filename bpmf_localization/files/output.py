@@ -1,7 +1,6 @@
-"""Writing results safely: whole or not at all, never over a user's file, with ids kept as text."""
+"""Writing results safely: whole or not at all, and never over a user's file."""
 
 import os
-import re
 import shutil
 import signal
 import tempfile
@@ -13,19 +12,6 @@ from pathlib import Path
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.manifest import MANIFEST, checksum, read_manifest, write_manifest
 from bpmf_localization.files.notes import listed
-
-# What a spreadsheet takes for a formula, also behind quotes, so that escaping can be undone.
-_FORMULA = re.compile(r"'*(?![+-]\d+(\.\d+)?\Z)\s*[=+\-@]")
-
-
-def escape_cell(text: str) -> str:
-    """The CSV cell for an id: with a leading apostrophe if a spreadsheet would run it."""
-    return "'" + text if _FORMULA.match(text) else text
-
-
-def unescape_cell(cell: str) -> str:
-    """The id that `escape_cell` made this cell from."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
 @contextmanager

@@ -1,12 +1,11 @@
-"""A table as people save it, read column by column; and the clean CSV that we write."""
+"""A table as people save it, read column by column."""
 
 import re
 from array import array
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import compress
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +13,15 @@ from numpy.typing import NDArray
 from bpmf_localization.errors import InputError
 from bpmf_localization.files import layout, times
 from bpmf_localization.files.cell_units import by_unit, split_units, units_by_row
+from bpmf_localization.files.csv_writer import unescape_cell
 from bpmf_localization.files.headers import ALL_UNITS, TIME, Unit, Vocabulary, folded
 from bpmf_localization.files.ids import Ids, clean_id, id_array
 from bpmf_localization.files.notes import Notes, listed, quoted
 from bpmf_localization.files.numbers import BadCell, Floats, marks_shown, parse_numbers
-from bpmf_localization.files.output import escape_cell, unescape_cell
 from bpmf_localization.files.rows import Block
 from bpmf_localization.files.text import UNREADABLE, TextFile
 
-_BLOCK_ROWS = 8192
+_SAMPLE_ROWS = 8192  # that show what kind a column is
 _UNIT_HEADING = re.compile("(.*?)(?:units?|uom|einheit|unité|unidad)")
 _GLUE = "\0"  # decoding removes it from every text
 
@@ -112,7 +111,7 @@ class Table:
 
     def is_numeric(self, column: int) -> bool:
         """Whether the column's first cells are mostly numbers."""
-        filled = [cell for cell in self._first_cells(column, _BLOCK_ROWS) if cell]
+        filled = [cell for cell in self._first_cells(column, _SAMPLE_ROWS) if cell]
         filled, _ = split_units(filled, ALL_UNITS)
         numeric = sum(layout.is_numeric(cell) or cell.lower() == "nan" for cell in filled)
         return numeric * 2 >= len(filled)
@@ -295,26 +294,3 @@ class Table:
             yield
         except BadCell as bad:
             raise self.error(bad.row, f"in column {self.name(column)}, {bad}") from None
-
-
-def write_table(path: Path, columns: Mapping[str, NDArray[Any]], missing: str = "") -> None:
-    """Write CSV that reads back exactly. Arrays of text hold ids; `missing` stands for NaN."""
-    arrays = list(columns.values())
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(columns) + "\n")
-        for start in range(0, len(arrays[0]), _BLOCK_ROWS):
-            cells = [_written(values[start : start + _BLOCK_ROWS], missing) for values in arrays]
-            file.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
-
-
-def _written(values: NDArray[Any], missing: str) -> list[str]:
-    if values.dtype.kind not in "OU":
-        return [missing if value != value else repr(value) for value in values.tolist()]
-    cells = {id: _id_cell(id) for id in set(values.tolist())}
-    return [cells[id] for id in values.tolist()]
-
-
-def _id_cell(id: str) -> str:
-    cell = escape_cell(id)
-    needs_quotes = re.search('[,;|"#%/`\t\r\n]', cell)  # lest it split, or pass for a comment
-    return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell

@@ -7,14 +7,14 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.errors import InputError
-from bpmf_localization.files.ids import id_array
+from bpmf_localization.files.ids import Ids, id_array
 from bpmf_localization.files.layout import Layout
 from bpmf_localization.files.notes import Notes
 from bpmf_localization.files.rows import read_blocks
 from bpmf_localization.files.table import Table
 from bpmf_localization.files.text import read_text_file
 from bpmf_localization.recordings.options import InputOptions
-from bpmf_localization.recordings.recording import Ids, Odometry, Ranges, Recording, Truth
+from bpmf_localization.recordings.recording import Odometry, Ranges, Recording, Truth
 from bpmf_localization.recordings.tables import table_options
 
 _ROBOT_FILE = re.compile(r"Robot(\d+)_(Measurement|Odometry|Groundtruth)\.dat")

@@ -10,10 +10,11 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.core.measurements import AnchorCalibration
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.csv_writer import write_table
 from bpmf_localization.files.headers import ANGLE, LENGTH, SPEED, TURN_RATE, Unit
 from bpmf_localization.files.ids import id_array
 from bpmf_localization.files.notes import Notes, listed
-from bpmf_localization.files.table import Table, write_table
+from bpmf_localization.files.table import Table
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.recording import Columns, Heights, Odometry, Recording, Truth
 from bpmf_localization.recordings.tables import read_table

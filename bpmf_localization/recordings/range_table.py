@@ -11,14 +11,14 @@ from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.core.measurements import DEFAULT_TAG
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.headers import LENGTH, TIME
-from bpmf_localization.files.ids import id_array
+from bpmf_localization.files.ids import Ids, id_array
 from bpmf_localization.files.notes import Notes, listed, quoted
 from bpmf_localization.files.table import Table
 from bpmf_localization.files.text import TextFile
 from bpmf_localization.files.times import is_moment
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.range_columns import RangeColumn, anchor_columns
-from bpmf_localization.recordings.recording import Ids, Ranges, Recording
+from bpmf_localization.recordings.recording import Ranges, Recording
 from bpmf_localization.recordings.tables import VOCABULARY, read_table
 
 _NO_TABLE = "a log that is no table needs --pattern"

@@ -5,12 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.core.measurements import AnchorCalibration, Tag
-
-Ids = NDArray[np.object_]  # of str
+from bpmf_localization.files.ids import Ids
 
 
 def _no_numbers() -> Floats:

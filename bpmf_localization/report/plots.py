@@ -14,7 +14,7 @@ from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.diagnosis.residuals import group_quantiles
 from bpmf_localization.evaluation.scoring import Errors
 from bpmf_localization.evaluation.tracks import grouped
-from bpmf_localization.recordings.recording import Ids
+from bpmf_localization.files.ids import Ids
 from bpmf_localization.report.figures import as_svg, styled
 from bpmf_localization.report.palette import INK, MUTED, PALETTE, colours
 from bpmf_localization.report.review import Review

@@ -12,7 +12,7 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation.estimates_file import write_estimates
 from bpmf_localization.evaluation.tracks import Tracks
 from bpmf_localization.evaluation.tum import TUM_FILES, write_tum
-from bpmf_localization.files.table import write_table
+from bpmf_localization.files.csv_writer import write_table
 from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Settings
 from bpmf_localization.recordings.recording import Recording

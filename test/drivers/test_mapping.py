@@ -9,11 +9,11 @@ from bpmf_localization.drivers.topics import TopicPattern
 from bpmf_localization.drivers.translator import (
     HELD,
     MARKED_INVALID,
-    SAME_ROBOT,
     SECOND_COPY,
     Translator,
 )
 from bpmf_localization.errors import InputError
+from bpmf_localization.protocol.drops import RANGE_SAME_ROBOT
 
 KIND = "kit/msg/Frame"
 BASE = "type: kit/Frame\nrange: far\nto: anchorId\n"
@@ -63,7 +63,7 @@ def test_several_tags_are_one_robot(translator):
     assert translate(tags, Frame(tag=10, anchor_id=20)) == [("r1", "r2", 2.5)]
     assert translate(tags, Frame(tag=11, anchor_id=5)) == [("r1", "5", 2.5)]
     assert translate(tags, Frame(tag=10, anchor_id=11)) == []
-    assert tags.dropped == {SAME_ROBOT: 1}
+    assert tags.dropped == {RANGE_SAME_ROBOT: 1}
 
 
 def test_only_a_prompt_copy_on_another_topic_is_dropped(translator):

@@ -3,12 +3,10 @@ import signal
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.manifest import MANIFEST
-from bpmf_localization.files.output import escape_cell, output_folder, unescape_cell
+from bpmf_localization.files.output import output_folder
 
 
 def content(folder):
@@ -128,21 +126,6 @@ def test_results_may_go_beside_an_input_file(earlier):
 def test_a_file_in_place_of_the_folder_is_refused(earlier, name):
     with pytest.raises(InputError, match="is a file"):
         output_folder(earlier / name).__enter__()
-
-
-@pytest.mark.parametrize("text", ["=1+1", "+cmd", "-2+3", "@SUM(A1)", "\t=1", " =1"])
-def test_formulas_are_escaped(text):
-    assert escape_cell(text) == "'" + text
-
-
-@pytest.mark.parametrize("text", ["r1", "-1", "+2.5", "a=b", "'quoted'", "ロボ"])
-def test_harmless_ids_are_written_as_they_are(text):
-    assert escape_cell(text) == text
-
-
-@given(st.text(alphabet="'=+-@ 1.a\t"))
-def test_escaping_can_be_undone(text):
-    assert unescape_cell(escape_cell(text)) == text
 
 
 def rerun(folder, **options):

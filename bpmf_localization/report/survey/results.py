@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from markupsafe import Markup
 
+from bpmf_localization.files.csv_writer import write_table
 from bpmf_localization.files.ids import id_array
-from bpmf_localization.files.table import write_table
 from bpmf_localization.offline.smoother.statistics import MAD_TO_SIGMA, group_medians
 from bpmf_localization.offline.survey import advice
 from bpmf_localization.offline.survey.coverage import Coverage, coverage
