@@ -101,11 +101,8 @@ def _calibration(status: Status) -> dict[str, str]:
     names = "range offset (m)", "range scale error (%)", "range noise (m)", "anchor offsets (m)"
     if scale is None or noise is None:
         return dict.fromkeys(names, "not estimated")
-    offset, anchors, unknown = (
-        status.faults.range_offset,
-        status.faults.anchor_offsets,
-        "not determined",
-    )
+    offset, anchors = status.faults.range_offset, status.faults.anchor_offsets
+    unknown = "not determined"
     values = (
         unknown if offset is None else f"{offset:.3f}",
         unknown if offset is None else f"{100 * scale[0]:.3f}",

@@ -40,7 +40,7 @@ def marks_shown(cells: list[str]) -> set[str]:
 def parse_numbers(cells: list[str], unit: Unit, chosen_mark: str, usual_mark: str) -> Floats:
     """The cells in SI units, NaN where they hold no value.
 
-    `chosen_mark` is the user's word. `usual_mark` is the rest of the table's habit, if it has one.
+    `chosen_mark` is the user's word. `usual_mark` is that of the rest of the table, if it has one.
     """
     joined = "".join(cells)
     odd = "," in joined or "_" in joined or " " in joined or "'" in joined or not joined.isascii()

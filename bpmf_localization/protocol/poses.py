@@ -1,11 +1,12 @@
 """From an estimator's answer to poses that any consumer can take."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Estimates, Floats, Mask
+from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Estimates, Floats, Mask
 from bpmf_localization.core.measurements import Tag
 from bpmf_localization.parameters import Parameters
 
@@ -81,6 +82,38 @@ def publishable(
     if "height_variance" in fields:
         fields["height_variance"] = fields["height_variance"].clip(MIN_VARIANCE, MAX_VARIANCE)
     return Estimates(**fields)
+
+
+def heading_of(estimates: Estimates, row: int = 0) -> float | None:
+    """One robot's heading in radians, once it is known."""
+    if estimates.heading is None or estimates.heading_variance is None:
+        return None
+    heading = estimates.heading.item(row)
+    return heading if math.isfinite(heading + estimates.heading_variance.item(row)) else None
+
+
+def pose_covariance(estimates: Estimates, row: int = 0) -> list[float]:
+    """Of x, y, z, roll, pitch and yaw, row by row, as in a ROS pose.
+
+    In the plane, the variances of z, roll and pitch stay 0: RViz then draws a flat ellipse.
+    """
+    (var_x, cov_xy), (_, var_y) = estimates.covariance[row].tolist()
+    var_z = cov_xz = cov_yz = var_tilt = 0.0
+    if estimates.height_variance is not None and estimates.height_covariance is not None:
+        var_z = estimates.height_variance.item(row)
+        cov_xz, cov_yz = estimates.height_covariance[row].tolist()
+        var_tilt = UNKNOWN_HEADING_VARIANCE  # ranges say nothing of roll and pitch
+    var_yaw = UNKNOWN_HEADING_VARIANCE
+    if estimates.heading_variance is not None and heading_of(estimates, row) is not None:
+        var_yaw = estimates.heading_variance.item(row)
+    return [
+        *(var_x, cov_xy, cov_xz, 0, 0, 0),
+        *(cov_xy, var_y, cov_yz, 0, 0, 0),
+        *(cov_xz, cov_yz, var_z, 0, 0, 0),
+        *(0, 0, 0, var_tilt, 0, 0),
+        *(0, 0, 0, 0, var_tilt, 0),
+        *(0, 0, 0, 0, 0, var_yaw),
+    ]
 
 
 def _placeholder(parameters: Parameters) -> dict[str, float]:

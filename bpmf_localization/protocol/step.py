@@ -59,11 +59,10 @@ class Step:
                 self.far_ids.append(far_id)
                 self._times.append(min(time, now))
         columns = _columns(rows, 8)
-        whole = columns[:4].astype(int)
-        self.links = Links(
-            whole[0], whole[1], columns[4], whole[2], columns[5], columns[6], whole[3]
-        )
-        self.own_heights = columns[7]  # of each link's antenna, where heights are known
+        robots, keys, counts, antennas = columns[:4].astype(int)
+        distances, variances, ages, heights = columns[4:]
+        self.links = Links(robots, keys, distances, counts, variances, ages, antennas)
+        self.own_heights = heights  # of each link's antenna, where heights are known
         self.motion = _take_motion(members, now, parameters)
 
     def look_up(self, table: BeliefTable, *, anchors_only: bool = False) -> bool:
@@ -80,9 +79,9 @@ class Step:
 
     def neighbours(self) -> Neighbours:
         """The far ends as last looked up."""
-        ends = self.far_columns
-        rise = ends[2] - self.own_heights
-        return Neighbours(ends[:2].T.copy(), ends[3], rise, ends[4], ends[2], ends[5])
+        z, variance, age, anchor_variance = self.far_columns[2:]
+        mean = self.far_columns[:2].T.copy()
+        return Neighbours(mean, variance, z - self.own_heights, age, z, anchor_variance)
 
 
 def memory(parameters: Parameters) -> float:

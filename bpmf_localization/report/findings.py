@@ -29,9 +29,7 @@ OUT_OF_REACH = "out_of_reach"  # the kind of finding that is no fault: a few rob
 _FEW_ROBOTS = 0.2  # share of the team
 FEWEST_RANGES = 100  # before the fit as a whole is worth a word
 _MOST_MISFITS = 0.1  # share of the ranges
-_LEAST_COVERAGE = (
-    0.6  # of the 95 % ellipses; the errors of one short run are few, and scatter widely
-)
+_LEAST_COVERAGE = 0.6  # of the 95 % ellipses; the few errors of one short run scatter widely
 _AT_ONCE = 3.0  # s within which ranges count as simultaneous
 _REFITTED = 8  # robots, those with the most ranges to anchors
 

@@ -7,6 +7,9 @@ from matplotlib.lines import Line2D
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.report.review import Review
 
+# The name, the seconds in it, and the duration in seconds beyond which it is used.
+_UNITS = ("h", 3600, 18_000), ("min", 60, 1800), ("s", 1, 0)
+
 
 class TimeAxis:
     """Time since the start of a run, in a unit that suits its length."""
@@ -14,13 +17,7 @@ class TimeAxis:
     def __init__(self, review: Review) -> None:
         self._start = review.start
         self.duration = max(review.duration, 1 / review.run.parameters.rate)  # s
-        self._unit, self._seconds = (
-            ("h", 3600)
-            if self.duration > 18_000
-            else ("min", 60)
-            if self.duration > 1800
-            else ("s", 1)
-        )
+        self._unit, self._seconds, _ = next(unit for unit in _UNITS if self.duration > unit[2])
 
     def of(self, time: Floats) -> Floats:
         return (time - self._start) / self._seconds
@@ -36,6 +33,5 @@ def draw_line(axes: Axes, x: Floats, y: Floats, colour: str, width: float = 1.2)
     """A line with gaps at NaN, and dots for the points that gaps leave alone."""
     there = np.pad(np.isfinite(y), 1)
     alone = there[1:-1] & ~there[:-2] & ~there[2:]
-    return axes.plot(x, y, ".-", color=colour, lw=width, ms=2.5 * width, markevery=alone.tolist())[
-        0
-    ]
+    (line,) = axes.plot(x, y, ".-", c=colour, lw=width, ms=2.5 * width, markevery=alone.tolist())
+    return line

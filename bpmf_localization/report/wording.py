@@ -10,6 +10,7 @@ def label(id: str, length: int = 24) -> str:
 
 
 def printable(text: str) -> str:
+    """What comes from a file or the network must not steer a terminal."""
     return "".join(sign if sign.isprintable() else "\ufffd" for sign in text)
 
 

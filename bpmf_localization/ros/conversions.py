@@ -6,8 +6,9 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from std_msgs.msg import Header
 
-from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Estimates, Prior
+from bpmf_localization.core.beliefs import Estimates, Prior
 from bpmf_localization.core.poses import PlanarPose
+from bpmf_localization.protocol.poses import heading_of, pose_covariance
 from bpmf_localization.ros.transforms import quaternion_from_yaw
 
 # What RViz's "2D Pose Estimate" sends, for an initial pose that gives no covariance.
@@ -32,38 +33,15 @@ def write_stamp(header: Header, nanoseconds: int) -> None:
     header.stamp.sec, header.stamp.nanosec = divmod(nanoseconds, 10**9)
 
 
-def heading_of(estimate: Estimates) -> tuple[float, float] | None:
-    """One robot's heading and its variance, once it is known."""
-    if estimate.heading is None or estimate.heading_variance is None:
-        return None
-    heading, variance = estimate.heading.item(), estimate.heading_variance.item()
-    return (heading, variance) if math.isfinite(heading + variance) else None
-
-
 def write_pose(message: PoseWithCovarianceStamped, estimate: Estimates) -> None:
-    """In the plane, the variances of z, roll and pitch stay 0: RViz then draws a flat ellipse."""
-    heading, var_yaw = heading_of(estimate) or (0.0, UNKNOWN_HEADING_VARIANCE)
     x, y = estimate.position[0].tolist()
-    (var_x, cov_xy), (_, var_y) = estimate.covariance[0].tolist()
-    z = var_z = cov_xz = cov_yz = var_tilt = 0.0
-    if estimate.height is not None:
-        assert estimate.height_variance is not None and estimate.height_covariance is not None
-        z, var_z = estimate.height.item(), estimate.height_variance.item()
-        cov_xz, cov_yz = estimate.height_covariance[0].tolist()
-        var_tilt = UNKNOWN_HEADING_VARIANCE  # ranges say nothing of roll and pitch
-    covariance = [
-        *(var_x, cov_xy, cov_xz, 0, 0, 0),
-        *(cov_xy, var_y, cov_yz, 0, 0, 0),
-        *(cov_xz, cov_yz, var_z, 0, 0, 0),
-        *(0, 0, 0, var_tilt, 0, 0),
-        *(0, 0, 0, 0, var_tilt, 0),
-        *(0, 0, 0, 0, 0, var_yaw),
-    ]
+    z = 0.0 if estimate.height is None else estimate.height.item()
+    covariance = pose_covariance(estimate)
     if not math.isfinite(x + y + z + sum(covariance)):
         raise FloatingPointError("the estimate is not finite")
     pose = message.pose.pose
     pose.position.x, pose.position.y, pose.position.z = x, y, z
-    pose.orientation = quaternion_from_yaw(heading)
+    pose.orientation = quaternion_from_yaw(heading_of(estimate) or 0.0)
     message.pose.covariance[:] = covariance
 
 

@@ -1,6 +1,5 @@
 """The picture in a bag. Each message holds all of it, so a player may start or jump anywhere."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.evaluation.bag.messages import header, message, point, pose
-from bpmf_localization.evaluation.scoring import CHI2_95
+from bpmf_localization.evaluation.ellipse import Ellipse
 
 _CYLINDER, _LINE_STRIP, _CUBE_LIST, _SPHERE_LIST, _TEXT = 3, 4, 6, 7, 9  # Marker's types
 _DELETE_ALL = 3
@@ -96,10 +95,10 @@ class Markers:
         ]
 
     def _ellipse(self, number: int, robot: Robot) -> Any:
-        variances, directions = np.linalg.eigh(robot.covariance)
-        width, length = 2 * np.sqrt(CHI2_95 * np.maximum(variances, 1e-9))
-        place = pose(robot.trail[-1], math.atan2(directions[1, 1], directions[0, 1]))
-        scale = length, width, self._size / 100
+        (x, y, z), ((var_x, cov_xy), (_, var_y)) = robot.trail[-1], robot.covariance
+        region = Ellipse.of(x, y, var_x, cov_xy, var_y, z, 0.0)
+        place = pose(region.centre, region.angle)
+        scale = np.maximum((region.length, region.width, 0.0), self._size / 100).tolist()
         return _marker("ellipses", _CYLINDER, scale, id=number, color=_REGION, pose=place)
 
 

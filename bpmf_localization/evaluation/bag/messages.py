@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
-from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Floats
+from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.evaluation.tracks import Tracks
+from bpmf_localization.protocol.poses import heading_of, pose_covariance
 
 MAP_FRAME = "map"
 TYPES = get_typestore(Stores.ROS2_JAZZY)
@@ -36,18 +37,9 @@ def pose(xyz: Iterable[float] = (0.0, 0.0, 0.0), yaw: float = 0.0) -> Any:
 
 
 def estimated_pose(nanoseconds: int, xyz: Floats, tracks: Tracks, row: int) -> Any:
-    """One row as a node publishes it. What is not estimated has a variance of 0, but for yaw."""
-    covariance, yaw = np.zeros((6, 6)), math.nan
-    covariance[:2, :2], covariance[5, 5] = tracks.covariance[row], UNKNOWN_HEADING_VARIANCE
-    if tracks.heading is not None and tracks.heading_variance is not None:
-        yaw = tracks.heading[row]
-        if math.isfinite(yaw):
-            covariance[5, 5] = tracks.heading_variance[row]
-    if tracks.height_variance is not None:
-        covariance[2, 2] = tracks.height_variance[row]
-    if tracks.height_covariance is not None:
-        covariance[2, :2] = covariance[:2, 2] = tracks.height_covariance[row]
-    estimate = message("geometry_msgs/PoseWithCovariance", pose(xyz, yaw), covariance.ravel())
+    """One row as a node publishes it."""
+    place, covariance = pose(xyz, heading_of(tracks, row) or 0.0), pose_covariance(tracks, row)
+    estimate = message("geometry_msgs/PoseWithCovariance", place, np.array(covariance))
     return message("geometry_msgs/PoseWithCovarianceStamped", header(nanoseconds), estimate)
 
 

@@ -3,6 +3,7 @@
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker
 
+from bpmf_localization.files.notes import listed
 from bpmf_localization.ros.display.canvas import Canvas, Style
 from bpmf_localization.ros.display.panel import BLACK, GREY, SMALL, TITLE, Panel, wrapped
 from bpmf_localization.ros.display.stage import PANEL_HEIGHT, Stage
@@ -70,9 +71,11 @@ def _write_diagnoses(panel: Panel, overview: Overview) -> None:
     paragraphs = [(note, BLACK) for note in overview.notes]
     suspects = sorted(ends for ends, it in overview.links.items() if it == LinkHealth.SUSPECT)
     if links := list(map("-".join, suspects)):
-        paragraphs.append((f"Suspect links: {_listed(links)}", LINKS[LinkHealth.SUSPECT].colour))
+        paragraphs.append(
+            (f"Suspect links: {listed(links, _MOST_NAMES)}", LINKS[LinkHealth.SUSPECT].colour)
+        )
     for state, ids, diagnosis in overview.diagnoses():
-        paragraphs.append((f"{_listed(ids)}: {diagnosis}", COLOURS[state]))
+        paragraphs.append((f"{listed(ids, _MOST_NAMES)}: {diagnosis}", COLOURS[state]))
     for text, colour in paragraphs:
         panel.down += 8
         room = int((_LEGEND_TOP - panel.down) / SMALL) - 2
@@ -81,8 +84,3 @@ def _write_diagnoses(panel: Panel, overview: Overview) -> None:
         if len(lines) > room:
             panel.write("diagnoses", "... `bpmf status` prints the rest.", SMALL, GREY)
             return
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.evaluation.ellipse import Ellipse
+from bpmf_localization.report.wording import counted
 from bpmf_localization.ros.reports import LinkHealth
 
 
@@ -48,7 +49,7 @@ class Overview:
 
     def headline(self) -> str:
         located = sum(robot.located for robot in self.robots)
-        robots, anchors = _counted(self.robots, "robot"), _counted(self.anchors, "anchor")
+        robots, anchors = counted(len(self.robots), "robot"), counted(len(self.anchors), "anchor")
         return f"{located} of {robots} located, {anchors}"
 
     def links_of(self, id: str) -> dict[str, LinkHealth]:
@@ -63,7 +64,3 @@ class Overview:
         for robot in sorted(self.robots, key=lambda robot: list(State).index(robot.state)):
             groups[robot.state, robot.diagnosis].append(robot.id)
         return [(state, ids, diagnosis) for (state, diagnosis), ids in groups.items()]
-
-
-def _counted(things: list | dict, noun: str) -> str:
-    return f"{len(things)} {noun}{'' if len(things) == 1 else 's'}"

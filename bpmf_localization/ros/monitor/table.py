@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 
 from bpmf_localization.evaluation.tracks import sorted_ids
+from bpmf_localization.report.wording import printable
 from bpmf_localization.ros.monitor.overview import Overview, Robot, State
 from bpmf_localization.ros.reports import LinkHealth
 
@@ -25,11 +26,11 @@ def as_text(overview: Overview, width: int) -> str:
         if state != State.FINE
     ]
     advice = [
-        textwrap.fill(_printable(text), width, subsequent_indent="  ")
+        textwrap.fill(printable(text), width, subsequent_indent="  ")
         for text in [*sentences, *overview.notes]
     ]
     parts = [
-        f"{overview.headline()}; metres in the frame {_printable(overview.frame)}",
+        f"{overview.headline()}; metres in the frame {printable(overview.frame)}",
         _table(_ROBOT_COLUMNS, robots),
         _table(_ANCHOR_COLUMNS, anchors),
         "\n".join(advice),
@@ -58,14 +59,9 @@ def _links(overview: Overview, id: str) -> str:
 def _table(columns: Sequence[str], rows: list[list[str]]) -> str:
     if not rows:
         return ""
-    cells = [columns, *([_printable(cell) for cell in row] for row in rows)]
+    cells = [columns, *([printable(cell) for cell in row] for row in rows)]
     forms = [
         f"{'<' if column[0] in _TEXT_COLUMNS else '>'}{max(map(len, column))}"
         for column in zip(*cells, strict=True)
     ]
     return "\n".join("  ".join(map(format, row, forms)).rstrip() for row in cells)
-
-
-def _printable(text: str) -> str:
-    """What comes from the network must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)

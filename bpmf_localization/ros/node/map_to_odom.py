@@ -6,7 +6,7 @@ from bpmf_localization.core.beliefs import Estimates
 from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.diagnosis.located import is_located
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.ros.conversions import heading_of
+from bpmf_localization.protocol.poses import heading_of
 
 
 class Correction(NamedTuple):
@@ -32,12 +32,10 @@ class MapToOdom:
         if odometry is None:
             return
         driven, climbed = odometry
-        if heading := heading_of(estimate):
-            yaw = heading[0]
-        elif self.correction and is_located(estimate, parameters)[0]:
+        if (yaw := heading_of(estimate)) is None:
+            if not (self.correction and is_located(estimate, parameters)[0]):
+                return
             yaw = self.correction.pose.yaw + driven.yaw
-        else:
-            return
         pose = PlanarPose(complex(*estimate.position[0].tolist()), yaw)
         z = 0.0 if estimate.height is None else float(estimate.height[0]) - climbed
         self.correction = Correction(pose.then(driven.inverse()), z)

@@ -17,12 +17,14 @@ from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.belief_table import Heard
 from bpmf_localization.protocol.odometer import Speeds
 from bpmf_localization.protocol.odometry_tracker import OdometryReading
+from bpmf_localization.protocol.poses import heading_of
 from bpmf_localization.protocol.status import status_of
 from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.anchors import AnchorsFile
 from bpmf_localization.ros import conversions, qos
 from bpmf_localization.ros.inbox import Inbox
-from bpmf_localization.ros.node import diagnostics
+from bpmf_localization.ros.node import condition
+from bpmf_localization.ros.node.diagnostics import Diagnostics
 from bpmf_localization.ros.node.lifecycle import ManagedNode
 from bpmf_localization.ros.node.map_to_odom import MapToOdom
 from bpmf_localization.ros.node.outputs import Outputs
@@ -68,7 +70,7 @@ class Robot:
         node.create_service(Empty, "reinitialize_global_localization", self._relocalize)
         shared.join(node, self)
         self._ticker = Ticker(node, self._schedule, self._tick, self._on_time_jump)
-        self._diagnostics = diagnostics.Diagnostics(node, self._health)
+        self._diagnostics = Diagnostics(node, self._condition)
         node.get_logger().info(
             f"Robot {self._id!r}: {parameters.estimator} at {parameters.rate:g} Hz, "
             f"{len(radios.anchors.positions)} anchors on file"
@@ -105,7 +107,7 @@ class Robot:
             stamp, frame, id, x, y, variance, z, iteration = belief
             if id in radios and self._outputs.broadcaster.is_echo(belief):
                 continue
-            if frame == map_frame or self._in_map_frame(frame, diagnostics.BELIEF_FRAME):
+            if frame == map_frame or self._in_map_frame(frame, condition.BELIEF_FRAME):
                 received = receipt(arrival_ns, stamp)
                 team.hear_belief(id, Heard(x, y, z, variance, received), iteration)
         to_own_clock = self._ticker.time_at(0)
@@ -149,14 +151,14 @@ class Robot:
             if abs(height.data) < drops.MAX_COORDINATE:
                 self._height = height.data
         for prior, _ in self._prior_inbox.take(self._dropped):
-            if self._in_map_frame(prior.header.frame_id, diagnostics.PRIOR_FRAME):
+            if self._in_map_frame(prior.header.frame_id, condition.PRIOR_FRAME):
                 team.seed(self._id, conversions.prior_of(prior))
 
     def _tick(self, step: int, slot: int) -> None:
         try:
             self._advance(step, slot)
         except (ArithmeticError, ValueError):  # a cold start serves a robot better than a dead node
-            self._dropped[diagnostics.ESTIMATE_LOST] += 1
+            self._dropped[condition.ESTIMATE_LOST] += 1
             self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=30)
             self._start_afresh()
             self._outputs.send_transform(step, self._map_to_odom.correction)
@@ -200,18 +202,18 @@ class Robot:
         self._team.end_step()
         estimate = self._team.estimates()
         self._outputs.send_pose(step, estimate)
-        self._oriented = conversions.heading_of(estimate) is not None
+        self._oriented = heading_of(estimate) is not None
         self._map_to_odom.update(estimate, self._odometry_at_step, self.parameters)
         self._outputs.send_transform(step, self._map_to_odom.correction)
         if self._ticker.simulated:
             self._diagnostics.keep_up(self._team.now)
 
-    def _health(self) -> diagnostics.Health:
+    def _condition(self) -> condition.Condition:
         if self.parameters.rate < 1 and not self._ticker.simulated:  # keeps the inboxes short
             self._read_inputs()
         team = self._team
         running = bool(team.past) and self._node.state.configured
-        return diagnostics.Health(
+        return condition.Condition(
             parameters=self.parameters,
             settings=self.settings,
             state=self._node.state,

@@ -18,7 +18,7 @@ from bpmf_localization.protocol.inputs import measured_at
 from bpmf_localization.protocol.odometer import Odometer
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.ros.conversions import stamp_from_nanoseconds
-from bpmf_localization.ros.swarm.sensors import OdometryReading, Sensors
+from bpmf_localization.ros.swarm.sensors import DrivenPose, Sensors
 from bpmf_localization.simulation.scene import Point, Scene
 
 _LINKS_SHOWN_FOR = 1.0  # s of the recording
@@ -82,7 +82,7 @@ class Player:
             zip(*ends, strict=True),
         )
 
-    def _odometry(self, now: float, period: float) -> Iterator[OdometryReading]:
+    def _odometry(self, now: float, period: float) -> Iterator[DrivenPose]:
         """A reading a step: its pose sums all the recorded speeds, so nothing is lost."""
         for id, odometer in self._odometers.items():
             move = odometer.take(now)
@@ -96,6 +96,6 @@ class Player:
                 z + climb,
             )
             velocity = displacement / chord_factor(turn) / period
-            yield OdometryReading(
+            yield DrivenPose(
                 id, pose, velocity.real, turn / period, z, climb / period, velocity.imag
             )

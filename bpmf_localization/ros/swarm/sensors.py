@@ -18,7 +18,7 @@ from bpmf_localization.ros.node.shared_topics import RANGES_TOPIC
 from bpmf_localization.ros.transforms import TransformBroadcaster, quaternion_from_yaw
 
 
-class OdometryReading(NamedTuple):
+class DrivenPose(NamedTuple):
     """A robot's pose in its odometry's frame, and its speeds in its own."""
 
     id: str
@@ -73,7 +73,7 @@ class Sensors:
             )
         )
 
-    def publish_odometry(self, stamp: Time, readings: Iterable[OdometryReading]) -> None:
+    def publish_odometry(self, stamp: Time, readings: Iterable[DrivenPose]) -> None:
         """Each on that robot's `odom`, and as odom -> base_link."""
         transforms = []
         for id, pose, v, omega, z, v_z, v_y in readings:

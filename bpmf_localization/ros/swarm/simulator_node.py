@@ -21,7 +21,7 @@ from bpmf_localization.ros.parameters import declare_settings, given_parameters,
 from bpmf_localization.ros.runtime import run_nodes
 from bpmf_localization.ros.swarm.markers import MAP_FRAME
 from bpmf_localization.ros.swarm.observer import Observer
-from bpmf_localization.ros.swarm.sensors import OdometryReading, Sensors, pose_of
+from bpmf_localization.ros.swarm.sensors import DrivenPose, Sensors, pose_of
 from bpmf_localization.ros.swarm.stages import stage_of_world
 from bpmf_localization.ros.ticker import Schedule
 from bpmf_localization.simulation.scenario import TICKS_PER_STEP
@@ -128,7 +128,7 @@ class SimulatorNode(Node):
         if speeds := tick.odometry:
             poses, ids = self._dead_reckoning, self.world.robot_ids
             numbers = (c.tolist() for c in (speeds.v, speeds.omega, poses.height, speeds.climb))
-            self.sensors.publish_odometry(stamp, map(OdometryReading, ids, _each(poses), *numbers))
+            self.sensors.publish_odometry(stamp, map(DrivenPose, ids, _each(poses), *numbers))
             self._dead_reckoning = poses.driven(speeds, self.world.tick_period)
 
     def _show(self, now: int) -> None:

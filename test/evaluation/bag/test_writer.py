@@ -30,7 +30,7 @@ def test_poses_carry_the_estimate_with_its_whole_covariance(flight, tmp_path):
     assert last.pose.pose.orientation.z == pytest.approx(np.sin(0.25))
     covariance = last.pose.covariance.reshape(6, 6)
     assert covariance[:3, :3].tolist() == [[1, 0.2, 0.03], [0.2, 0.5, -0.02], [0.03, -0.02, 0.04]]
-    assert covariance[5, 5] == 0.01
+    assert covariance.diagonal()[3:].tolist() == [np.pi**2 / 3, np.pi**2 / 3, 0.01]
     unoriented = topics["/r2/pose"][0][1].pose
     assert (unoriented.pose.orientation.w, unoriented.covariance[35]) == (1, np.pi**2 / 3)
     assert topics["/r2/truth"][-1][1].pose.position.z == 2

@@ -15,7 +15,7 @@ from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.belief_table import MAX_SENDERS
 from bpmf_localization.protocol.step import link_key
 from bpmf_localization.ros import inbox, qos
-from bpmf_localization.ros.node import diagnostics
+from bpmf_localization.ros.node import condition
 
 MONTHS = 90 * 86_400 * 10**9
 NEIGHBOURS = {"n1": (0, 0), "n2": (10, 0), "n3": (5, 9)}
@@ -106,7 +106,7 @@ def test_a_variance_of_1e308_is_never_published(hall, estimator):
     [
         (("n", math.nan, 0, 0.01), drops.BELIEF_INVALID, "NaN"),
         (("n", 20, 20, -1), drops.BELIEF_INVALID, "negative c_p"),
-        (("n", 20, 20, 0, "elsewhere"), diagnostics.BELIEF_FRAME, "another frame"),
+        (("n", 20, 20, 0, "elsewhere"), condition.BELIEF_FRAME, "another frame"),
         (("r1", 20, 20, 0.01), drops.BELIEF_OWN_ID, "Two robots share an id"),
     ],
     ids=["nan", "negative_c_p", "another_frame", "own_id"],

@@ -1,0 +1,112 @@
+"""A node's condition, and what is wrong with it on the side of ROS."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from bpmf_localization.diagnosis.advice import Advice, listed
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.protocol.status import Status
+from bpmf_localization.ros import inbox
+from bpmf_localization.ros.node.lifecycle import State
+from bpmf_localization.ros.node.settings import NodeSettings
+
+BELIEF_FRAME = "belief is in another frame"
+PRIOR_FRAME = "initial pose is in another frame"
+ESTIMATE_LOST = "estimate, after a numerical failure"
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A robot's node at the time of one report."""
+
+    parameters: Parameters
+    settings: NodeSettings
+    state: State
+    status: Callable[[], Status] | None  # None before the first step
+    located: bool
+    dropped: Counter[str]  # since the start, like the overruns
+    unplaced: Counter[str]  # the ids behind the ranges dropped for want of a position
+    overruns: int
+    oriented: bool
+    has_transform: bool
+    odometry_frame: str | None  # None while no odometry arrives
+    simulated: bool
+
+
+def check_clock(condition: Condition) -> Iterator[Advice]:
+    """Ask only once /clock has had time to be discovered."""
+    if condition.simulated and condition.state.configured and not condition.status:
+        yield Advice(
+            "no_clock",
+            "use_sim_time is set, but no time arrives on /clock. Start the simulator or "
+            "`ros2 bag play --clock`, or set use_sim_time to false.",
+        )
+
+
+def check_running(condition: Condition, dropped: Counter[str], overruns: int) -> Iterator[Advice]:
+    """`dropped` and `overruns` are the recent ones."""
+    settings = condition.settings
+    if dropped[ESTIMATE_LOST]:
+        yield Advice(
+            "estimate_lost",
+            "The estimator failed on its input and has started afresh. "
+            "This is a bug: please report it with the error in the log.",
+        )
+    if dropped[BELIEF_FRAME]:
+        yield Advice(
+            "belief_frame",
+            f"Beliefs in another frame than {settings.map_frame!r} arrive and are ignored. "
+            "Give all robots one map_frame, or give each site its own belief topic.",
+        )
+    if dropped[PRIOR_FRAME]:
+        yield Advice(
+            "prior_frame",
+            "An initial pose in another frame was ignored. "
+            f"Set RViz's fixed frame to {settings.map_frame!r}.",
+        )
+    frame = (condition.odometry_frame or "").lstrip("/")
+    if frame and frame != settings.odom_frame and settings.publish_tf:
+        yield Advice(
+            "odom_frame",
+            f"The odometry is in the frame {listed([frame])}, but the transform goes to "
+            f"{settings.odom_frame!r}, which leaves the TF tree in two. Set odom_frame.",
+        )
+    if dropped[inbox.OVERFLOWED]:
+        yield Advice(
+            "overflow",
+            "More messages arrive than this node can read, and some are lost. "
+            "Remap /ranges to a topic for each robot, and split /beliefs.",
+        )
+    if overruns > 1:  # one is a hiccup
+        remedy = "Publish /clock more often" if condition.simulated else "Free some CPU"
+        yield Advice(
+            "overrun",
+            f"Recent steps overran and missed iterations. {remedy}, or lower rate or iterations.",
+        )
+
+
+def check_state(state: State) -> Iterator[Advice]:
+    if state is State.FINALIZED:
+        yield Advice("lifecycle", "This node has been shut down, and publishes no pose.")
+    elif state is not State.ACTIVE:
+        yield Advice(
+            "lifecycle",
+            f"This node is {state.value}, and publishes no pose until it is activated. "
+            "Name it in a lifecycle manager's node_names, or set managed to false.",
+        )
+
+
+def check_transform(condition: Condition) -> Iterator[Advice]:
+    sent = condition.settings.publish_tf and condition.state is State.ACTIVE
+    if not (sent and condition.has_transform):
+        return
+    if condition.odometry_frame is None:
+        cause = "no odometry arrives, so it stays as it was. Check the odometry's driver."
+    elif not condition.located:
+        cause = "the robot is not located. Check its ranges, or give an initial pose."
+    elif not condition.oriented:
+        cause = "the heading is no longer known. Drive a little, or give an initial pose."
+    else:
+        return
+    yield Advice("doubtful_transform", f"The transform on /tf is doubtful: {cause}")
