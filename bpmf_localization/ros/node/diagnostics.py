@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
+from bpmf_localization.diagnosis.advice import Advice
 from bpmf_localization.diagnosis.episodes import is_review_due
 from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.robot import Diagnosis, diagnose
@@ -79,10 +80,7 @@ class Diagnostics:
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
 
-        self._lasted = {kind: self._lasted.get(kind, 0) + 1 for kind, _ in problems}
-        for kind, text in problems:
-            if self._lasted[kind] >= _PATIENCE and self._is_due(kind):
-                self._node.get_logger().warning(text)
+        self._log_lasting(problems)
         if dropped and self._is_due("dropped"):
             counts = "; ".join(f"{reason}: {count}" for reason, count in condition.dropped.items())
             self._node.get_logger().info(f"Dropped so far: {counts}")
@@ -104,6 +102,12 @@ class Diagnostics:
         if found.located and not found.advice and self._history.is_quiet:
             self._repeatable = status, found
         return status, found
+
+    def _log_lasting(self, problems: list[Advice]) -> None:
+        self._lasted = {kind: self._lasted.get(kind, 0) + 1 for kind, _ in problems}
+        for kind, text in problems:
+            if self._lasted[kind] >= _PATIENCE and self._is_due(kind):
+                self._node.get_logger().warning(text)
 
     def _is_due(self, kind: str, period: float = _LOG_PERIOD) -> bool:
         now = time.monotonic()

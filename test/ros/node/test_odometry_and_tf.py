@@ -7,6 +7,7 @@ from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 
 from bpmf_localization.core.poses import PlanarPose
+from bpmf_localization.estimators.robust.constants import OVERBOUND
 from bpmf_localization.protocol import drops
 from bpmf_localization.ros.conversions import seconds_of
 from bpmf_localization.ros.transforms import quaternion_from_yaw
@@ -149,7 +150,8 @@ def test_an_initial_pose_reseeds_the_robot(hall, estimator):
     send_initial_pose(hall, 7, 2)
     hall.run_silent(1)
     assert hall.pose.position == pytest.approx(7 + 2j, abs=0.05)
-    assert hall.covariance[0, 0] == pytest.approx(0.25, abs=0.05)
+    overbound = OVERBOUND if estimator == "robust" else 1
+    assert hall.covariance[0, 0] / overbound == pytest.approx(0.25, abs=0.05)
 
 
 def test_an_initial_pose_gives_the_heading_at_once(hall):
