@@ -50,6 +50,11 @@ NLOS_EXCESS = 5.0
 # also be wrong about itself.
 WILD_DENSITY = 1e-4
 NEIGHBOUR_WILD_DENSITY = 4e-4
+# Prior probability that two given anchors are swapped in the anchors file.
+SWAP_PROBABILITY = 1e-3
+# s for which a misplaced anchor must fit before it is taken back, since it fits by chance wherever
+# its two places are equally far.
+PROBATION = 15.0
 # Gross outliers that one update can remove: a third of MAX_LINKS.
 SNOOPING_ROUNDS = 4
 # s over which a link is judged, and the shares of misfits at which it is left out and taken back.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.dead_reckoning import Waypoint
 from bpmf_localization.estimators.robust.geometry import Mirror, find_mirror
@@ -25,10 +26,19 @@ class Problem(NamedTuple):
     robot: Robot
     firm: list[Evidence]  # the best references first
     vague: list[Evidence]
-    to_anchors: list[bool]  # which of the firm ranges are
+    sources: list[Observation]  # of the firm evidence
     with_path: bool
     time: float  # for which the place is sought
     mirror: Mirror | None
+
+    @property
+    def to_anchors(self) -> list[bool]:
+        return [seen.is_anchor for seen in self.sources]
+
+    def swapped(self, probabilities: Floats) -> dict[int, float]:
+        """The anchors that may well be swapped, by key, from a probability for each range."""
+        pairs = zip(self.sources, probabilities.tolist(), strict=False)
+        return {seen.key: value for seen, value in pairs if value > c.NLOS_SHARE}
 
 
 def problem_of(
@@ -62,7 +72,8 @@ def problem_of(
     evidence = []
     for seen, then in ranges:
         weight = (1.0 if seen.is_anchor else vote) / math.sqrt(repeats[seen.key])
-        evidence.append(_evidence(robot, seen, then, time, parameters)._replace(weight=weight))
+        one = _evidence(robot, seen, then, time, parameters)
+        evidence.append(one._replace(weight=weight, swappable=anchored and seen.is_anchor))
     for k, seen in enumerate(firm):
         if _behind_obstacle(robot, robot.links.links[seen.key]):
             evidence[k] = evidence[k]._replace(nlos_share=1 - c.NLOS_SHARE)
@@ -73,8 +84,8 @@ def problem_of(
     ]
     references = {(seen.x, seen.y): seen for seen, _ in ranges}
     mirror = mirror_of(robot, list(references.values()), parameters)
-    to_anchors = [seen.is_anchor for seen, _ in ranges]
-    return Problem(row, robot, evidence, vague, to_anchors, bool(past), time, mirror)
+    sources = [seen for seen, _ in ranges]
+    return Problem(row, robot, evidence, vague, sources, bool(past), time, mirror)
 
 
 def expectation_of(

@@ -13,7 +13,8 @@ from bpmf_localization.parameters import Parameters
 
 def health_of(row: int, robot: Robot, bank: Bank, now: float, parameters: Parameters) -> Health:
     if robot.phase is not Phase.TRACKING:
-        return Health(robot.odometry.fault, robot.odometry.scale)
+        swapped = tuple(robot.found.swapped) if robot.found else ()
+        return Health(robot.odometry.fault, robot.odometry.scale, undecided=swapped)
     mode, layout = bank.filters.probability[row].argmax(), bank.layout
     mean, covariance = bank.filters.mean[row, mode], bank.filters.covariance[row, mode]
     links = robot.heard(now)

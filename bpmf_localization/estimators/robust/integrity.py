@@ -35,7 +35,7 @@ def review(robots: Sequence[Robot], bank: Bank, now: float, parameters: Paramete
     age_constants(bank.filters, bank.priors, travel / c.CALIBRATION_TRAVEL)
     hold_unit_direction(bank.filters, bank.layout)
     errors, variances = marginals(bank.filters)
-    in_conflict = []
+    in_conflict, strained = [], []
     for row, robot in enumerate(robots):
         robot.links.forget(
             lambda link: not link.latest.is_anchor and link.heard_at < now - 2 * c.RECENT
@@ -47,18 +47,15 @@ def review(robots: Sequence[Robot], bank: Bank, now: float, parameters: Paramete
         links = [link for link in robot.heard(now) if not link.latest.is_vague]
         anchors = [link for link in links if link.latest.is_anchor]
         _check_odometry(row, robot, bank, mean, covariance, now)
-        _check_offsets(row, robot, bank, anchors, errors[row], variances[row])
+        _check_offsets(row, robot, bank, anchors, errors[row], variances[row], now)
         _keep_common_error(row, robot, bank, links, mean, covariance)
         check_mirror(row, robot, bank, mean, covariance, now, parameters)
-        misfits = [link for link in links if link.misfit > c.READMITTED_BELOW]
-        if (
-            any(link.latest.is_anchor for link in misfits)
-            or 3 * len(misfits) >= len(links) > 0
-            or _outside(mean, parameters)
-        ):
+        if _is_in_conflict(links, mean, parameters):
             in_conflict.append(row)
+        elif _may_be_swapped(anchors):
+            strained.append(row)
 
-    for row in list(contradicted(robots, in_conflict, moments, now, parameters)):
+    for row in list(contradicted(robots, in_conflict, strained, moments, now, parameters)):
         lose(row, robots[row], bank, now)
     for row in in_conflict:
         if robots[row].phase is Phase.TRACKING:
@@ -111,14 +108,25 @@ def _check_odometry(
 
 
 def _check_offsets(
-    row: int, robot: Robot, bank: Bank, anchors: list[Link], errors: Floats, variances: Floats
+    row: int,
+    robot: Robot,
+    bank: Bank,
+    anchors: list[Link],
+    errors: Floats,
+    variances: Floats,
+    now: float,
 ) -> None:
     """Draw the line between an anchor's offset, which is learnt, and its fault."""
     outvoted = 3 * sum(link.excluded for link in anchors) < len(anchors)
+    confirmed = sum(link.misfit < c.READMITTED_BELOW for link in anchors) >= 3
     for link in anchors:
+        if link.barred_until > now:
+            continue
         if link.excluded:
             steady = link.is_steady(robot.noise.white.value)
-            if outvoted and steady and abs(link.bias) < c.LARGEST_OFFSET:
+            if confirmed and link.bias < -c.LARGEST_OFFSET:  # no obstacle shortens a range
+                link.bar(now)
+            elif outvoted and steady and abs(link.bias) < c.LARGEST_OFFSET:
                 bank.renew_offset(row, link.state, max((link.bias / c.RADIO_OFFSET_SIGMA) ** 2, 1))
                 link.absolve()
         elif bank.priors[row, link.state] > 1:
@@ -164,6 +172,18 @@ def _side_with_anchors(
                 link.misfit, link.excluded = 1.0, True
 
 
-def _outside(mean: Floats, parameters: Parameters) -> bool:
+def _is_in_conflict(links: list[Link], mean: Floats, parameters: Parameters) -> bool:
+    """Whether an anchor, a third of the links or the area speaks against the tracked place."""
+    misfits = [link for link in links if link.misfit > c.READMITTED_BELOW]
     area = parameters.area
-    return bool(area) and bool(np.any((mean[:2] < area[:2]) | (mean[:2] > area[2:])))
+    return (
+        any(link.latest.is_anchor for link in misfits)
+        or 3 * len(misfits) >= len(links) > 0
+        or bool(area and np.any((mean[:2] < area[:2]) | (mean[:2] > area[2:])))
+    )
+
+
+def _may_be_swapped(anchors: list[Link]) -> bool:
+    """A swap that shows gradually passes for two large offsets."""
+    biased = sum(abs(link.bias) > c.LARGEST_OFFSET / 2 for link in anchors)
+    return len(anchors) > 3 and biased >= 2

@@ -60,6 +60,7 @@ class Link:
     judged_at: float = -math.inf
     misfit: float = 0.0  # recent share of ranges outside the gate
     excluded: bool = False
+    barred_until: float = -math.inf  # s; a misplaced anchor is left out even while it fits
     has_fitted: bool = False  # ever, since the robot last found its place
     nlos: float = 0.0  # the probability that the latest range was NLOS
     residual: float = 0.0  # m, the latest
@@ -77,6 +78,10 @@ class Link:
         self.judged_at, self.residual = time, residual
         self.nlos, self.has_fitted = nlos, self.has_fitted or fits
         self.excluded = self.misfit > (c.READMITTED_BELOW if self.excluded else c.EXCLUDED_ABOVE)
+        if time < self.barred_until:
+            if self.misfit > c.EXCLUDED_ABOVE:
+                self.bar(time)
+            self.excluded = True
 
     @property
     def was_long(self) -> bool:
@@ -86,8 +91,11 @@ class Link:
         """Whether its residuals scatter no more than noise does. Behind an obstacle they do."""
         return self.scatter < c.GATE**2 * noise_factor * self.latest.variance
 
+    def bar(self, now: float) -> None:
+        self.excluded, self.barred_until = True, now + c.PROBATION
+
     def absolve(self) -> None:
-        self.misfit, self.excluded, self.nlos = 0.0, False, 0.0
+        self.misfit, self.excluded, self.nlos, self.barred_until = 0.0, False, 0.0, -math.inf
 
 
 class LinkTable:

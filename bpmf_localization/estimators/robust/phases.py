@@ -55,6 +55,8 @@ def track_if_determined(
         robot.reliance, robot.floor = found.reliance, float(largest_variance(covariance))
         robot.phase, robot.found = Phase.TRACKING, None
         robot.odometry.forget()
+        for link in robot.likely(found.swapped):
+            link.bar(now)
         check_mirror(row, robot, bank, place.best, covariance, now, parameters)
 
 

@@ -38,18 +38,19 @@ def log_weights(candidates: Candidates, parameters: Parameters) -> Floats:
     axes = [*range(OFFSET), HEADING][: apart.shape[-1]]
     precision = np.linalg.inv(candidates.covariance[..., axes, :][..., axes])
     twins = np.exp(np.einsum("rijk,rijk->rij", apart @ precision, apart) / -2).sum(axis=2)
-    return weight - np.log(twins) + log_allowed(candidates, parameters)
+    return (
+        weight - np.log(twins) + log_allowed(candidates.unknowns, candidates.covariance, parameters)
+    )
 
 
-def log_allowed(candidates: Candidates, parameters: Parameters) -> Floats:
-    """Of the probability that each candidate lies within `area` and `height_range`."""
+def log_allowed(places: Floats, covariance: Floats, parameters: Parameters) -> Floats:
+    """Of the probability that each place lies within `area` and `height_range`."""
     limits = list(enumerate(zip(parameters.area[:2], parameters.area[2:], strict=True)))
     if parameters.height_range and parameters.dimensions == 3:
         limits.append((2, (parameters.height_range[0], parameters.height_range[1])))
-    inside = np.ones_like(candidates.cost)
+    inside = np.ones(places.shape[:-1])
     for axis, (low, high) in limits:
-        value = candidates.unknowns[..., axis]
-        sigma = np.sqrt(candidates.covariance[..., axis, axis])
+        value, sigma = places[..., axis], np.sqrt(covariance[..., axis, axis])
         inside = inside * (ndtr((high - value) / sigma) - ndtr((low - value) / sigma))
     return np.log(inside + c.WILD_DENSITY)
 

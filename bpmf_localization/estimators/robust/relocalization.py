@@ -7,6 +7,7 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from bpmf_localization.core.beliefs import Indices
 from bpmf_localization.estimators.robust import constants as c
@@ -30,7 +31,7 @@ from bpmf_localization.estimators.robust.search import (
     OFFSET,
     Candidates,
     Evidence,
-    linearize,
+    assess,
     misfit,
     search,
 )
@@ -44,6 +45,7 @@ class _Result(NamedTuple):
     vetoed: bool  # whether neighbours have chosen a place that most anchors are against
     determined: bool
     reliance: float
+    swapped: dict[int, float]
     time: float
 
 
@@ -77,6 +79,7 @@ def locate(
                 guess=guess.full if guess else None,
                 determined=bool(result and result.determined),
                 reliance=answer.reliance,
+                swapped=answer.swapped,
                 references=len(_firm(robot, now)),
                 since=robot.found.since if robot.found else now,
                 searched_at=now,
@@ -85,31 +88,50 @@ def locate(
 
 
 def contradicted(
-    robots: Sequence[Robot], rows: list[int], tracked: Moments, now: float, parameters: Parameters
+    robots: Sequence[Robot],
+    in_conflict: list[int],
+    strained: list[int],
+    tracked: Moments,
+    now: float,
+    parameters: Parameters,
 ) -> Iterator[int]:
-    """Those of the rows whose present ranges clearly fit another place better than the tracked."""
+    """Those of the rows whose present ranges clearly fit another place better than the tracked.
+
+    A `strained` robot has learnt offsets that make its ranges fit, and yields only to a swap.
+    """
     layout, excess = Layout(parameters.dimensions), c.NLOS_EXCESS * parameters.range_sigma
     problems = [
         problem_of(
             k, robots[k], now, parameters, with_past=False, trusted=_may_contradict(robots[k], now)
         )
-        for k in rows
+        for k in in_conflict + strained
     ]
     for batch in _batches([problem for problem in problems if problem.firm]):
         evidence, candidates = _search(batch, tracked, now, parameters)
-        costs = candidates.cost - log_allowed(candidates, parameters)
-        vetoed = _vetoes(batch, evidence, candidates, costs.argmin(axis=1), excess)
-        elsewhere = np.where(vetoed, np.inf, costs.min(axis=1))
+        costs = candidates.cost - log_allowed(
+            candidates.unknowns, candidates.covariance, parameters
+        )
+        index, best = np.array([problem.row for problem in batch]), costs.argmin(axis=1)
+        by_swap = candidates.swapped[np.arange(len(batch)), best].max(axis=1) > 0.5
+        vetoed = _vetoes(batch, evidence, candidates, best, excess)
+        elsewhere = np.where(
+            vetoed | (np.isin(index, strained) & ~by_swap), np.inf, costs.min(axis=1)
+        )
 
-        index = np.array([problem.row for problem in batch])
         mean, covariance = tracked.mean[index], tracked.covariance[index]
         here = np.zeros((len(batch), 1, candidates.unknowns.shape[2]))
         here[:, 0, layout.position] = mean[:, layout.position]
         here[:, 0, OFFSET:] = mean[:, layout.offset :] * (c.OWN_OFFSET_SIGMA, c.RANGE_SCALE_SIGMA)
         since = [motion_variance(problem.robot, problem.time, now) for problem in batch]
-        cost = misfit(here, evidence, excess, (largest_variance(covariance) + since)[:, None, None])
-        cost -= log_allowed(Candidates(here, covariance[:, None], cost), parameters)
-        yield from index[cost[:, 0] > elsewhere + c.RELOCALIZATION_MARGIN].tolist()
+        doubt = (largest_variance(covariance) + since)[:, None, None]
+        cost, _, swapped = assess(here, evidence, excess, doubt)
+        # A track that has used swapped anchors may be an image of the true one.
+        misled = [
+            not all(link.barred_until > now for link in problem.robot.likely(problem.swapped(each)))
+            for problem, each in zip(batch, swapped[:, 0], strict=True)
+        ]
+        cost -= log_allowed(here, covariance[:, None], parameters)
+        yield from index[(cost[:, 0] > elsewhere + c.RELOCALIZATION_MARGIN) | misled].tolist()
 
 
 def _is_due(robot: Robot, now: float, parameters: Parameters) -> bool:
@@ -172,13 +194,20 @@ def _place(
             doubt = largest_variance(candidates.covariance)[..., None] / 4
             weights -= misfit(candidates.unknowns, Evidence.stacked(further), excess, doubt)
             full = summarize(candidates, weights)
+        swapped = (softmax(weights, axis=1)[:, None] @ candidates.swapped)[:, 0]
         vetoes = _vetoes(batch, evidence, candidates, weights.argmax(axis=1), excess)
         for k, problem in enumerate(batch):
             whole, own = full.of(k), firm.of(k) if problem.firm else None
             determined = own is not None and _is_determined(whole, problem)
             reliance = 1 - sum(problem.to_anchors) / max(len(problem.firm), 1)
             results[problem.row] = _Result(
-                whole, own, vetoes[k], determined, reliance, problem.time
+                whole,
+                own,
+                vetoes[k],
+                determined,
+                reliance,
+                problem.swapped(swapped[k]),
+                problem.time,
             )
     return results
 
@@ -187,7 +216,7 @@ def _vetoes(
     batch: list[Problem], evidence: Evidence, candidates: Candidates, best: Indices, excess: float
 ) -> list[bool]:
     """Whether, among neighbours, most anchors misfit the best candidate as no obstacle can."""
-    residual = linearize(candidates.unknowns[np.arange(len(batch)), best, None], evidence)[0]
+    residual = candidates.residual[np.arange(len(batch)), best, None]
     margin = c.WIDE_GATE * np.sqrt(evidence.variance)
     against = ((residual < -margin) | (residual > margin + c.GATE * excess))[:, 0].tolist()
     return [

@@ -40,6 +40,7 @@ class Found(NamedTuple):
     guess: Placement | None  # with its neighbours' guesses taken at their word
     determined: bool
     reliance: float  # the share of neighbours among its firm ranges
+    swapped: dict[int, float]  # the probability, for each anchor that may be
     references: int
     since: float  # s, the time of its first search
     searched_at: float
@@ -123,6 +124,10 @@ class Robot:
         if not self.driven:
             late = now - duration - max([seen.time for seen in observations])
             self.lag += blend * (max(late, 0.0) - self.lag)
+
+    def likely(self, probabilities: dict[int, float]) -> list[Link]:
+        """The links, given by key, whose probability is over a half."""
+        return [link for key, link in self.links.links.items() if probabilities.get(key, 0) > 0.5]
 
     def heard(self, now: float) -> list[Link]:
         return self.links.heard_since(now - c.RECENT)

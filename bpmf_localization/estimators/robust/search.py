@@ -43,6 +43,7 @@ class Evidence(NamedTuple):
     weight: Floats | float = 0.0  # below 1 where ranges share their errors
     nlos_share: Floats | float = 0.0
     wild_density: Floats | float = 1.0
+    swappable: Floats | float = 0.0  # 1 for an anchor's present range
     # Where the antenna was, in the robot's present frame, and ∫ age dp along the path since.
     forward: Floats | float = 0.0
     left: Floats | float = 0.0
@@ -69,6 +70,14 @@ class Candidates(NamedTuple):
     unknowns: Floats  # (robots, candidates, unknowns)
     covariance: Floats  # (robots, candidates, unknowns, unknowns)
     cost: Floats  # (robots, candidates): the negative log posterior
+    residual: Floats  # these two as in Assessment
+    swapped: Floats
+
+
+class Assessment(NamedTuple):
+    cost: Floats  # (robots, candidates): the negative log likelihood
+    residual: Floats  # (robots, candidates, ranges)
+    swapped: Floats  # likewise: the probability that the range's anchor is swapped with another
 
 
 def search(
@@ -91,13 +100,17 @@ def search(
     centre = np.zeros_like(stiffness)
     centre[:, 0, Z] = expected.height.mean(axis=1)
 
+    # A start at which two anchors look swapped does without them, or they would pull it away.
+    weight = evidence.weight / evidence.variance
+    if np.any(evidence.swappable):
+        weight = weight * (1 - assess(unknowns, evidence, nlos_excess).swapped)
     for iteration in range(c.SEARCH_ITERATIONS):
         residual, jacobian = linearize(unknowns, evidence)
         if iteration < c.SEARCH_ITERATIONS // 2 + 1:  # Cauchy weights pull from afar
             share: Floats = 1 / (1 + residual * residual / (4 * evidence.variance))
         else:
             share = _densities(residual, evidence.variance, evidence, nlos_excess)[0]
-        weighted = jacobian * (share * evidence.weight / evidence.variance)
+        weighted = jacobian * (share * weight)
         normal = weighted.transpose(1, 2, 0, 3) @ jacobian.transpose(1, 2, 3, 0)
         gradient = np.einsum("urck,rck->rcu", weighted, residual) + stiffness * (centre - unknowns)
         normal.reshape(*gradient.shape[:2], -1)[..., :: size + 1] += stiffness + damping
@@ -107,21 +120,31 @@ def search(
         gradient[..., :OFFSET] += trust * pull
         unknowns = unknowns + np.linalg.solve(normal, gradient[..., None])[..., 0]
 
-    cost = misfit(unknowns, evidence, nlos_excess)
+    cost, residual, swapped = assess(unknowns, evidence, nlos_excess)
     cost += (stiffness * (unknowns - centre) ** 2).sum(axis=2) / 2
     cost += (_STUDENT + 2) / 2 * np.log1p(_towards(expected, unknowns)[1] / _STUDENT)
     # A little damping stays, to bound the sigma along a ring.
     normal.reshape(*cost.shape, -1)[..., :: size + 1] -= 0.7 * damping
-    return Candidates(unknowns, np.linalg.inv(normal), cost)
+    return Candidates(unknowns, np.linalg.inv(normal), cost, residual, swapped)
 
 
 def misfit(
     unknowns: Floats, evidence: Evidence, nlos_excess: float, doubt: Floats | float = 0.0
 ) -> Floats:
     """The negative log likelihood (robots, candidates) of places that are `doubt` m² uncertain."""
-    residual = linearize(unknowns, evidence)[0]
-    density = _densities(residual, evidence.variance + doubt, evidence, nlos_excess)[1]
-    return -(evidence.weight * np.log(density)).sum(axis=2)
+    return assess(unknowns, evidence, nlos_excess, doubt).cost
+
+
+def assess(
+    unknowns: Floats, evidence: Evidence, nlos_excess: float, doubt: Floats | float = 0.0
+) -> Assessment:
+    """How the ranges fit places that are `doubt` m² uncertain, if two anchors may be swapped."""
+    residual, variance = linearize(unknowns, evidence)[0], evidence.variance + doubt
+    density = _densities(residual, variance, evidence, nlos_excess)[1]
+    odds = _swap_odds(residual, variance, density, evidence)
+    either = 1 + odds.sum(axis=2) / 2
+    cost = -(evidence.weight * np.log(density)).sum(axis=2) - np.log(either)
+    return Assessment(cost, residual, odds / either[..., None])
 
 
 def linearize(unknowns: Floats, evidence: Evidence) -> tuple[Floats, Floats]:
@@ -160,6 +183,21 @@ def _densities(
     long = (residual > 0) * np.exp(np.abs(residual) / -excess) * (evidence.nlos_share / excess)
     total = good + long + evidence.wild_density
     return good / total, total
+
+
+def _swap_odds(
+    residual: Floats, variance: Floats | float, density: Floats, evidence: Evidence
+) -> Floats:
+    """For each range, the odds that it and another were measured to each other's anchors."""
+    odds, columns = np.zeros_like(residual), np.flatnonzero(np.any(evidence.swappable, axis=(0, 1)))
+    if len(columns):
+        own = np.s_[..., columns, None]
+        distance, spread = np.asarray(evidence.distance), np.asarray(variance)[own]
+        crossed = distance[own] - (distance - residual)[..., None, columns]
+        ratio = np.exp(crossed * crossed / (-2 * spread)) / np.sqrt(2 * np.pi * spread)
+        ratio *= (evidence.swappable / density)[own] * (1 - np.eye(len(columns)))
+        odds[..., columns] = c.SWAP_PROBABILITY * (ratio * ratio.swapaxes(2, 3)).sum(axis=3)
+    return odds
 
 
 def _towards(expected: Expectation, unknowns: Floats) -> tuple[Floats, Floats]:
