@@ -46,6 +46,7 @@ def review(robots: Sequence[Robot], bank: Bank, now: float, parameters: Paramete
         mean, covariance = moments.mean[row], moments.covariance[row]
         links = [link for link in robot.heard(now) if not link.latest.is_vague]
         anchors = [link for link in links if link.latest.is_anchor]
+        robot.adrift = len(anchors) < min(2, len(links))
         _check_odometry(row, robot, bank, mean, covariance, now)
         _check_offsets(row, robot, bank, anchors, errors[row], variances[row], now)
         _keep_common_error(row, robot, bank, links, mean, covariance)

@@ -65,15 +65,14 @@ class Terms(NamedTuple):
     floating: float = 0.0  # 1 with odometry that says nothing of the height
     climb: float = 0.0
     climb_noise: float = 0.0
+    adrift: float = 0.0  # 1 without odometry, if only neighbours could say that it stands still
 
 
-_NO_ODOMETRY = Terms()
+UNDRIVEN, ADRIFT = Terms(), Terms(adrift=1.0)
 
 
-def terms_of(drive: Drive | None, duration: float, direction: complex, turn_bias: float) -> Terms:
+def terms_of(drive: Drive, duration: float, direction: complex, turn_bias: float) -> Terms:
     """For u ← exp(i (turn − bias T)) u and p ← p + u Δ, linearized at the present mean."""
-    if drive is None:
-        return _NO_ODOMETRY
     moving = duration * drive.moving
     rotation = cmath.rect(1, drive.turn - turn_bias * moving)
     u, step = direction * rotation, drive.displacement * rotation
@@ -158,6 +157,7 @@ def _tables(duration: float, parameters: Parameters) -> _Tables:
             transition[term][modes, pair, pair] = free_transition[modes]
             noise[term][modes, pair, pair] = free_noise[modes]
         transition["driven"][DRIVEN, axis, axis] = 1
+        noise["adrift"][:2, axis, axis] = free_noise[4, 0, 0]
     for term in ("free", "driven"):
         transition[term][:, bias, bias] = 1
     noise["driven"][:, bias, bias] = c.TURN_BIAS_SIGMA**2 * duration / c.ODOMETRY_TIME

@@ -64,6 +64,7 @@ class Robot:
         # m², what predictions have added to x's or y's variance: in all, and in this step.
         self.process_noise = self.step_noise = 0.0
         self.reliance = 0.0  # the share of its information that came from neighbours
+        self.adrift = False  # whether it has neighbours, and too few anchors to see them all move
         self.anchored_at = -math.inf  # when an anchor last fitted
         self.discord = 0.0  # m², like doubt while most neighbours disagree, but not broadcast
         self.floor = 0.0  # m², the least that its variance can be, given how sure its sources were

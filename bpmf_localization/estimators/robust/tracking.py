@@ -45,8 +45,11 @@ def predict(
         drive = robot.drive(now, (complex(*displacement), turn, climb) if measured else None)
         if robot.driven != was_driven:
             bank.reset_modes(row, robot.driven, parameters)
-        direction, bias = complex(*mean[layout.direction]), mean[layout.turn_bias]
-        terms.append(motion.terms_of(drive, duration, direction, bias))
+        if drive:
+            direction, bias = complex(*mean[layout.direction]), mean[layout.turn_bias]
+            terms.append(motion.terms_of(drive, duration, direction, bias))
+        else:
+            terms.append(motion.ADRIFT if robot.adrift else motion.UNDRIVEN)
     filters = motion.predict(bank.filters, np.array(terms), duration, parameters)
     if layout.dimensions == 3 and len(gauged := np.flatnonzero(np.isfinite(moved.height))):
         information = np.full(len(gauged), c.HEIGHT_SIGMA**-2)
