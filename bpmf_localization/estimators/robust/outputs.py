@@ -39,7 +39,9 @@ def beliefs(
         covariance = arm @ covariance[owners] @ arm.transpose(0, 2, 1)
     variance, height = largest_variance(covariance), None
     if layout.dimensions == 3:
-        variance = np.maximum(variance, covariance[:, 2, 2])
+        # It covers the reported height too, but for the share that neighbours have overbounded.
+        factor = [1 if robot.found else c.OVERBOUND ** (1 - robot.reliance) for robot in robots]
+        variance = np.maximum(variance, np.take(factor, owners) * covariance[:, 2, 2])
         height = mean[:, 2] + [antenna.up for antenna in antennas]
     silent = [
         not place and robot.phase is Phase.LOST for robot, place in zip(robots, places, strict=True)
@@ -156,17 +158,25 @@ def _present(
             mean[:], covariance[:] = ahead @ mean, ahead @ covariance @ ahead.T
             widening = robot.doubt + (parameters.acceleration_sigma * robot.lag**2 / 3) ** 2
             if robot.mirror:
-                covariance[axes, axes] += _cover_image(robot.mirror, mean, covariance, parameters)
+                image = _cover_image(robot.mirror, robot.reach, mean, covariance, parameters)
+                covariance[axes, axes] += image
         covariance[axes, axes] += widening * np.eye(layout.dimensions)
     return moments
 
 
 def _cover_image(
-    mirror: Mirror, mean: Floats, covariance: Floats, parameters: Parameters
+    mirror: Mirror, reach: float, mean: Floats, covariance: Floats, parameters: Parameters
 ) -> Floats:
-    """What the mirror image of a place in space adds to its covariance, if a robot can be there."""
-    to_image = -2 * mirror.height_of(mean[:3]) * mirror.normal
+    """What the mirror adds to the covariance of a place in space, with ranges of about `reach` m.
+
+    That is the image, if a robot can be there. Close to the mirror, a height h above it only adds
+    h² / 2r to each range, which the filter takes for an offset.
+    """
+    height, normal = mirror.height_of(mean[:3]), mirror.normal
     low, high = parameters.height_range or (-math.inf, math.inf)
     margin = math.sqrt(covariance[2, 2])
-    possible = low - margin < mean[2] + to_image[2] < high + margin
-    return np.outer(to_image, to_image) * (possible / 2)
+    possible = low - margin < mean[2] - 2 * height * normal[2] < high + margin
+    variance = 2 * height**2 * possible
+    if height**2 < c.GATE**2 * (normal @ covariance[:3, :3] @ normal):
+        variance = max(variance, min(reach * c.OWN_OFFSET_SIGMA, (high - low) ** 2 / 12))
+    return variance * np.outer(normal, normal)
