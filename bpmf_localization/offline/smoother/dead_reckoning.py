@@ -98,8 +98,8 @@ def _aligned(moves: Moves, track: Points) -> Alignment:
     stretch = np.abs(seen[compared] / reckoned[compared])
     scale = np.median(stretch)
     rotation[compared] *= np.minimum(stretch / scale, scale / stretch) ** 4
-    gripping = np.ones(len(travel), bool)
-    gripping[compared] = stretch > tuning.SLIPPING * scale
+    short = np.zeros(len(travel), bool)
+    short[compared] = stretch < tuning.SLIPPING * scale
     first, last = _within(travel, tuning.HEADING_WINDOW / 2)
     sums = np.append(0, np.cumsum(rotation)), np.append(0, np.cumsum(np.abs(rotation)))
     mean, most = (total[last + 1] - total[first] for total in sums)
@@ -107,9 +107,25 @@ def _aligned(moves: Moves, track: Points) -> Alignment:
     if travel[-1] > tuning.HEADING_WINDOW and not 2 / 3 < scale < 3 / 2:
         moves = moves._replace(step=scale * moves.step)
     coherence = np.abs(mean[compared]).sum() / most[compared].sum()
-    kept = gripping[:-1]
+    kept = ~_slipping(short, travel)[:-1]
     trusted = Moves(moves.step * kept, moves.turn * kept, moves.measured & kept)
     return Alignment(trusted, moves.heading + correction, float(coherence))
+
+
+def _slipping(short: Mask, travel: Floats) -> Mask:
+    """Where the wheels slip, from the times at which the track's chord falls `short` of theirs.
+
+    A brief shortfall is the rough track's own error. A lasting one shows only once most of a
+    chord has slipped, so it is widened by half a chord.
+    """
+    lasting = ~_any_within(~short, travel, tuning.SHORTEST_SLIP / 2)
+    return _any_within(lasting, travel, (tuning.SHORTEST_SLIP + tuning.HEADING_CHORD) / 2)
+
+
+def _any_within(marked: Mask, travel: Floats, reach: float) -> Mask:
+    first, last = _within(travel, reach)
+    counts = np.append(0, np.cumsum(marked))
+    return counts[last + 1] > counts[first]
 
 
 def _within(travel: Floats, reach: float) -> tuple[Indices, Indices]:

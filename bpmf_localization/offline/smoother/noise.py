@@ -127,6 +127,7 @@ def _odometry_sigmas(noise: Noise, problem: Problem, residual: Floats) -> Floats
     slip = median_filter(np.abs(residual / sigma).max(axis=1), window)
     jump = np.hypot(residual[:, 0], residual[:, 1])[:, None]
     sigma *= np.maximum(slip, 1)[:, None]
+    sigma[:, :2] = _heavy_tailed(sigma[:, :2], residual[:, :2])  # for slips briefer than that
     return np.hypot(sigma, jump * np.minimum(jump / tuning.JUMP_SCALE, 1) ** 2).ravel()
 
 

@@ -122,7 +122,9 @@ def _spread_by_distance(distance: Floats, residual: Floats) -> Floats:
     distance, size = np.maximum(distance, tuning.MULTIPATH_LENGTH), np.abs(residual) + 1e-6
     near, far = np.array_split(np.argsort(distance), 2)
     growth, reach = (np.log(np.median(v[far]) / np.median(v[near])) for v in (size, distance))
-    shape = distance ** np.clip(growth / max(reach, 0.1), 0, 1)
+    power = np.clip(growth / max(reach, 0.1), 0, 1)
+    # NLOS steepens the power, which carried on to short ranges would make them look flawless.
+    shape = np.maximum(distance, np.median(distance[near])) ** power
     return MAD_TO_SIGMA * np.median(size / shape) * shape
 
 

@@ -26,7 +26,7 @@ POOLED_RANGES = 10  # a link with fewer ranges is judged mostly by the other lin
 # --- Calibration: sigmas of heavy-tailed priors, so that a large error is still found
 COMMON_OFFSET_SIGMA = 0.3  # m; the default antenna delay of UWB modules is about this far off
 RADIO_OFFSET_SIGMA = 0.1  # m, by which one radio differs from the others
-MIN_RADIO_OFFSET_SIGMA = 0.02  # m; the spread is learnt, down to that of calibrated radios
+MIN_RADIO_OFFSET_SIGMA = 0.03  # m; the spread is learnt, down to that of calibrated radios
 RANGE_SCALE_SIGMA = 0.015  # bias that grows with distance, as the signal weakens
 ODOMETRY_SIGMAS = (0.03, 0.05, 0.01, 0.03)  # distance scale, turn scale, drift in rad/s and rad/m
 PRIOR_DEGREES = 3.0  # of freedom of those priors, which are Student's t
@@ -40,6 +40,7 @@ PARKED_SPEED = 0.005  # m/s; below this and PARKED_TURN_RATE, what is reported i
 PARKED_TURN_RATE = 0.01  # rad/s
 SLIP_DURATION = 1.0  # s; odometry that misfits for this long is distrusted meanwhile
 SLIPPING = 0.4  # odometry is left out where the rough track covers less than this share of it
+SHORTEST_SLIP = 0.5  # m of odometry for which it must do so
 JUMP_SCALE = 0.5  # m of misfit within one knot that halve the weight: the robot was kidnapped
 HEADING_CHORD = 1.0  # m over which a track's direction is compared with the odometry's
 HEADING_WINDOW = 3.0  # m of travel over which those comparisons are averaged

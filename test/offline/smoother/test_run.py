@@ -89,12 +89,13 @@ def test_faulty_odometry_does_no_harm(drive, fault):
     assert result.coverage95 > 0.85
 
 
-def test_wheels_that_slip_against_a_wall_do_not_move_the_robot(drive):
-    recording = drive(paths={"r": lambda time: drive.loops(time - (time - 30).clip(0, 12))})
-    odometry, stuck = recording.odometry, during(recording.odometry, 30, 42)
+@pytest.mark.parametrize("seconds", [1, 12])
+def test_wheels_that_slip_against_a_wall_do_not_move_the_robot(drive, seconds):
+    recording = drive(paths={"r": lambda time: drive.loops(time - (time - 32).clip(0, seconds))})
+    odometry, stuck = recording.odometry, during(recording.odometry, 32, 32 + seconds)
     slipping = replace(odometry, v=np.where(stuck, 0.5, odometry.v))
     result = smoothed_score(replace(recording, odometry=slipping))
-    assert result.median < 0.1
+    assert result.p95 < 0.1
     assert result.coverage95 > 0.85
 
 
