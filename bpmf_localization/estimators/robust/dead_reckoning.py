@@ -28,6 +28,7 @@ class DeadReckoning:
     def __init__(self, time: float) -> None:
         self._path = deque([Waypoint(time)])
         self.duration, self.velocity = 0.0, 0j  # of the latest step
+        self.under_way = False
         self._velocity, self._turn_rate = 0j, 0.0  # smoothed, so that jitter is no motion
 
     @property
@@ -47,7 +48,8 @@ class DeadReckoning:
         blend = min(duration / c.LINK_MEMORY, 1.0)
         self._velocity += blend * (displacement / duration - self._velocity)
         self._turn_rate += blend * (turn / duration - self._turn_rate)
-        moving = abs(self._velocity) > c.PARKED_SPEED or abs(self._turn_rate) > c.PARKED_TURN_RATE
+        self.under_way = abs(self._velocity) > c.PARKED_SPEED
+        moving = self.under_way or abs(self._turn_rate) > c.PARKED_TURN_RATE
         if not moving:  # a zero-velocity update
             turn = 0.0
         step = displacement * cmath.rect(1, last.heading)

@@ -28,7 +28,7 @@ from bpmf_localization.parameters import Parameters
 def review(robots: Sequence[Robot], bank: Bank, now: float, parameters: Parameters) -> None:
     """Change the robots and their filters in place."""
     moments = bank.moments
-    anchored = [sum(link.latest.is_anchor for link in robot.heard(now)) >= 3 for robot in robots]
+    anchored = [robot.anchors_heard(now) >= 3 for robot in robots]
     adapt_priors(bank.filters, bank.priors, np.array(anchored, bool))
     speed = np.linalg.norm(moments.mean[:, bank.layout.velocity], axis=1)
     travel = speed * c.REVIEW_PERIOD / [robot.reach or math.inf for robot in robots]

@@ -42,6 +42,8 @@ def track_if_determined(
     for row, robot in enumerate(robots):
         if not ((found := robot.found) and found.determined and (place := found.placement)):
             continue
+        if place.heading_variance > c.KNOWN_HEADING_SIGMA**2 and robot.needs_heading(now):
+            continue
         # Doubled, since the filter will meet the same lasting errors again and count them anew.
         covariance = 2 * place.best_covariance + motion_variance(robot, found.time, now) * np.eye(3)
         if robot.phase is Phase.COASTING:
@@ -60,12 +62,18 @@ def track_if_determined(
         check_mirror(row, robot, bank, place.best, covariance, now, parameters)
 
 
-def coast_if_too_wide(robots: Sequence[Robot], bank: Bank) -> None:
-    """A range cannot be linearized over a prediction that is wide against it."""
-    overall = largest_variance(bank.moments.covariance).tolist()
+def coast_if_too_wide(robots: Sequence[Robot], bank: Bank, now: float) -> None:
+    """A range cannot be linearized over a prediction that is wide against it, or has no heading."""
+    covariance, u = bank.moments.covariance, bank.layout.direction
+    overall = largest_variance(covariance).tolist()
+    headless = (covariance[:, u, u].trace(axis1=1, axis2=2) > 0.5).tolist()
     for row, robot in enumerate(robots):
+        if robot.phase is not Phase.TRACKING:
+            continue
         widest = max(c.UNDETERMINED_ABOVE * robot.reach, 2 * c.LARGEST_OFFSET) ** 2
-        if robot.phase is Phase.TRACKING and overall[row] > widest:
+        if headless[row] and robot.needs_heading(now):
+            robot.phase = Phase.COASTING
+        elif overall[row] > widest:
             # An unlikely mode that is very wide must not stop the likely ones.
             modes = largest_variance(bank.filters.covariance[row])
             if bank.filters.probability[row] @ np.log(modes / widest) > 0:

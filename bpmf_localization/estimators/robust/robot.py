@@ -90,6 +90,16 @@ class Robot:
         """
         return 2 * self.step_noise
 
+    def anchors_heard(self, now: float) -> int:
+        return sum([link.latest.is_anchor for link in self.heard(now)])
+
+    def needs_heading(self, now: float) -> bool:
+        """Whether only the search may find its heading.
+
+        With few anchors, a path and its image can fit alike, and a filter would just pick one.
+        """
+        return self.driven and self.path.under_way and self.anchors_heard(now) < 3
+
     def measured_height(self, now: float) -> float | None:
         return self.height[1] if self.height and now - self.height[0] < c.RECENT else None
 
