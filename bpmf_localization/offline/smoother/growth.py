@@ -5,10 +5,28 @@ from collections.abc import Callable
 import numpy as np
 
 from bpmf_localization.core.beliefs import Mask
-from bpmf_localization.diagnosis.located import position_sigma
+from bpmf_localization.diagnosis.located import is_informed, is_located, position_sigma
+from bpmf_localization.evaluation.tracks import Tracks, numbered
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns
+from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
 from bpmf_localization.offline.smoother.solver import Marginals, Solution, marginals, solve
+from bpmf_localization.parameters import Parameters
+
+
+def good_starts(start: Tracks, parameters: Parameters, radios: Radios, ranges: LinkRanges) -> Mask:
+    """The rows that are located, or so far from all that they range that their bearings are sure.
+
+    Either way, a range is nearly linear across the row's ellipse.
+    """
+    sources = radios.node[ranges.radio] + 1j * (ranges.time // tuning.NEAREST_WINDOW)[:, None]
+    rows = numbered(start.id, radios.robots) + 1j * (start.time // tuning.NEAREST_WINDOW)
+    windows, window = np.unique(np.append(rows, sources), return_inverse=True)
+    nearest = np.full(len(windows), np.nan)
+    np.fmin.at(nearest, window[len(rows) :], ranges.distance.repeat(2))
+    afar = position_sigma(start.covariance) < tuning.LINEAR_BEARING * nearest[window[: len(rows)]]
+    unique = is_informed(start, parameters) & (start.or_else("determined", 1) > 0)
+    return is_located(start, parameters) | (unique & afar)
 
 
 def solve_outwards(

@@ -7,13 +7,13 @@ import numpy as np
 from tqdm import tqdm
 
 from bpmf_localization.core.beliefs import Estimates, Floats, Indices, Mask
-from bpmf_localization.diagnosis.located import is_located, position_sigma
+from bpmf_localization.diagnosis.located import position_sigma
 from bpmf_localization.evaluation.tracks import Tracks, numbered
 from bpmf_localization.offline.run import Run, localize
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.build import build
 from bpmf_localization.offline.smoother.central_start import with_central_start
-from bpmf_localization.offline.smoother.growth import solve_outwards
+from bpmf_localization.offline.smoother.growth import good_starts, solve_outwards
 from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import HEADING, Z
 from bpmf_localization.offline.smoother.range_noise import by_node
@@ -39,9 +39,9 @@ def smooth_from(
     start: Tracks, recording: Recording, parameters: Parameters, *, progress: bool = False
 ) -> Tracks:
     """Improve rough tracks. Rows that the solution does not improve are kept as they are."""
-    start = replace(start, determined=is_located(start, parameters))
     radios, ranges = usable_ranges(recording, parameters)
     robot = numbered(start.id, radios.robots)
+    start = replace(start, determined=good_starts(start, parameters, radios, ranges))
     with iteration_counter("smoothing", progress) as bar:
         rough = start
         if start.or_else("determined", 1).mean() < tuning.ENOUGH_LOCATED:

@@ -168,6 +168,18 @@ def test_it_is_not_sure_of_one_side_of_two_anchors_unless_the_area_tells(drive):
     assert smoothed_score(recording, area=(-2, 0, 12, 9)).median < 0.15
 
 
+def test_a_tag_far_from_a_cluster_of_anchors_is_smoothed_though_its_ellipse_is_long(drive):
+    cluster = {id: Anchor(x / 6, y / 6, z) for id, (x, y, z) in drive.corners.items()}
+    recording = drive(20, {"r": lambda time: 45 + drive.loops(time)}, cluster, odometry=False)
+    truth = recording.truth
+    position = np.column_stack([truth.x, truth.y + 2])
+    covariance = np.tile(np.diag([0.1, 3.0]) ** 2, (len(position), 1, 1))
+    start = Tracks(position, covariance, time=truth.time, id=truth.id)
+    result = score(recording, smooth_from(start, recording, Parameters()))
+    assert result.median < 1
+    assert result.coverage95 > 0.85
+
+
 def test_a_team_is_located_of_which_no_robot_hears_three_anchors(drive):
     anchors = {"a": Anchor(0, 0), "b": Anchor(30, 0), "c": Anchor(30, 24), "d": Anchor(0, 24)}
     places = {"p": 7 + 5j, "q": 22 + 7j, "r": 24 + 18j, "s": 9 + 20j, "t": 15 + 11j}
