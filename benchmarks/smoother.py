@@ -32,7 +32,7 @@ from bpmf_localization.offline.smoother.run import smooth_from
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.recording import Recording
 
-AGILITIES = (0.25, 1.0, 4.0)
+AGILITIES = (0.25, 1.0, 4.0, 16.0)
 MOST_TIME = 2.0  # times GTSAM's
 
 
@@ -46,10 +46,10 @@ def compare(recording: Recording, parameters: Parameters) -> tuple[list[str], bo
     """A row's cells, and whether ours holds its own. GTSAM's graph is planar."""
     start, start_time = timed(lambda: localize(recording, parameters).tracks)
     tracks, our_time = timed(lambda: smooth_from(start, recording, parameters))
-    causal, ours = (score(recording, each, interpolate=True) for each in (start, tracks))
-    cells = [f"{causal.median:.3f}", f"{ours.median:.3f} ({ours.coverage95:.2f})"]
+    ours = score(recording, tracks, interpolate=True)
+    cells = [f"{ours.median:.3f} ({ours.coverage95:.2f})"]
     if parameters.dimensions == 3:
-        return [*cells, "", f"{start_time:.1f}", f"{our_time:.1f}", ""], True
+        return [*cells, "", f"{start_time:.2f}", f"{our_time:.2f}", ""], True
 
     problem, trials = Problem(recording, 2), []
     for agility, calibrate in product(AGILITIES, (True, False)):
@@ -57,7 +57,7 @@ def compare(recording: Recording, parameters: Parameters) -> tuple[list[str], bo
         trials.append((score(recording, tracks, interpolate=True), seconds))
     theirs, their_time = min(trials, key=lambda trial: trial[0].median)
     cells += [f"{theirs.median:.3f} ({theirs.coverage95:.2f})"]
-    cells += [f"{seconds:.1f}" for seconds in (start_time, our_time, their_time)]
+    cells += [f"{seconds:.2f}" for seconds in (start_time, our_time, their_time)]
     return cells, ours.median <= theirs.median and our_time <= MOST_TIME * their_time
 
 
@@ -71,7 +71,7 @@ def main() -> int:
     if not arguments.data.is_dir():
         parser.error(f"no recordings in {arguments.data}: name their folder with --data")
 
-    print_header(["recording", "causal", "smoothed", "GTSAM", "causal, s", "ours, s", "GTSAM, s"])
+    print_header(["recording", "ours", "GTSAM", "causal run, s", "ours, s", "GTSAM, s"])
     behind = []
     for case in recording_cases(arguments.data):
         if any(word in case.name for word in arguments.only) and "planar" not in case.name:

@@ -3,6 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 from peers import isam2
+from peers.batch import batch
 from peers.problem import Problem, Tuning
 from peers.tuning import PEERS, Peer, best_score
 
@@ -31,6 +32,14 @@ def test_each_peer_follows_wheeled_robots(warehouse, name):
     if name == "isam2" and not isam2.INSTALLED:
         pytest.skip(isam2.NOT_INSTALLED)
     assert best_score(PEERS[name], warehouse, 2).median < 0.2
+
+
+@pytest.mark.skipif(not isam2.INSTALLED, reason=isam2.NOT_INSTALLED)
+def test_the_batch_optimizer_improves_rough_tracks(warehouse):
+    problem = Problem(warehouse, 2)
+    good = PEERS["ekf"].run(problem, Tuning())
+    rough = dataclasses.replace(good, position=good.position + 0.3)
+    assert score(warehouse, batch(problem, Tuning(), rough), interpolate=True).median < 0.2
 
 
 @pytest.mark.parametrize("name", ["least_squares", "ekf"])
