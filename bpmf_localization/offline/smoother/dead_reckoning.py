@@ -26,6 +26,11 @@ def as_points(places: Floats) -> Points:
     return places[..., 0] + 1j * places[..., 1]
 
 
+def as_places(points: Points) -> Floats:
+    """Rows of x and y."""
+    return np.column_stack([points.real, points.imag])
+
+
 class Moves(NamedTuple):
     """From each of some times to the next, in the body frame at the first; zero if not measured."""
 

@@ -3,7 +3,7 @@
 The result is in a frame of its own, and may be a mirror image.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,10 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
+from bpmf_localization.offline.smoother.dead_reckoning import Points, as_places, as_points
 from bpmf_localization.offline.smoother.first_map import tuning
 from bpmf_localization.offline.smoother.first_map.network import Chords, Edges, Network
+from bpmf_localization.offline.smoother.first_map.twists import twists
 
 _LANDMARKS = 24  # points besides the anchors from which shortest paths are taken
 _DAMPING = 1e-4  # 1/m², which holds what no edge holds
@@ -53,25 +54,35 @@ def _from_many_starts(
     stress, size = _Stress(edges, chords, network.points), float(start.std())
     widths = np.geomspace(max(size / tuning.ROUGH_SIGMA, 2), 2, 2 * tuning.STAGES - 2)
 
-    found: list[Embedding] = []
-    for attempt in range(np.clip(tuning.START_BUDGET // len(edges.length), *tuning.STARTS)):
-        if found:  # go on from the best so far
-            best = min(found, key=lambda each: each.cost).points
-            start = np.column_stack([best.real, best.imag, start[:, 2]])
-        # Smooth waves, since a track that is merely jittered falls back into the same fold.
-        waves = np.sin(start @ rng.normal(0, 1 / size, (3, 3)) + rng.uniform(0, 7, 3))
-        flat = stress.unfolded(start + waves * size * (0.7 if attempt else 0.05), widths)
+    def settled(flat: Floats, widths: Iterable[float]) -> Embedding:
+        """The minimum near these places or near their mirror image, whichever is lower."""
         images = [flat, flat * [1, -1]] if len(chords.sides) else [flat]
-        for width in (*widths[2:], 2, 2):
+        for width in widths:
             images = [stress.lowered(places, width) for places in images]
         misfits = np.array([stress.misfits(places) for places in images])
         costs = robust_cost(misfits[:, : len(measured.length)])
-        handed = np.ptp(costs) > tuning.RIVAL_COST
-        found.append(Embedding(as_points(images[costs.argmin()]), costs.min(), bool(handed)))
         advance()
+        handed = np.ptp(costs) > tuning.RIVAL_COST
+        return Embedding(as_points(images[costs.argmin()]), costs.min(), bool(handed))
+
+    found: list[Embedding] = []
+    for attempt in range(np.clip(tuning.START_BUDGET // len(edges.length), *tuning.STARTS)):
+        if found:  # go on from the best so far
+            best = min(found, key=lambda each: each.cost)
+            start = np.column_stack([as_places(best.points), start[:, 2]])
+        # Smooth waves, since a track that is merely jittered falls back into the same fold.
+        waves = np.sin(start @ rng.normal(0, 1 / size, (3, 3)) + rng.uniform(0, 7, 3))
+        flat = stress.unfolded(start + waves * size * (0.7 if attempt else 0.05), widths)
+        found.append(settled(flat, (*widths[2:], 2, 2)))
         reached = np.array([each.cost for each in found])
         if np.sum(reached < reached.min() + tuning.RIVAL_COST) >= tuning.CONFIRMING_STARTS:
             break
+
+    reach, improved = float(np.median(network.ranges.length)), True
+    while improved:
+        best = min(found, key=lambda each: each.cost)
+        found += [settled(as_places(each), (2, 2, 2)) for each in twists(best.points, reach)]
+        improved = min(each.cost for each in found) < best.cost - tuning.RIVAL_COST
     return sorted(found, key=lambda each: each.cost)
 
 
