@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bpmf_localization.evaluation.tracks import Tracks, numbered
-from bpmf_localization.offline.smoother.dead_reckoning import as_points
+from bpmf_localization.offline.smoother.dead_reckoning import as_places, as_points
 from bpmf_localization.offline.smoother.first_map.embedding import embeddings
 from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.smoother.first_map.network import main_group, network_of
@@ -49,6 +49,6 @@ def with_central_start(
     located = start.or_else("determined", 1) > 0
     found = np.isfinite(place) & ~located
     position = start.position.copy()
-    position[found] = np.column_stack([place.real, place.imag])[found]
+    position[found] = as_places(place[found])
     heading = None if start.heading is None else np.where(found, np.nan, start.heading)
     return replace(start, position=position, heading=heading, determined=located | found)

@@ -154,11 +154,10 @@ class Adjustment:
             return 0.0
         wheels = 1 + np.median(self._values.odometry[driven, 0])
         dispute = float((1 + self._values.scale[0]) / wheels - 1)
-        sigmas, gross = tuning.WHEEL_DISPUTE
         usual = np.hypot(
             tuning.WHEEL_SCALE_SIGMA / np.sqrt(driven.sum()), scale_sigma(self._problem)
         )
-        return dispute if sigmas * usual < abs(dispute) < gross else 0.0
+        return dispute if tuning.WHEEL_DISPUTE * usual < abs(dispute) < tuning.GROSS_SCALE else 0.0
 
     def _take_scale_from_wheels(self, dispute: float) -> None:
         values = self._values

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bpmf_localization.diagnosis.advice import listed
+from bpmf_localization.offline.smoother.first_map.twists import twists
 from bpmf_localization.offline.survey import tuning
 from bpmf_localization.offline.survey.frame import Mirror
 from bpmf_localization.offline.survey.result import Status, Survey
@@ -19,6 +20,7 @@ def warnings(survey: Survey) -> list[str]:
         *undetermined(survey),
         *_misplaced(survey),
         *_doubts(survey),
+        *_narrow(survey),
         *_odd_offsets(survey),
         *_odometry(survey),
     ]
@@ -95,6 +97,22 @@ def _doubts(survey: Survey) -> Iterator[str]:
         yield (
             f"Many ranges to {listed(poor, 12)} do not fit. Look for a blocked line of sight, a "
             "wrong height, or two devices with one id."
+        )
+
+
+def _narrow(survey: Survey) -> Iterator[str]:
+    """Without odometry, each pass by an anchor in a corridor may lie on its wrong side."""
+    unaided = survey.tracks and survey.mirror in (Mirror.CONVENTION, Mirror.AREA)
+    if not unaided or survey.given.placed.all():
+        return
+    anchors = survey.place[survey.determined]
+    points = np.concatenate([anchors, *survey.tracks.values()])
+    others = twists(points[np.isfinite(points)], float(np.median(survey.residuals.distance)))
+    if any(0 < np.mean(other[: len(anchors)] != anchors) < 1 for other in others):
+        yield (
+            "The site is narrow, and without odometry ranges hardly tell one side from the other: "
+            "an anchor may be farther off than its sigma. Give each anchor's rough position, with "
+            "a sigma, or record a robot with odometry."
         )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.diagnosis.located import position_sigma
-from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
+from bpmf_localization.offline.smoother.dead_reckoning import Points, as_places, as_points
 from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.smoother.first_map.rigid_fit import Motion
 from bpmf_localization.offline.smoother.problem import Z
@@ -101,7 +101,7 @@ def _covariances(
     held = given.exact & ~adjusted.misplaced & framed
     systematic = systematic_sigmas(adjusted.solution) ** 2 * ~held
     covariance = covariance + systematic[:, None, None] * np.eye(2)
-    arm = np.column_stack([(arm := places - places[firm].mean()).real, arm.imag])
+    arm = as_places(places - places[firm].mean())
     scale_doubt = adjusted.wheel_dispute / 3 if problem.free.scale[0] else scale_sigma(problem)
     covariance += scale_doubt**2 * arm[:, :, None] * arm[:, None, :]
     return covariance, sigma <= loosest

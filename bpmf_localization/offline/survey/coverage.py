@@ -13,6 +13,7 @@ CELLS = 70  # along the site's longer side
 WORST = 10.0  # range sigmas of error at which a place counts as not covered
 _CANDIDATE_STRIDE = 4  # cells between the places that are tried for a further anchor
 _REACH_QUANTILE = 0.995
+_BEYOND_REACH = 1.1  # times that quantile, which the farthest ranges exceed a little
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Coverage:
     error: Floats  # `worst` where fewer than three anchors are in reach
     worst: float
     range_sigma: float
-    reach: float
+    reach: float  # infinite if the recording shows no limit
     suggestion: complex  # for one more anchor, at the others' height
     error_with_it: Floats
 
@@ -31,12 +32,12 @@ class Coverage:
 def coverage(survey: Survey, area: tuple[float, ...] = ()) -> Coverage:
     """By the dilution of precision, over `area` or else the box round anchors and tracks.
 
-    It knows nothing of walls. The reach is that of the longest ranges in the recording.
+    It knows nothing of walls.
     """
     sure, residuals = survey.determined, survey.residuals
     cells = _grid(np.concatenate([survey.place[sure], *survey.tracks.values()]), area)
     noise = float(np.median(residuals.sigma))
-    reach = float(np.quantile(residuals.distance[~residuals.misfit], _REACH_QUANTILE))
+    reach = _reach(survey)
     rises = survey.given.height[sure] - survey.antenna_height
 
     def information(place: complex, rise: float, sigma: float) -> Floats:
@@ -58,6 +59,15 @@ def coverage(survey: Survey, area: tuple[float, ...] = ()) -> Coverage:
     )
     with_it = _error(total + information(best, *typical), worst)
     return Coverage(cells, _error(total, worst), worst, noise, reach, best, with_it)
+
+
+def _reach(survey: Survey) -> float:
+    """That of the longest ranges, provided that any radio was ever farther from an anchor."""
+    residuals, anchors = survey.residuals, survey.place[survey.determined]
+    longest = float(np.quantile(residuals.distance[~residuals.misfit], _REACH_QUANTILE))
+    radios = np.concatenate(list(survey.tracks.values()) or [anchors])
+    farthest = max(np.nanmax(np.abs(radios - anchor)) for anchor in anchors)
+    return longest if farthest > _BEYOND_REACH * longest else np.inf
 
 
 def _error(information: Floats, worst: float) -> Floats:

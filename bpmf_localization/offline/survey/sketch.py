@@ -8,7 +8,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.evaluation.tracks import Tracks
 from bpmf_localization.files.ids import id_array
-from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
+from bpmf_localization.offline.smoother.dead_reckoning import Points, as_places, as_points
 from bpmf_localization.offline.smoother.first_map.embedding import Embedding, embeddings
 from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.smoother.first_map.network import Network
@@ -64,9 +64,8 @@ def _stretch(points: Points, network: Network) -> float:
     long = known.length * tuning.AGREEING > known.sigma
     ratios = 1 + known.misfit(points)[long] / known.length[long]
     agreed = len(ratios) and ratios.std() < tuning.AGREEING
-    return (
-        float(ratios.mean()) if agreed and abs(ratios.mean() - 1) < tuning.WHEEL_DISPUTE[1] else 1.0
-    )
+    plausible = agreed and abs(ratios.mean() - 1) < tuning.GROSS_SCALE
+    return float(ratios.mean()) if plausible else 1.0
 
 
 def _into_frame(
@@ -85,7 +84,7 @@ def _into_frame(
         return motions[0], by_odometry
     if parameters.area:
         low, high = np.reshape(parameters.area, (2, 2))
-        places = [np.column_stack([m(points).real, m(points).imag]) for m in motions]
+        places = [as_places(motion(points)) for motion in motions]
         outside = [np.abs(each - each.clip(low, high)).mean() for each in places]
         if abs(outside[0] - outside[1]) > ROUGH_SIGMA:
             return motions[np.argmin(outside)], Mirror.AREA

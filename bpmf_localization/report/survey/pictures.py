@@ -122,7 +122,7 @@ def _site(points: Points) -> tuple[Figure, Axes]:
     x, y = _xy(points[np.isfinite(points)])
     margin = 0.09 * max(np.ptp(x), np.ptp(y), 1.0)
     shape = (np.ptp(y) + 2 * margin) / (np.ptp(x) + 2 * margin)
-    figure = Figure(figsize=(6.6, min(5.6 * shape + 1.2, 7.5)))
+    figure = Figure(figsize=(6.6, min(5.6 * shape + 1.6, 7.5)))
     axes = figure.add_subplot(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.set(xlim=(x.min() - margin, x.max() + margin), ylim=(y.min() - margin, y.max() + margin))
     axes.locator_params(nbins=4 if np.abs(x).max() > 1e5 else 8)

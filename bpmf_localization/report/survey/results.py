@@ -64,6 +64,7 @@ def write_survey(
         tiles=_key_figures(survey, covered),
         svg=svg,
         covered=covered,
+        limited_reach=np.isfinite(covered.reach),
     )
     return summary
 

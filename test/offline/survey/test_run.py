@@ -142,6 +142,13 @@ def test_a_straight_drive_leaves_an_anchor_on_either_side(drive):
     assert found.status[4] == Status.AMBIGUOUS
 
 
+def test_a_corridor_without_odometry_gets_a_warning(drive):
+    anchors = {id: Anchor(10.0 * n, 4 * (n % 2), 2) for n, id in enumerate("abcde")}
+    paths = {"r": lambda time: 1.3 * time + 2j + 1.5j * np.sin(time / 2)}
+    found = surveyed(drive(30, paths, anchors, odometry=False, anchor_ranges=True))
+    assert any("The site is narrow" in warning for warning in advice.warnings(found))
+
+
 def test_a_drone_with_two_tags_surveys_too(drive):
     tags = {"left": Tag("r", 0, 0.3, 0), "right": Tag("r", 0, -0.3, 0)}
     flight = drive(anchors=SIX, odometry=False, tags=tags, height=lambda t: 1 + 0.5 * np.sin(t / 3))
@@ -154,6 +161,12 @@ def test_one_more_anchor_is_suggested_away_from_a_row_of_them(drive):
     covered = coverage(surveyed(ranging_each_other(drive, row), row), area=(0, 0, 16, 10))
     assert covered.suggestion.imag > 4
     assert covered.error_with_it.mean() < 0.8 * covered.error.mean()
+
+
+def test_a_short_log_sets_no_limit_to_the_radios_reach(drive):
+    recording = drive(5, {"r": lambda time: 0 * time + 5 + 4j}, odometry=False)
+    covered = coverage(surveyed(recording, recording.anchors))
+    assert covered.error.max() < covered.worst
 
 
 def test_a_robot_that_stands_determines_nothing(drive):
