@@ -16,8 +16,8 @@ from bpmf_localization.offline.smoother.range_noise import by_node
 from bpmf_localization.offline.smoother.solver import Marginals, Solution
 from bpmf_localization.offline.smoother.statistics import MAD_TO_SIGMA
 from bpmf_localization.offline.survey import tuning
-from bpmf_localization.offline.survey.frame import by_point
-from bpmf_localization.offline.survey.multilateration import Fix, multilaterate
+from bpmf_localization.offline.survey.frame import by_point, off_line
+from bpmf_localization.offline.survey.multilateration import multilaterate
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,7 @@ class Adjustment:
         elif dispute := self._wheel_dispute():
             self._take_scale_from_wheels(dispute)
             self._solve()
-        rivals = self._fixes(RIVAL_DISTANCE)
-        rivalled = np.array([fix is not None and fix.gain > -RIVAL_COST for fix in rivals])
+        rivalled = np.array([self._is_rivalled(anchor) for anchor in range(len(misplaced))])
         return Adjusted(self._solution, self._spread, misplaced, rivalled, dispute)
 
     def _solve(self) -> None:
@@ -95,13 +94,19 @@ class Adjustment:
         across = Y if abs(arm[second].real) > abs(arm[second].imag) else X
         problem.free.anchors[first] = problem.free.anchors[second, across] = False
 
-    def _fixes(self, apart: float) -> list[Fix | None]:
-        return [multilaterate(self._solution, anchor, apart) for anchor in range(len(self._places))]
+    def _is_rivalled(self, anchor: int) -> bool:
+        """If all else lies on one line, its second place is just the whole map's mirror image."""
+        fix = multilaterate(self._solution, anchor, RIVAL_DISTANCE)
+        if fix is None or fix.gain < -RIVAL_COST:
+            return False
+        others = np.setdiff1d(self._solution.problem.pose, len(self._problem.knots) + anchor)
+        return off_line(as_points(self._values.poses[others])) > tuning.OFF_LINE
 
     def _move_to_better_places(self) -> bool:
         """Least squares takes no anchor across a track, nor away from its blocked ranges."""
-        fixes = enumerate(self._fixes(tuning.MISPLACED[0]))
-        better = {anchor: fix for anchor, fix in fixes if fix and fix.gain > RIVAL_COST}
+        anchors = range(len(self._places))
+        fixes = (multilaterate(self._solution, anchor, tuning.MISPLACED[0]) for anchor in anchors)
+        better = {anchor: fix for anchor, fix in enumerate(fixes) if fix and fix.gain > RIVAL_COST}
         for anchor, fix in better.items():
             self._values.anchors[anchor, :Z] = fix.place.real, fix.place.imag
         return bool(better)

@@ -15,7 +15,8 @@ _MOST_RANGES = 400
 _AROUND = np.column_stack([np.cos(_ANGLES := np.arange(12) * np.pi / 6), np.sin(_ANGLES)])
 _NEARBY = (0.4, 0.8)  # m from the solved place: the usual excess of a blocked range
 _WIDTHS = (10, 5, 3, *[1] * 7)  # sigmas, at successive steps from afar
-_OUTLIERS = (0.1, 0.003)  # likelihood of a long and of a short one, where a perfect fit has 1
+_BLOCKED, _WILD = 0.1, 0.001  # likelihood of an NLOS range and of any other outlier; a fit has 1
+_DETOUR = 1.5  # m of excess beyond which NLOS grows unlikely
 
 
 class Fix(NamedTuple):
@@ -40,12 +41,10 @@ def multilaterate(solution: Solution, anchor: int, apart: float) -> Fix | None:
     def step(places: Floats, width: float) -> Floats:
         """Move the places by expectation-maximization, and return the costs that they had."""
         model = expected_range(places[:, None] - others)
-        misfit, gradient = (
-            (model.value - distance) / sigma,
-            model.gradient[..., :2] / sigma[:, None],
-        )
+        excess = distance - model.value
+        misfit, gradient = -excess / sigma, model.gradient[..., :2] / sigma[:, None]
         inlier = (1 + (misfit / width) ** 2 / 5) ** -3  # Student's t, whose tails still pull
-        likelihood = inlier + np.where(misfit < 0, *_OUTLIERS)
+        likelihood = inlier + _BLOCKED * (excess > 0) * np.exp(-((excess / _DETOUR) ** 2)) + _WILD
         weight = share * inlier ** (4 / 3) / likelihood
         weighted = (gradient * weight[..., None]).swapaxes(1, 2)
         normal = weighted @ gradient + 1e-9 * np.eye(2)

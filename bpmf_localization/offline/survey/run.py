@@ -38,16 +38,22 @@ def survey(recording: Recording, parameters: Parameters, *, progress: bool = Fal
     sketched = replace(recording, anchors={id: Anchor(p.real, p.imag, z) for id, p, z in places})
     unbounded = parameters if given.placed.sum() > 1 else parameters.updated(area=())
     problem, values, determined = build(sketched, unbounded, radios, ranges, rough.tracks)
+    if not len(problem.pose):
+        raise _undetermined(radios)
     values.scale[:] = rough.range_scale
     with iteration_counter("adjusting", progress) as bar:
         adjusted = Adjustment(problem, values, determined, given, bar.update).run()
     found = assess(adjusted, rough, given)
     if found.determined.sum() < 2:
-        raise InputError(
-            f"the ranges determine none of the anchors {listed(found.ids)}: record a drive that "
-            "curves among them, or ranges between them"
-        )
+        raise _undetermined(radios)
     return found
+
+
+def _undetermined(radios: Radios) -> InputError:
+    return InputError(
+        f"the ranges determine none of the anchors {listed(radios.anchors)}: record a drive that "
+        "curves among them, or ranges between them"
+    )
 
 
 def _tied_ranges(

@@ -87,6 +87,14 @@ def test_without_odometry_the_third_lies_at_positive_y_and_it_says_so(drive):
     assert any("'c' was put at positive y" in note for note in advice.notes(found))
 
 
+@pytest.mark.parametrize("ids", ["ab", "abc", "abcd"])
+def test_a_few_anchors_that_range_each_other_are_enough(drive, ids):
+    anchors = {id: drive.corners[id] for id in ids}
+    found = surveyed(ranging_each_other(drive, anchors))
+    assert found.determined.all()
+    assert found.place == pytest.approx(places(anchors), abs=0.1)
+
+
 def test_known_anchors_fix_the_frame_and_are_written_to_the_digit(drive):
     far_away = {id: Anchor(500_000.123456 - y, 6e6 - x, z) for id, (x, y, z) in SIX.items()}
     known = {id: far_away[id] for id in "bde"}
@@ -169,6 +177,7 @@ def test_a_short_log_sets_no_limit_to_the_radios_reach(drive):
     assert covered.error.max() < covered.worst
 
 
-def test_a_robot_that_stands_determines_nothing(drive):
+@pytest.mark.parametrize("seconds", [0.5, 8])
+def test_a_robot_that_stands_determines_nothing(drive, seconds):
     with pytest.raises(bpmf.InputError, match="determine none of the anchors"):
-        surveyed(drive(8, {"r": lambda time: 0 * time + 3 + 4j}, odometry=False))
+        surveyed(drive(seconds, {"r": lambda time: 0 * time + 3 + 4j}, odometry=False))
