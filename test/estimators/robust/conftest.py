@@ -1,10 +1,11 @@
 import math
+from collections import deque
 
 import numpy as np
 import pytest
 
 from bpmf_localization.core.beliefs import Anchor
-from bpmf_localization.core.measurements import Range
+from bpmf_localization.core.measurements import Range, Tag
 from bpmf_localization.diagnosis.robot import diagnose
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.odometer import Speeds
@@ -17,16 +18,29 @@ CORNERS = {"A": (0, 0), "B": (10, 0), "C": (10, 8), "D": (0, 8)}
 class Room:
     """Robots that range to all anchors and to each other at every step, with the defaults."""
 
-    def __init__(self, robots=None, anchors=CORNERS, *, in_file=None, noise=0.05, seed=0, **values):
+    def __init__(
+        self,
+        robots=None,
+        anchors=CORNERS,
+        *,
+        in_file=None,
+        calibration=None,
+        tags=None,
+        noise=0.05,
+        seed=0,
+        **values,
+    ):
         self.anchors = {id: Anchor(*place) for id, place in anchors.items()}
         told = self.anchors | {id: Anchor(*place) for id, place in (in_file or {}).items()}
-        self.team = Team(Parameters(**values), told)
+        self.team = Team(Parameters(**values), told, calibration, tags)
         self.poses = {
             id: np.array([*pose, 0.0][:3], float) for id, pose in (robots or {"r": (3, 5)}).items()
         }
         self.noise, self.random, self.now = noise, np.random.default_rng(seed), 0.0
         self.distort = lambda robot, other, distance: distance  # None for no range
-        self.odometry = False
+        self.odometry, self.wheels = False, Speeds  # what the odometry makes of v and omega
+        self.tags, self.height = tags or {}, self.team.parameters.height
+        self.delay, self._under_way = 0.0, deque()  # s by which ranges arrive late
         for id in self.poses:
             self.team.join(id)
 
@@ -36,7 +50,7 @@ class Room:
         for _ in range(steps):
             for id, pose in self.poses.items():
                 if self.odometry:
-                    self.team.hear_speeds(self.now, id, Speeds(v, omega))
+                    self.team.hear_speeds(self.now, id, self.wheels(v, omega))
                 heading = pose[2] + omega * period / 2
                 pose += period * np.array([v * math.cos(heading), v * math.sin(heading), omega])
             self.now += period
@@ -61,17 +75,29 @@ class Room:
     def sigma(self, row=0):
         return math.sqrt(np.linalg.eigvalsh(self.team.estimates().covariance[row])[-1])
 
+    def heading_error(self):
+        miss = self.team.estimates().heading[0] - self.poses["r"][2]
+        return abs((miss + math.pi) % math.tau - math.pi)
+
     def _range(self):
-        parameters = self.team.parameters
+        tagged, offset = (
+            {tag.robot for tag in self.tags.values()},
+            self.team.parameters.antenna_offset,
+        )
+        tags = {id: Tag(id, *offset) for id in self.poses if id not in tagged} | self.tags
         antennas = {}
-        for id, (x, y, heading) in self.poses.items():
-            place = complex(x, y) + complex(*parameters.antenna_offset) * np.exp(1j * heading)
-            antennas[id] = (place.real, place.imag, parameters.height)
+        for id, tag in tags.items():
+            x, y, heading = self.poses[tag.robot]
+            place = complex(x, y) + complex(tag.x, tag.y) * np.exp(1j * heading)
+            antennas[id] = (place.real, place.imag, self.height + tag.z)
         for id, own in antennas.items():
             for other, place in (self.anchors | antennas).items():
                 distance = math.dist(own, place) + self.noise * self.random.normal()
-                if other != id and (distance := self.distort(id, other, distance)) is not None:
-                    self.team.hear_range(Range(self.now, id, other, distance))
+                on_board = other in tags and tags[other].robot == tags[id].robot
+                if not on_board and (distance := self.distort(id, other, distance)) is not None:
+                    self._under_way.append(Range(self.now, id, other, distance))
+        while self._under_way and self._under_way[0].time <= self.now - self.delay + 1e-9:
+            self.team.hear_range(self._under_way.popleft(), self.now)
 
 
 @pytest.fixture

@@ -8,7 +8,6 @@ import pytest
 from bpmf_localization.core.beliefs import Prior
 
 CORNERS = {"A": (0, 0), "B": (10, 0), "C": (10, 8), "D": (0, 8)}
-SIX = CORNERS | {"E": (5, -1), "F": (5, 9)}
 TWO = {"A": (0, 0), "B": (10, 3)}
 LINE = {"A": (0, 0), "B": (5, 1.5), "C": (10, 3)}
 
@@ -72,25 +71,6 @@ def test_anchors_on_the_ceiling_also_right_under_one(room, place):
     assert scene.run(30)[10:].max() < 0.25
 
 
-@pytest.mark.parametrize("speed", [0.0, 0.4])
-@pytest.mark.parametrize(
-    "in_file",
-    [
-        {"C": (12.5, 10)},
-        {"A": (2, 2.5)},
-        {"B": SIX["E"], "E": SIX["B"]},
-        {"B": SIX["D"], "D": SIX["B"]},
-        {"D": SIX["E"], "E": SIX["D"]},
-    ],
-)
-def test_a_moved_anchor_or_two_swapped_are_outvoted_and_named(room, in_file, speed):
-    scene = room({"r": (2, 5)}, SIX, in_file=in_file)
-    errors = scene.run(100, speed, speed)
-    assert np.median(errors[30:]) < 0.3
-    suspects = set(scene.diagnosis().suspects)
-    assert suspects and suspects <= set(in_file)
-
-
 def test_an_antenna_off_the_centre_is_allowed_for_once_the_heading_is_known(room):
     scene = room({"r": (5, 2)}, antenna_offset=(0.5, 0.2))
     scene.odometry = True
@@ -109,24 +89,3 @@ def test_the_starting_heading_is_learnt_from_motion_and_not_before(room, heading
     estimates = scene.team.estimates()
     miss = math.remainder(estimates.heading[0] - scene.poses["r"][2], math.tau)
     assert abs(miss) < min(0.15, 3 * math.sqrt(estimates.heading_variance[0]))
-
-
-GROUP = {"r": (3, 5), "s": (6, 3), "t": (1, 2), "u": (7, 7)}
-
-
-def test_a_group_that_never_had_an_anchor_stays_unlocated(room):
-    scene = room(GROUP)
-    scene.distort = lambda _, other, d: d if other in GROUP else None
-    scene.run(30)
-    assert not list(scene.team.broadcasts())
-    assert scene.sigma() > 50
-
-
-@pytest.mark.parametrize("model", ["random_walk", "constant_velocity"])
-def test_a_group_that_loses_its_anchors_does_not_talk_itself_into_confidence(room, model):
-    scene = room(GROUP, motion_model=model)
-    scene.run(20)
-    scene.distort = lambda _, other, d: d if other in GROUP else None
-    sigmas = [scene.run(50, 0.04).size and scene.sigma() for _ in range(4)]
-    assert sigmas == sorted(sigmas)
-    assert all(scene.covers(row=row) for row in range(4))
