@@ -50,6 +50,9 @@ NLOS_EXCESS = 5.0
 # also be wrong about itself.
 WILD_DENSITY = 1e-4
 NEIGHBOUR_WILD_DENSITY = 4e-4
+# 1/m. The same for a neighbour's range, in a robot that has three anchors and can afford to doubt.
+DOUBTED_DENSITY = 0.02
+NA = 3
 # Prior probability that two given anchors are swapped in the anchors file.
 SWAP_PROBABILITY = 1e-3
 # s for which a misplaced anchor must fit before it is taken back, since it fits by chance wherever

@@ -41,7 +41,9 @@ def uses_of(
     parameters: Parameters,
 ) -> list[Use]:
     """The step's ranges for a filter that predicts `position` with that covariance."""
-    neighbours = sum([not link.latest.is_anchor for link in robot.heard(now)])
+    anchors = robot.anchors_heard(now)
+    neighbours = len(robot.heard(now)) - anchors
+    doubt = c.DOUBTED_DENSITY if anchors >= c.NA else c.WILD_DENSITY
     inflation = max(neighbours * robot.reliance * c.CORRELATION_INFLATION, 1.0)
     inflation *= robot.noise.neighbours.value
     nlos_share, uses = robot.noise.nlos_share.value, []
@@ -70,6 +72,7 @@ def uses_of(
             variance=noise + unmodelled + 2 * bulge * bulge + far.white,
             nlos_share=nlos_share + (1 - nlos_share) * still_blocked,
             usable=not link.excluded,
+            wild_density=c.WILD_DENSITY if seen.is_anchor else doubt,
             span=0.0 if seen.is_anchor else abs(path.separation),
             far_state=link.state,
             path_state=path.state,

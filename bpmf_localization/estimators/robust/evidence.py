@@ -134,12 +134,14 @@ def mirror_of(robot: Robot, ranges: Sequence[Observation], parameters: Parameter
 
 def _past(robot: Robot, now: float) -> list[tuple[Observation, Waypoint | None]]:
     """The ranges that were measured elsewhere on the path, the newest first."""
-    travel = robot.path.now.travel
+    travel, jumps = robot.path.now.travel, {k: v.jumped_at for k, v in robot.links.links.items()}
     return [
         (seen, then)
         for kept in reversed(robot.history)
         for seen, then in reversed(kept)
-        if now - then.time < c.HISTORY_TIME and travel - then.travel > c.HISTORY_SPACING / 2
+        if now - then.time < c.HISTORY_TIME
+        and travel - then.travel > c.HISTORY_SPACING / 2
+        and seen.time >= jumps.get(seen.key, -math.inf)
     ]
 
 

@@ -42,6 +42,8 @@ def review(robots: Sequence[Robot], bank: Bank, now: float, parameters: Paramete
         )
         robot.doubt = robot.discord = 0.0
         if robot.phase is not Phase.TRACKING:
+            if robot.is_determined:  # by a prediction or by older ranges, which may both be wrong
+                in_conflict.append(row)
             continue
         mean, covariance = moments.mean[row], moments.covariance[row]
         links = [link for link in robot.heard(now) if not link.latest.is_vague]

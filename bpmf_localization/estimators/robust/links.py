@@ -55,6 +55,7 @@ class Link:
     far_variance: float = 0.0
     process_noise: float = 0.0
     far_sigma: float = 0.0  # m, of one unit of its state
+    jumped_at: float = -math.inf  # s; what the neighbour said before then, it has taken back
     kept_at: float = -math.inf  # travel at which the search's history last took a range
 
     judged_at: float = -math.inf
@@ -119,6 +120,8 @@ class LinkTable:
             link = self.links[observation.key] = Link(observation, self.new_state())
         if observation.antenna not in link.paths:
             link.paths[observation.antenna] = Path(self.new_state())
+        if not observation.is_anchor and _has_jumped(link.latest, observation):
+            link.jumped_at = observation.time
         link.latest, link.heard_at = observation, now
         return link
 
@@ -151,3 +154,10 @@ class LinkTable:
     def _remove(self, link: Link) -> None:
         self._free += [link.state, *(path.state for path in link.paths.values())]
         del self.links[link.latest.key]
+
+
+def _has_jumped(before: Observation, after: Observation) -> bool:
+    """Whether a neighbour's belief has moved farther than its motion and its c_p allow."""
+    allowed = c.MODE_SPEEDS[2] * (after.time - before.time)
+    allowed += c.WIDE_GATE * math.sqrt(before.far_variance)
+    return math.hypot(after.x - before.x, after.y - before.y) > allowed

@@ -72,7 +72,10 @@ UNDRIVEN, ADRIFT = Terms(), Terms(adrift=1.0)
 
 
 def terms_of(drive: Drive, duration: float, direction: complex, turn_bias: float) -> Terms:
-    """For u ← exp(i (turn − bias T)) u and p ← p + u Δ, linearized at the present mean."""
+    """For u ← exp(i (turn − bias T)) u and p ← p + u Δ, linearized at the present mean.
+
+    What the bias's error does to this step's own displacement is of second order, and left out.
+    """
     moving = duration * drive.moving
     rotation = cmath.rect(1, drive.turn - turn_bias * moving)
     u, step = direction * rotation, drive.displacement * rotation

@@ -1,6 +1,6 @@
 """A range's error as a mixture: good, non-line-of-sight (NLOS), or plain wrong.
 
-    p(e) = (1 − π) N(e; 0, s)  +  π (N(0, s) ∗ Exp(μ))(e)  +  WILD_DENSITY
+    p(e) = (1 − π) N(e; 0, s)  +  π (N(0, s) ∗ Exp(μ))(e)  +  wild
 
 An obstacle only lengthens a range, so a long one is doubted sooner than a short one.
 """
@@ -13,7 +13,6 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.estimators.robust import constants as c
 
 _LEAST_WEIGHT = 1e-7  # of a range that is left out, which keeps its variance finite
 
@@ -44,12 +43,12 @@ def mixture(error: Floats, variance: Floats, nlos_excess: float) -> Mixture:
 
 
 def site(
-    error: Floats, variance: Floats, share: Floats, usable: Floats, nlos_excess: float
+    error: Floats, variance: Floats, share: Floats, usable: Floats, wild: Floats, nlos_excess: float
 ) -> Site:
-    """By moment matching, as in expectation propagation. `share` is π, and `usable` 0 or 1."""
+    """By moment matching, as in expectation propagation. `share` is π, `usable` 0 or 1."""
     normal, long = mixture(error, variance, nlos_excess)
     good, nlos = (1 - share) * normal, share * long
-    total = good + nlos + c.WILD_DENSITY
+    total = good + nlos + wild
     pull = error / variance
     # An obstacle that stays says the same at every step, which must not add up.
     rate = share * (1 - share) / nlos_excess

@@ -70,10 +70,10 @@ def coast_if_too_wide(robots: Sequence[Robot], bank: Bank, now: float) -> None:
     for row, robot in enumerate(robots):
         if robot.phase is not Phase.TRACKING:
             continue
-        widest = max(c.UNDETERMINED_ABOVE * robot.reach, 2 * c.LARGEST_OFFSET) ** 2
         if headless[row] and robot.needs_heading(now):
             robot.phase = Phase.COASTING
-        elif overall[row] > widest:
+        elif overall[row] > (narrow := (2 * c.LARGEST_OFFSET) ** 2):
+            widest = max((c.UNDETERMINED_ABOVE * robot.nearest(now)) ** 2, narrow)
             # An unlikely mode that is very wide must not stop the likely ones.
             modes = largest_variance(bank.filters.covariance[row])
             if bank.filters.probability[row] @ np.log(modes / widest) > 0:

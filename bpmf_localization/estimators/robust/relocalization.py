@@ -57,11 +57,18 @@ def locate(
     if not due:
         return
     given = predicted, now, parameters
-    results = _place([problem_of(k, robots[k], now, parameters) for k in due], *given)
-    # Anchors are the only absolute reference, so no number of neighbours may outvote them.
-    vetoed = [row for row, result in results.items() if result.vetoed]
-    anchored = [problem_of(k, robots[k], now, parameters, trusted=_is_anchor) for k in vetoed]
-    results |= _place(anchored, *given)
+
+    def by_anchors(rows: list[int]) -> dict[int, _Result]:
+        return _place(
+            [problem_of(k, robots[k], now, parameters, trusted=_is_anchor) for k in rows], *given
+        )
+
+    # Anchors are the only absolute reference. Where they check each other they need no neighbours,
+    # and no number of neighbours may outvote them.
+    results = by_anchors([k for k in due if robots[k].anchors_heard(now) > 3])
+    open_rows = [k for k in due if not (k in results and results[k].determined)]
+    results |= _place([problem_of(k, robots[k], now, parameters) for k in open_rows], *given)
+    results |= by_anchors([row for row, result in results.items() if result.vetoed])
 
     guessers = [k for k in due if _should_guess(robots[k], results.get(k), now)]
     hopeful = [problem_of(k, robots[k], now, parameters, with_guesses=True) for k in guessers]
@@ -124,6 +131,11 @@ def contradicted(
         here[:, 0, OFFSET:] = mean[:, layout.offset :] * (c.OWN_OFFSET_SIGMA, c.RANGE_SCALE_SIGMA)
         since = [motion_variance(problem.robot, problem.time, now) for problem in batch]
         doubt = (largest_variance(covariance) + since)[:, None, None]
+        for k, problem in enumerate(batch):
+            if (found := problem.robot.found) and (place := found.placement):
+                here[k, 0, :OFFSET] = place.best
+                moved = motion_variance(problem.robot, found.time, now)
+                doubt[k] = largest_variance(place.best_covariance) + moved
         cost, _, swapped = assess(here, evidence, excess, doubt)
         # A track that has used swapped anchors may be an image of the true one.
         misled = [
@@ -198,7 +210,7 @@ def _place(
         vetoes = _vetoes(batch, evidence, candidates, weights.argmax(axis=1), excess)
         for k, problem in enumerate(batch):
             whole, own = full.of(k), firm.of(k) if problem.firm else None
-            determined = own is not None and _is_determined(whole, problem)
+            determined = own is not None and _is_determined(whole, problem, now)
             reliance = 1 - sum(problem.to_anchors) / max(len(problem.firm), 1)
             results[problem.row] = _Result(
                 whole,
@@ -235,8 +247,8 @@ def _search(
     return evidence, search(evidence, expected, excess, batch[0].with_path)
 
 
-def _is_determined(placement: Placement, problem: Problem) -> bool:
-    widest = max(c.DETERMINED_BELOW * problem.robot.reach, c.LARGEST_OFFSET)
+def _is_determined(placement: Placement, problem: Problem, now: float) -> bool:
+    widest = max(c.DETERMINED_BELOW * problem.robot.nearest(now), c.LARGEST_OFFSET)
     return bool(
         placement.rivals < c.RIVAL_PROBABILITY
         and largest_variance(placement.best_covariance) < widest**2

@@ -93,6 +93,11 @@ class Robot:
     def anchors_heard(self, now: float) -> int:
         return sum([link.latest.is_anchor for link in self.heard(now)])
 
+    def nearest(self, now: float) -> float:
+        """Its shortest firm range in m, which is the most curved, or else its usual one."""
+        firm = [link.latest.distance for link in self.heard(now) if not link.latest.is_vague]
+        return min(firm, default=self.reach)
+
     def needs_heading(self, now: float) -> bool:
         """Whether only the search may find its heading.
 

@@ -72,7 +72,11 @@ def correct(
     if not ranges:
         return None
     prior, moments, uses = bank.filters, bank.moments, {}
-    places, spreads = moments.mean[:, :2].tolist(), moments.covariance[:, :2, :2].tolist()
+    likeliest = np.arange(len(robots)), prior.probability.argmax(axis=1)
+    places, spreads = (
+        moments.mean[:, :2].tolist(),
+        prior.covariance[:, :, :2, :2][likeliest].tolist(),
+    )
     for row, heard in ranges.items():
         if robots[row].phase is Phase.TRACKING:
             place = complex(*places[row])

@@ -34,6 +34,7 @@ class Row(NamedTuple):
     variance: float = 1.0  # of its white noise
     nlos_share: float = 0.0  # the prior probability that it is NLOS
     usable: float = 0.0  # 0 for a link that is only watched
+    wild_density: float = c.WILD_DENSITY
     span: float = 0.0  # m, ∂r/∂s for a far end whose own error would pass for a scale error
     far_state: int = 0
     path_state: int = 0
@@ -48,7 +49,7 @@ class Row(NamedTuple):
 
 _COLUMN = SimpleNamespace(**{name: k for k, name in enumerate(Row._fields)})
 _ARM, _FAR = slice(0, 4), slice(4, 7)
-_STATES, _SIGMAS, _CARRIED = (slice(first, first + 3) for first in (12, 15, 18))
+_STATES, _SIGMAS, _CARRIED = (slice(first, first + 3) for first in (13, 16, 19))
 
 
 class Fit(NamedTuple):
@@ -167,10 +168,10 @@ def _weigh(
     A range is first judged against the prediction, and then against the other ranges as well.
     Gross outliers go one at a time, since each makes the others look wrong (Baarda's snooping).
     """
-    share, usable = table[:, None, :, _COLUMN.nlos_share], table[:, None, :, _COLUMN.usable]
+    share, usable, wild = (table[:, None, :, k] for k in range(_COLUMN.nlos_share, _COLUMN.span))
     variance = _diagonal(spread).copy()
     verdicts = np.array(
-        [innovation, variance, *site(innovation, variance, share, usable, nlos_excess)]
+        [innovation, variance, *site(innovation, variance, share, usable, wild, nlos_excess)]
     )
     settled = innovation.shape[2] == 1
     for remaining in range(c.SNOOPING_ROUNDS, -1, -1):
@@ -182,7 +183,7 @@ def _weigh(
             break
         left_out = 1 / _diagonal(precision)
         error, alone = pull * left_out + bias, left_out - further
-        anew = site(error, alone, share, usable, nlos_excess)
+        anew = site(error, alone, share, usable, wild, nlos_excess)
         excess = (usable * good > 0.5) * (anew.good < c.NLOS_SHARE) * error * error / alone
         settled = not excess.any()
         verdicts = np.where(

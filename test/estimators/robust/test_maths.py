@@ -56,8 +56,9 @@ def test_the_prediction_by_odometry_moves_the_covariance_by_its_jacobian(seed):
     kept = [0, 1, 4, 5, layout.turn_bias]  # the velocity is only an output
 
     def moved(state):
-        u = complex(*state[2:4]) * cmath.rect(1, drive.turn - state[4] * period)
+        u = complex(*state[2:4]) * cmath.rect(1, drive.turn - mean[layout.turn_bias] * period)
         position = complex(*state[:2]) + u * drive.displacement
+        u *= cmath.rect(1, (mean[layout.turn_bias] - state[4]) * period)
         return np.array([position.real, position.imag, u.real, u.imag, state[4]])
 
     filters = Filters.blank(1, layout.links)
@@ -87,7 +88,7 @@ def test_an_outliers_gaussian_pulls_as_the_mixture_does():
         normal, long = outliers.mixture(error, variance, 1.0)
         return np.log((1 - share) * normal + share * long + c.WILD_DENSITY)[:, 0]
 
-    site = outliers.site(errors, variance, share, np.array(1.0), 1.0)
+    site = outliers.site(errors, variance, share, np.array(1.0), c.WILD_DENSITY, 1.0)
     pull = (errors - site.bias) / (variance + site.variance)
     assert pull == pytest.approx(-differences(log_density, errors), abs=5e-3)
 
