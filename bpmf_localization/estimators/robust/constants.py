@@ -52,7 +52,6 @@ WILD_DENSITY = 1e-4
 NEIGHBOUR_WILD_DENSITY = 4e-4
 # 1/m. The same for a neighbour's range, in a robot that has three anchors and can afford to doubt.
 DOUBTED_DENSITY = 0.02
-NA = 3
 # Prior probability that two given anchors are swapped in the anchors file.
 SWAP_PROBABILITY = 1e-3
 # s for which a misplaced anchor must fit before it is taken back, since it fits by chance wherever
@@ -126,9 +125,9 @@ REVIEW_PERIOD = 1.0
 RECENT = 3.0
 # A place is determined once all other places together are less likely than this,
 RIVAL_PROBABILITY = 0.01
-# and its sigma is below this share of the ranges. It is searched for anew above the second share.
+# and its sigma is below this share of the ranges. It is searched for anew at this many times that.
 DETERMINED_BELOW = 0.25
-UNDETERMINED_ABOVE = 0.4
+HYSTERESIS = 1.7
 # Log likelihood by which another place must beat the tracked one: more than one NLOS range gives.
 RELOCALIZATION_MARGIN = 6.5
 # Real errors have heavier tails than any model. As in aviation's Gaussian overbounding, the

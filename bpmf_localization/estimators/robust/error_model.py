@@ -43,7 +43,7 @@ def uses_of(
     """The step's ranges for a filter that predicts `position` with that covariance."""
     anchors = robot.anchors_heard(now)
     neighbours = len(robot.heard(now)) - anchors
-    doubt = c.DOUBTED_DENSITY if anchors >= c.NA else c.WILD_DENSITY
+    doubt = c.DOUBTED_DENSITY if anchors >= 3 else c.WILD_DENSITY
     inflation = max(neighbours * robot.reliance * c.CORRELATION_INFLATION, 1.0)
     inflation *= robot.noise.neighbours.value
     nlos_share, uses = robot.noise.nlos_share.value, []

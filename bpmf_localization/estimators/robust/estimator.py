@@ -42,7 +42,7 @@ class RobustEstimator(Estimator):
             self._reviewed_at = self._now
         self._now, self._duration, self._links = self._now + duration, duration, links
         tracking.predict(robots, bank, motion, self._now, duration, parameters)
-        phases.coast_if_too_wide(robots, bank, self._now)
+        phases.coast_if_too_wide(robots, bank, self._now, parameters)
         self._predicted, self._deferred = bank.moments, None
 
     def iterate(self, neighbours: Neighbours) -> None:
@@ -112,4 +112,4 @@ class RobustEstimator(Estimator):
 
     def _end_step(self) -> None:
         self._accept_correction()
-        phases.track_if_determined(self._robots, self._bank, self._now, self.parameters)
+        phases.take_searches(self._robots, self._bank, self._now, self.parameters)

@@ -165,7 +165,7 @@ def _side_with_anchors(
         return
     robot.doubt = statistics.fmean(link.bias**2 for link in against)
     if len(against) > 1 or not 0 < against[0].bias < nlos_limit:
-        if robot.doubt > (c.UNDETERMINED_ABOVE * robot.reach) ** 2:
+        if robot.doubt > (c.HYSTERESIS * robot.widest(now, parameters)) ** 2:
             lose(row, robot, bank, now)
             return
         bank.blur(row, robot.doubt)

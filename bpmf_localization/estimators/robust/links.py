@@ -27,8 +27,11 @@ class Observation(NamedTuple):
 
     @property
     def is_vague(self) -> bool:
-        widest = min((c.VAGUE_ABOVE * self.distance) ** 2 + 1, c.GUESS_VARIANCE)
-        return not self.is_anchor and self.far_variance >= widest
+        if self.is_anchor or self.far_variance < 1:
+            return False
+        # The second term bends the range by no more than its noise.
+        widest = (c.VAGUE_ABOVE * self.distance) ** 2 + 2 * self.distance * math.sqrt(self.variance)
+        return self.far_variance >= min(widest, c.GUESS_VARIANCE)
 
     @property
     def is_guess(self) -> bool:

@@ -12,7 +12,7 @@ from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.bank import Bank
 from bpmf_localization.estimators.robust.evidence import mirror_of, motion_variance
 from bpmf_localization.estimators.robust.geometry import is_on
-from bpmf_localization.estimators.robust.robot import Phase, Robot
+from bpmf_localization.estimators.robust.robot import Found, Phase, Robot
 from bpmf_localization.estimators.robust.state import MODES, largest_variance
 from bpmf_localization.parameters import Parameters
 
@@ -35,34 +35,52 @@ def seed(
     robot.phase = Phase.TRACKING
 
 
-def track_if_determined(
+def take_searches(robots: Sequence[Robot], bank: Bank, now: float, parameters: Parameters) -> None:
+    """Give the filters what the searches have found: a place to track, or the next prior."""
+    for row, robot in enumerate(robots):
+        if not ((found := robot.found) and (place := found.placement)):
+            continue
+        headless = place.heading_variance > c.KNOWN_HEADING_SIGMA**2 and robot.needs_heading(now)
+        moved = motion_variance(robot, found.time, now) * np.eye(3)
+        if found.determined and not headless:
+            # Doubled, since the filter will meet the same link biases again and count them anew.
+            _track(row, robot, bank, found, 2 * place.best_covariance + moved, now, parameters)
+        elif robot.phase is Phase.COASTING and not robot.driven and found.searched_at == now:
+            # The cover flattens the places' weights, so that a link bias cannot add up in them.
+            if firm := found.firm:
+                bank.move(row, firm.mean, firm.cover + moved)
+
+
+def _track(
+    row: int,
+    robot: Robot,
+    bank: Bank,
+    found: Found,
+    covariance: Floats,
+    now: float,
+    parameters: Parameters,
+) -> None:
+    place = found.placement
+    assert place
+    if robot.phase is Phase.COASTING:
+        bank.move(row, place.best, covariance)
+    else:
+        bank.start(row, place.best, covariance)
+        bank.reset_modes(row, robot.driven, parameters)
+    if place.heading_variance < 1:
+        heading = float(place.heading), 2 * float(place.heading_variance)
+        bank.set_heading(row, *heading, float(place.turn_bias))
+    robot.reliance, robot.floor = found.reliance, float(largest_variance(covariance))
+    robot.phase, robot.found = Phase.TRACKING, None
+    robot.odometry.forget()
+    for link in robot.likely(found.swapped):
+        link.bar(now)
+    check_mirror(row, robot, bank, place.best, covariance, now, parameters)
+
+
+def coast_if_too_wide(
     robots: Sequence[Robot], bank: Bank, now: float, parameters: Parameters
 ) -> None:
-    """Hand each robot whose search has left one place over to its filter."""
-    for row, robot in enumerate(robots):
-        if not ((found := robot.found) and found.determined and (place := found.placement)):
-            continue
-        if place.heading_variance > c.KNOWN_HEADING_SIGMA**2 and robot.needs_heading(now):
-            continue
-        # Doubled, since the filter will meet the same lasting errors again and count them anew.
-        covariance = 2 * place.best_covariance + motion_variance(robot, found.time, now) * np.eye(3)
-        if robot.phase is Phase.COASTING:
-            bank.move(row, place.best, covariance)
-        else:
-            bank.start(row, place.best, covariance)
-            bank.reset_modes(row, robot.driven, parameters)
-        if place.heading_variance < 1:
-            heading = float(place.heading), 2 * float(place.heading_variance)
-            bank.set_heading(row, *heading, float(place.turn_bias))
-        robot.reliance, robot.floor = found.reliance, float(largest_variance(covariance))
-        robot.phase, robot.found = Phase.TRACKING, None
-        robot.odometry.forget()
-        for link in robot.likely(found.swapped):
-            link.bar(now)
-        check_mirror(row, robot, bank, place.best, covariance, now, parameters)
-
-
-def coast_if_too_wide(robots: Sequence[Robot], bank: Bank, now: float) -> None:
     """A range cannot be linearized over a prediction that is wide against it, or has no heading."""
     covariance, u = bank.moments.covariance, bank.layout.direction
     overall = largest_variance(covariance).tolist()
@@ -72,8 +90,8 @@ def coast_if_too_wide(robots: Sequence[Robot], bank: Bank, now: float) -> None:
             continue
         if headless[row] and robot.needs_heading(now):
             robot.phase = Phase.COASTING
-        elif overall[row] > (narrow := (2 * c.LARGEST_OFFSET) ** 2):
-            widest = max((c.UNDETERMINED_ABOVE * robot.nearest(now)) ** 2, narrow)
+        elif overall[row] > (c.HYSTERESIS * c.LARGEST_OFFSET) ** 2:
+            widest = (c.HYSTERESIS * robot.widest(now, parameters)) ** 2
             # An unlikely mode that is very wide must not stop the likely ones.
             modes = largest_variance(bank.filters.covariance[row])
             if bank.filters.probability[row] @ np.log(modes / widest) > 0:

@@ -176,6 +176,8 @@ def _should_guess(robot: Robot, result: _Result | None, now: float) -> bool:
     """A robot with odometry does better to drive on: its path will determine its place."""
     if robot.driven or (result and result.determined):
         return False
+    if robot.phase is Phase.COASTING and result and result.firm:
+        return False
     waited = robot.found is not None and now - robot.found.since > c.RECENT - 1e-3
     return waited or not (result and result.firm)
 
@@ -210,7 +212,8 @@ def _place(
         vetoes = _vetoes(batch, evidence, candidates, weights.argmax(axis=1), excess)
         for k, problem in enumerate(batch):
             whole, own = full.of(k), firm.of(k) if problem.firm else None
-            determined = own is not None and _is_determined(whole, problem, now)
+            widest = problem.robot.widest(now, parameters)
+            determined = own is not None and _is_determined(whole, problem, widest)
             reliance = 1 - sum(problem.to_anchors) / max(len(problem.firm), 1)
             results[problem.row] = _Result(
                 whole,
@@ -247,8 +250,7 @@ def _search(
     return evidence, search(evidence, expected, excess, batch[0].with_path)
 
 
-def _is_determined(placement: Placement, problem: Problem, now: float) -> bool:
-    widest = max(c.DETERMINED_BELOW * problem.robot.nearest(now), c.LARGEST_OFFSET)
+def _is_determined(placement: Placement, problem: Problem, widest: float) -> bool:
     return bool(
         placement.rivals < c.RIVAL_PROBABILITY
         and largest_variance(placement.best_covariance) < widest**2

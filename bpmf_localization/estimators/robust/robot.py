@@ -16,6 +16,7 @@ from bpmf_localization.estimators.robust.noise import RadioNoise
 from bpmf_localization.estimators.robust.odometry_check import OdometryCheck
 from bpmf_localization.estimators.robust.placement import Placement
 from bpmf_localization.estimators.robust.state import Layout
+from bpmf_localization.parameters import Parameters
 
 
 class Phase(Enum):
@@ -93,10 +94,14 @@ class Robot:
     def anchors_heard(self, now: float) -> int:
         return sum([link.latest.is_anchor for link in self.heard(now)])
 
-    def nearest(self, now: float) -> float:
-        """Its shortest firm range in m, which is the most curved, or else its usual one."""
+    def widest(self, now: float, parameters: Parameters) -> float:
+        """The largest sigma of its position, in m, over which its ranges can be linearized.
+
+        It is small against the usual range, and the shortest one bends by no more than its noise.
+        """
         firm = [link.latest.distance for link in self.heard(now) if not link.latest.is_vague]
-        return min(firm, default=self.reach)
+        bending = math.sqrt(2 * min(firm, default=math.inf) * parameters.range_sigma)
+        return max(min(c.DETERMINED_BELOW * self.reach, bending), c.LARGEST_OFFSET)
 
     def needs_heading(self, now: float) -> bool:
         """Whether only the search may find its heading.
