@@ -75,7 +75,7 @@ GUESS_VARIANCE = 1e4
 # Errors of neighbours are correlated in ways that three numbers cannot tell. As in covariance
 # intersection, each c_p is multiplied by the number of neighbours, times this: in the plane, ranges
 # from all round then leave a robot no surer than its neighbours are.
-CORRELATION_INFLATION = 2.5
+CORRELATION_INFLATION = 3.0
 # Share of a neighbour's c_p that is new in every broadcast.
 BROADCAST_JITTER = 0.2
 # Far radios that a robot keeps states for, which bounds time and memory.

@@ -42,13 +42,13 @@ def take_searches(robots: Sequence[Robot], bank: Bank, now: float, parameters: P
             continue
         headless = place.heading_variance > c.KNOWN_HEADING_SIGMA**2 and robot.needs_heading(now)
         moved = motion_variance(robot, found.time, now) * np.eye(3)
+        fresh = found.firm if found.searched_at == now else None
         if found.determined and not headless:
             # Doubled, since the filter will meet the same link biases again and count them anew.
             _track(row, robot, bank, found, 2 * place.best_covariance + moved, now, parameters)
-        elif robot.phase is Phase.COASTING and not robot.driven and found.searched_at == now:
+        elif robot.phase is Phase.COASTING and not robot.driven and fresh:
             # The cover flattens the places' weights, so that a link bias cannot add up in them.
-            if firm := found.firm:
-                bank.move(row, firm.mean, firm.cover + moved)
+            bank.move(row, fresh.mean, fresh.cover + moved)
 
 
 def _track(

@@ -75,7 +75,7 @@ def locate(
     guesses = _place(hopeful, *given)
     for problem in hopeful:
         guess = guesses.get(problem.row)
-        if guess and (older := _better_guess(problem, guess.full, parameters)):
+        if guess and (older := _better_guess(problem, guess.full, now, parameters)):
             guesses[problem.row] = guess._replace(full=older)
     for row in due:
         robot, result, guess = robots[row], results.get(row), guesses.get(row)
@@ -182,10 +182,15 @@ def _should_guess(robot: Robot, result: _Result | None, now: float) -> bool:
     return waited or not (result and result.firm)
 
 
-def _better_guess(problem: Problem, new: Placement, parameters: Parameters) -> Placement | None:
-    """The robot's last guess, if that was far sharper and fits the present ranges as well."""
+def _better_guess(
+    problem: Problem, new: Placement, now: float, parameters: Parameters
+) -> Placement | None:
+    """The robot's last guess, if it fits as well and the new one is wide or has too few links."""
     old = problem.robot.found.guess if problem.robot.found else None
-    if not old or 2 * largest_variance(old.covariance) > largest_variance(new.covariance):
+    enough = len(problem.robot.links.heard_since(now - c.REVIEW_PERIOD + 1e-3)) >= 3
+    if not old or (
+        enough and 2 * largest_variance(old.covariance) > largest_variance(new.covariance)
+    ):
         return None
     places = np.zeros((1, 2, HEADING))
     places[0, :, :OFFSET] = old.best, new.best
