@@ -39,9 +39,7 @@ class Setup:
     outage_start: int
     outage_end: int
     steps: int
-    blind: tuple[
-        str, ...
-    ] = ()  # robots that know no anchor; if there are any, only they are scored
+    blind: tuple[str, ...] = ()  # robots that know no anchor; if any, only they are scored
 
     @property
     def scored(self) -> list[str]:
