@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
-from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.offline.smoother.dead_reckoning import Points, as_places, as_points
 from bpmf_localization.offline.smoother.first_map import tuning
 from bpmf_localization.offline.smoother.first_map.network import Chords, Edges, Network
@@ -51,7 +51,7 @@ def _from_many_starts(
     measured, springs = Edges.joined(chords.edges, network.ranges, network.known), network.springs
     start = _scaling(Edges.joined(measured, springs), network, rng)
     edges = Edges.joined(measured, springs._replace(length=0 * springs.length))
-    stress, size = _Stress(edges, chords, network.points), float(start.std())
+    stress, size = _Stress(edges, chords, network), float(start.std())
     widths = np.geomspace(max(size / tuning.ROUGH_SIGMA, 2), 2, 2 * tuning.STAGES - 2)
 
     def settled(flat: Floats, widths: Iterable[float]) -> Embedding:
@@ -66,17 +66,14 @@ def _from_many_starts(
         return Embedding(as_points(images[costs.argmin()]), costs.min(), bool(handed))
 
     found: list[Embedding] = []
-    for attempt in range(np.clip(tuning.START_BUDGET // len(edges.length), *tuning.STARTS)):
+    while not _enough([each.cost for each in found], len(edges.length)):
         if found:  # go on from the best so far
             best = min(found, key=lambda each: each.cost)
             start = np.column_stack([as_places(best.points), start[:, 2]])
         # Smooth waves, since a track that is merely jittered falls back into the same fold.
         waves = np.sin(start @ rng.normal(0, 1 / size, (3, 3)) + rng.uniform(0, 7, 3))
-        flat = stress.unfolded(start + waves * size * (0.7 if attempt else 0.05), widths)
+        flat = stress.unfolded(start + waves * size * (0.7 if found else 0.05), widths)
         found.append(settled(flat, (*widths[2:], 2, 2)))
-        reached = np.array([each.cost for each in found])
-        if np.sum(reached < reached.min() + tuning.RIVAL_COST) >= tuning.CONFIRMING_STARTS:
-            break
 
     reach, improved = float(np.median(network.ranges.length)), True
     while improved:
@@ -84,6 +81,13 @@ def _from_many_starts(
         found += [settled(as_places(each), (2, 2, 2)) for each in twists(best.points, reach)]
         improved = min(each.cost for each in found) < best.cost - tuning.RIVAL_COST
     return sorted(found, key=lambda each: each.cost)
+
+
+def _enough(costs: list[float], edges: int) -> bool:
+    """Whether to try no more starts. A best map that was reached only once gets twice as many."""
+    confirming = sum(cost < min(costs) + tuning.RIVAL_COST for cost in costs)
+    budget = int(np.clip(tuning.START_BUDGET // edges, *tuning.STARTS))
+    return confirming >= tuning.CONFIRMING_STARTS or len(costs) >= budget * (1 + (confirming < 2))
 
 
 def _scaling(edges: Edges, network: Network, rng: np.random.Generator) -> Floats:
@@ -106,12 +110,13 @@ class _Stress:
     `edges` begin with those of the `chords`.
     """
 
-    def __init__(self, edges: Edges, chords: Chords, points: int) -> None:
+    def __init__(self, edges: Edges, chords: Chords, network: Network) -> None:
         self._edges, self._chords, count = edges, chords, len(edges.length)
         self._difference = sparse.csr_matrix(
             (np.tile([1.0, -1.0], count), edges.ends.ravel(), np.arange(0, 2 * count + 1, 2)),
-            (count, points),
+            (count, network.points),
         )
+        self._order = _elimination_order(self._laplacian(np.ones(count)), network.anchors)
 
     def misfits(self, places: Floats) -> Floats:
         """Of each edge, in sigmas."""
@@ -128,14 +133,19 @@ class _Stress:
         """After some sweeps with Cauchy weights, which are half at `width` sigmas."""
         weights = 1 / (self._edges.sigma**2 * (1 + (self.misfits(places) / width) ** 2))
         gather = (self._difference.T @ sparse.diags(weights)).tocsr()
-        laplacian = gather @ self._difference + _DAMPING * sparse.identity(len(places))
-        solve, before = splu(laplacian.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve, places
+        order, before = self._order, places
+        factor = splu(self._laplacian(weights)[order][:, order], "NATURAL", diag_pivot_thresh=0)
         for _ in range(tuning.SWEEPS):
             ahead = places + tuning.MOMENTUM * (places - before)
             wanted = self._wanted(self._difference @ ahead)
-            before, places = places, solve(gather @ wanted + _DAMPING * ahead)
+            before, places = places, np.empty_like(places)
+            places[order] = factor.solve((gather @ wanted + _DAMPING * ahead)[order])
             places[:, 2:] *= 1 - pressure
         return places
+
+    def _laplacian(self, weights: Floats) -> sparse.csc_matrix:
+        normal = self._difference.T @ sparse.diags(weights) @ self._difference
+        return (normal + _DAMPING * sparse.identity(normal.shape[0])).tocsc()
 
     def _wanted(self, sides: Floats) -> Floats:
         """The nearest sides that have the edges' lengths, and in the plane the chords' shapes."""
@@ -145,6 +155,12 @@ class _Stress:
             turned = self._chords.turned_onto(as_points(sides[: self._chords.sides.size]))
             wanted[: len(turned), 0], wanted[: len(turned), 1] = turned.real, turned.imag
         return wanted
+
+
+def _elimination_order(laplacian: sparse.csc_matrix, anchors: int) -> Indices:
+    """By minimum degree, and the anchors last: their full rows would make its search quadratic."""
+    epochs = splu(laplacian[anchors:, anchors:], "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    return np.append(anchors + np.argsort(epochs.perm_c), np.arange(anchors))
 
 
 def _along_main_axes(places: Floats) -> Floats:
