@@ -116,7 +116,7 @@ class _Stress:
             (np.tile([1.0, -1.0], count), edges.ends.ravel(), np.arange(0, 2 * count + 1, 2)),
             (count, network.points),
         )
-        self._order = _elimination_order(self._laplacian(np.ones(count)), network.anchors)
+        self._order = _elimination_order(self._laplacian(self._difference.T), network.anchors)
 
     def misfits(self, places: Floats) -> Floats:
         """Of each edge, in sigmas."""
@@ -134,7 +134,7 @@ class _Stress:
         weights = 1 / (self._edges.sigma**2 * (1 + (self.misfits(places) / width) ** 2))
         gather = (self._difference.T @ sparse.diags(weights)).tocsr()
         order, before = self._order, places
-        factor = splu(self._laplacian(weights)[order][:, order], "NATURAL", diag_pivot_thresh=0)
+        factor = splu(self._laplacian(gather)[order][:, order], "NATURAL", diag_pivot_thresh=0)
         for _ in range(tuning.SWEEPS):
             ahead = places + tuning.MOMENTUM * (places - before)
             wanted = self._wanted(self._difference @ ahead)
@@ -143,9 +143,9 @@ class _Stress:
             places[:, 2:] *= 1 - pressure
         return places
 
-    def _laplacian(self, weights: Floats) -> sparse.csc_matrix:
-        normal = self._difference.T @ sparse.diags(weights) @ self._difference
-        return (normal + _DAMPING * sparse.identity(normal.shape[0])).tocsc()
+    def _laplacian(self, gather: sparse.spmatrix) -> sparse.csc_matrix:
+        """`gather` sums the weighted edges at each point."""
+        return (gather @ self._difference + _DAMPING * sparse.identity(gather.shape[0])).tocsc()
 
     def _wanted(self, sides: Floats) -> Floats:
         """The nearest sides that have the edges' lengths, and in the plane the chords' shapes."""
