@@ -14,7 +14,7 @@ from bpmf_localization.estimators.robust import integrity, outputs, phases, relo
 from bpmf_localization.estimators.robust.bank import Bank
 from bpmf_localization.estimators.robust.findings import health_of
 from bpmf_localization.estimators.robust.observations import Ranges, observe
-from bpmf_localization.estimators.robust.robot import Robot
+from bpmf_localization.estimators.robust.robot import Phase, Robot
 from bpmf_localization.estimators.robust.state import Layout
 from bpmf_localization.parameters import Parameters
 
@@ -32,7 +32,8 @@ class RobustEstimator(Estimator):
         self._predicted = self._bank.moments
         self._now = self._reviewed_at = self._duration = 0.0
         self._deferred: Mask | None = None  # the step's links that wait for its neighbours
-        self._correction: tracking.Correction | None = None  # by those, in the latest iteration
+        self._waiting: tuple[Neighbours, Mask, Ranges] | None = None  # the latest iteration's
+        self._correction: tracking.Correction | None = None
 
     def begin_step(self, duration: float, links: Links, motion: Motion) -> None:
         robots, bank, parameters = self._robots, self._bank, self.parameters
@@ -48,12 +49,16 @@ class RobustEstimator(Estimator):
     def iterate(self, neighbours: Neighbours) -> None:
         """The first call, with the anchors, is final. Each later one replaces the one before."""
         robots, bank, now, parameters = self._robots, self._bank, self._now, self.parameters
-        if first := self._deferred is None:
+        if self._deferred is None:
             self._deferred = self._worth_deferring(neighbours)
-        ranges = self._observe(neighbours, ~self._deferred if first else self._deferred)
-        self._correction = tracking.correct(robots, bank, ranges, now, parameters)
-        if first:
-            self._accept_correction()
+            ranges = self._observe(neighbours, ~self._deferred)
+            correction = tracking.correct(robots, bank, ranges, now, parameters)
+            tracking.accept(robots, bank, correction, now, parameters)
+        else:  # no broadcast shows the filters' update, so that can wait for the last iteration
+            searching = np.array([robot.phase is not Phase.TRACKING for robot in robots], bool)
+            searching = searching[self._links.robot]
+            ranges = self._observe(neighbours, self._deferred & searching)
+            self._waiting = neighbours, self._deferred & ~searching, ranges
         relocalization.locate(robots, list(ranges), self._predicted, now, parameters)
 
     def beliefs(self) -> Beliefs:
@@ -64,7 +69,7 @@ class RobustEstimator(Estimator):
         return np.array([robot.has_idea for robot in self._robots], bool)
 
     def estimates(self) -> Estimates:
-        moments = (self._correction or self._bank).moments
+        moments = (self._corrected() or self._bank).moments
         return outputs.estimates(self._robots, moments, self._now, self.parameters)
 
     def health(self, robot: int) -> Health:
@@ -94,10 +99,13 @@ class RobustEstimator(Estimator):
             return unheard
         patient = np.zeros(len(self._robots), bool)
         patient[owners[unheard]] = True
-        patient &= [robot.driven or robot.found is not None for robot in self._robots]
+        patient &= [robot.found is not None for robot in self._robots]
+        patient |= [robot.driven and robot.has_idea for robot in self._robots]
         return unheard | patient[owners]
 
     def _observe(self, neighbours: Neighbours, wanted: Mask) -> Ranges:
+        if not wanted.any():
+            return {}
         now, robots = self._now, self._robots
         ranges = observe(robots, self._links, neighbours, wanted, now, self.parameters)
         for row, heard in ranges.items():
@@ -105,11 +113,18 @@ class RobustEstimator(Estimator):
             self._bank.renew_links(row, robots[row].links)
         return ranges
 
-    def _accept_correction(self) -> None:
-        if correction := self._correction:
-            tracking.accept(self._robots, self._bank, correction, self._now, self.parameters)
-        self._correction = None
+    def _corrected(self) -> tracking.Correction | None:
+        """The filters after the deferred ranges, with the latest iteration's beliefs."""
+        if self._waiting:
+            (neighbours, wanted, searched), self._waiting = self._waiting, None
+            ranges = searched | self._observe(neighbours, wanted)
+            self._correction = tracking.correct(
+                self._robots, self._bank, ranges, self._now, self.parameters
+            )
+        return self._correction
 
     def _end_step(self) -> None:
-        self._accept_correction()
-        phases.take_searches(self._robots, self._bank, self._now, self.parameters)
+        robots, bank, now, parameters = self._robots, self._bank, self._now, self.parameters
+        tracking.accept(robots, bank, self._corrected(), now, parameters)
+        self._correction = None
+        phases.take_searches(robots, bank, now, parameters)

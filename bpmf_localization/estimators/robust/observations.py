@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
+
+import numpy as np
 
 from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.estimators.interface import Links, Neighbours
@@ -28,19 +29,13 @@ def observe(
     heights = neighbours.height if parameters.dimensions == 3 else neighbours.height_difference
     own = links.robot, links.neighbour, links.antenna, links.age, links.distance, links.variance
     far = neighbours.mean, heights, neighbours.variance, neighbours.anchor_variance, neighbours.age
-    for is_wanted, count, mine, theirs in zip(
-        wanted.tolist(),
-        links.count.tolist(),
-        zip(*[column.tolist() for column in own], strict=True),
-        zip(*[column.tolist() for column in far], strict=True),
-        strict=True,
-    ):
+    chosen = np.flatnonzero(wanted & neighbours.known)
+    columns = [column[chosen].tolist() for column in (*own, links.count, *far)]
+    for row, key, antenna, age, distance, variance, count, *theirs in zip(*columns, strict=True):
         (x, y), z, c_p, surveyed, staleness = theirs
-        if is_wanted and c_p < math.inf:
-            row, key, antenna, age, distance, variance = mine
-            variance = (variance or parameters.range_sigma**2) / count
-            far_end = x, y, z, c_p or surveyed, staleness, not c_p
-            seen = Observation(key, antenna, now - age, distance, variance, *far_end)
-            if link := robots[row].links.take(seen, now):
-                ranges[row].append((link, seen))
+        variance = (variance or parameters.range_sigma**2) / count
+        far_end = x, y, z, c_p or surveyed, staleness, not c_p
+        seen = Observation(key, antenna, now - age, distance, variance, *far_end)
+        if link := robots[row].links.take(seen, now):
+            ranges[row].append((link, seen))
     return ranges

@@ -34,10 +34,13 @@ def log_weights(candidates: Candidates, parameters: Parameters) -> Floats:
     """The Laplace approximation of each candidate's probability, up to a factor a robot."""
     weight = np.linalg.slogdet(candidates.covariance)[1] / 2 - candidates.cost
     # Many starts end in one place, and must count as one.
-    apart = _apart(candidates.unknowns[:, :, None], candidates.unknowns[:, None])
-    axes = [*range(OFFSET), HEADING][: apart.shape[-1]]
+    axes = [*range(parameters.dimensions), *range(HEADING, candidates.unknowns.shape[2])[:1]]
+    values = candidates.unknowns[..., axes].transpose(0, 2, 1).copy()
+    apart = values[:, None] - values.transpose(0, 2, 1)[..., None]  # (robots, own, axes, other)
+    if HEADING in axes:
+        apart[:, :, -1] = _wrapped(apart[:, :, -1])
     precision = np.linalg.inv(candidates.covariance[..., axes, :][..., axes])
-    twins = np.exp(np.einsum("rijk,rijk->rij", apart @ precision, apart) / -2).sum(axis=2)
+    twins = np.exp((precision @ apart * apart).sum(axis=2) / -2).sum(axis=2)
     return (
         weight - np.log(twins) + log_allowed(candidates.unknowns, candidates.covariance, parameters)
     )
@@ -55,14 +58,16 @@ def log_allowed(places: Floats, covariance: Floats, parameters: Parameters) -> F
     return np.log(inside + c.WILD_DENSITY)
 
 
-def summarize(candidates: Candidates, log_weight: Floats) -> Placement:
-    place, spread = candidates.unknowns[..., :OFFSET], candidates.covariance[..., :OFFSET, :OFFSET]
+def summarize(candidates: Candidates, log_weight: Floats, across: Mask) -> Placement:
+    """`across` is what `coincide` says of the candidates."""
+    place, spread = (
+        candidates.unknowns[..., :OFFSET],
+        candidates.covariance[..., :OFFSET, :OFFSET].copy(),
+    )
     weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
     weight /= weight.sum(axis=1, keepdims=True)
 
     # Twins share their weight, so the likeliest place is found by the density at each.
-    apart = place[:, :, None] - place[:, None]
-    across = _within_gate(apart, spread[:, :, None] + spread[:, None])
     top = np.arange(len(place)), (across @ weight[..., None])[..., 0].argmax(axis=1)
     beside = weight * across[top]
     top = top[0], beside.argmax(axis=1)
@@ -97,23 +102,16 @@ def summarize(candidates: Candidates, log_weight: Floats) -> Placement:
 def _scatter(place: Floats, spread: Floats, weight: Floats, about: Floats) -> Floats:
     apart = place - about[:, None]
     between = (apart * weight[..., None]).transpose(0, 2, 1) @ apart
-    return between + np.einsum("rc,rcij->rij", weight, spread)
+    return between + (weight[:, None] @ spread.reshape(*weight.shape, -1)).reshape(between.shape)
 
 
-def _within_gate(apart: Floats, covariance: Floats) -> Mask:
-    """Whether two places could be one, seen from above."""
-    x, y = apart[..., 0], apart[..., 1]
-    xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
+def coincide(candidates: Candidates) -> Mask:
+    """Whether two places could be one, seen from above: (robots, candidates, candidates)."""
+    places = np.moveaxis(candidates.unknowns[..., :2], 2, 0).copy()
+    spreads = np.moveaxis(candidates.covariance[..., [0, 0, 1], [0, 1, 1]], 2, 0).copy()
+    x, y = places[..., None] - places[:, :, None]
+    xx, xy, yy = spreads[..., None] + spreads[:, :, None]
     return yy * x * x - 2 * xy * x * y + xx * y * y < c.GATE**2 * (xx * yy - xy * xy)
-
-
-def _apart(one: Floats, other: Floats) -> Floats:
-    """In position, and in heading if there is one."""
-    apart = one[..., :OFFSET] - other[..., :OFFSET]
-    if one.shape[-1] <= HEADING:
-        return apart
-    turned = _wrapped(one[..., HEADING, None] - other[..., HEADING, None])
-    return np.concatenate([apart, turned], axis=-1)
 
 
 def _wrapped(angle: Floats) -> Floats:

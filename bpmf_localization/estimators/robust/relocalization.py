@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from bpmf_localization.estimators.robust.geometry import is_on
 from bpmf_localization.estimators.robust.links import Observation
 from bpmf_localization.estimators.robust.placement import (
     Placement,
+    coincide,
     log_allowed,
     log_weights,
     summarize,
@@ -71,6 +73,10 @@ def locate(
     results |= by_anchors([row for row, result in results.items() if result.vetoed])
 
     guessers = [k for k in due if _should_guess(robots[k], results.get(k), now)]
+    guessed = {
+        k: found.guess for k in guessers if (found := robots[k].found) and found.searched_at == now
+    }
+    guessers = [k for k in guessers if not guessed.get(k)]
     hopeful = [problem_of(k, robots[k], now, parameters, with_guesses=True) for k in guessers]
     guesses = _place(hopeful, *given)
     for problem in hopeful:
@@ -83,11 +89,11 @@ def locate(
             robot.found = Found(
                 placement=result.full if result else None,
                 firm=result.firm if result else None,
-                guess=guess.full if guess else None,
+                guess=guess.full if guess else guessed.get(row),
                 determined=bool(result and result.determined),
                 reliance=answer.reliance,
                 swapped=answer.swapped,
-                references=len(_firm(robot, now)),
+                references=[link.latest for link in robot.heard(now)],
                 since=robot.found.since if robot.found else now,
                 searched_at=now,
                 time=answer.time,
@@ -147,15 +153,29 @@ def contradicted(
 
 
 def _is_due(robot: Robot, now: float, parameters: Parameters) -> bool:
-    """Once a review period, in every iteration of that step, and for each further reference."""
+    """Once a review period, for each further reference, and in that step whenever one has moved."""
     if robot.phase is Phase.TRACKING or (found := robot.found) is None:
         return robot.phase is not Phase.TRACKING
-    period = c.REVIEW_PERIOD - 0.5 / parameters.rate
-    return not 0 < now - found.searched_at < period or len(_firm(robot, now)) > found.references
+    if now - found.searched_at >= c.REVIEW_PERIOD - 0.5 / parameters.rate:
+        return True
+    heard = [link.latest for link in robot.heard(now)]
+    if found.searched_at < now:
+        return _count_firm(heard) > _count_firm(found.references)
+    before = {seen.key: seen for seen in found.references}
+    return any(_is_news(before.get(seen.key), seen) for seen in heard)
 
 
-def _firm(robot: Robot, now: float) -> list[int]:
-    return [link.latest.key for link in robot.heard(now) if not link.latest.is_vague]
+def _count_firm(observations: list[Observation]) -> int:
+    return sum([not seen.is_vague for seen in observations])
+
+
+def _is_news(before: Observation | None, after: Observation) -> bool:
+    """Whether a far end has moved by half its sigma, or that has changed by as much."""
+    if before is None or before.time != after.time:
+        return True
+    sigma = math.sqrt(after.far_variance)
+    change = after.x - before.x, after.y - before.y, sigma - math.sqrt(before.far_variance)
+    return math.hypot(*change) > sigma / 2 and not after.is_guess
 
 
 def _may_contradict(robot: Robot, now: float) -> Callable[[Observation], bool] | None:
@@ -207,12 +227,12 @@ def _place(
     excess, results = c.NLOS_EXCESS * parameters.range_sigma, {}
     for batch in _batches([problem for problem in problems if problem.firm or problem.vague]):
         evidence, candidates = _search(batch, predicted, now, parameters)
-        weights = log_weights(candidates, parameters)
-        full = firm = summarize(candidates, weights)
+        weights, across = log_weights(candidates, parameters), coincide(candidates)
+        full = firm = summarize(candidates, weights, across)
         if any(further := [problem.vague if problem.firm else [] for problem in batch]):
             doubt = largest_variance(candidates.covariance)[..., None] / 4
             weights -= misfit(candidates.unknowns, Evidence.stacked(further), excess, doubt)
-            full = summarize(candidates, weights)
+            full = summarize(candidates, weights, across)
         swapped = (softmax(weights, axis=1)[:, None] @ candidates.swapped)[:, 0]
         vetoes = _vetoes(batch, evidence, candidates, weights.argmax(axis=1), excess)
         for k, problem in enumerate(batch):
@@ -264,7 +284,8 @@ def _is_determined(placement: Placement, problem: Problem, widest: float) -> boo
 
 
 def _batches(problems: list[Problem]) -> Iterator[list[Problem]]:
-    """Problems with a path and problems without one have different unknowns."""
+    """Problems with a path have more unknowns, and those of one size need no padding."""
+    problems = sorted(problems, key=lambda problem: len(problem.firm or problem.vague))
     for with_path in (False, True):
         alike = [problem for problem in problems if problem.with_path == with_path]
         yield from (alike[start : start + c.BATCH] for start in range(0, len(alike), c.BATCH))

@@ -42,7 +42,7 @@ class Found(NamedTuple):
     determined: bool
     reliance: float  # the share of neighbours among its firm ranges
     swapped: dict[int, float]  # the probability, for each anchor that may be
-    references: int
+    references: list[Observation]  # all that it heard
     since: float  # s, the time of its first search
     searched_at: float
     time: float  # for which it holds

@@ -229,7 +229,8 @@ def _starts(evidence: Evidence, expected: Expectation, with_path: bool) -> Float
             heading = np.angle((ends - ring) * chord.conj())
             place = ring - np.exp(1j * heading) * arm[:, :1]
         else:
-            first, second = ((robot, pick % present.sum(axis=1)[:, None]) for pick in _PAIRS)
+            pairs = _PAIRS[:, _PAIRS[1] < present.shape[1]]
+            first, second = ((robot, pick % present.sum(axis=1)[:, None]) for pick in pairs)
             crossings = _crossings(far[first], radius[first], far[second], radius[second])
             place = np.concatenate([ring, crossings], axis=1)
             heading = np.zeros(place.shape)

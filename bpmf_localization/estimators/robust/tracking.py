@@ -104,9 +104,15 @@ def correct(
 
 
 def accept(
-    robots: Sequence[Robot], bank: Bank, correction: Correction, now: float, parameters: Parameters
+    robots: Sequence[Robot],
+    bank: Bank,
+    correction: Correction | None,
+    now: float,
+    parameters: Parameters,
 ) -> None:
     """Make a correction the state, and learn from its residuals."""
+    if not correction:
+        return
     bank.replace(correction.filters, correction.moments)
     for batch, fit in correction.fits:
         by_robot = np.array(fit).transpose(1, 2, 0).tolist()
