@@ -9,7 +9,7 @@ OFF_LINE = 0.5  # m by which known anchors must leave a line to settle it
 
 # --- Scale: the radios are the ruler, unless the wheels plainly contradict them
 CLOCK_SCALE_SIGMA = 0.003
-RANGE_BIAS_SIGMA = 0.1  # m by which a radio's bias changes with the signal's strength across a site
+RANGE_BIAS_SIGMA = 0.07  # m by which a radio's bias changes with signal strength across a site
 WHEEL_SCALE_SIGMA = 0.015  # of a wheel's radius, as loaded and worn
 WHEEL_DISPUTE = 3.0  # sigmas from which the wheels win
 GROSS_SCALE = 0.15  # no radio's scale is this far off, so the wheels or the file are wrong
