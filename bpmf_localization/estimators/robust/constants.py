@@ -136,9 +136,9 @@ OVERBOUND = 2.0
 
 # ---- The search
 
-# s and m. It uses ranges this old, one for each such stretch of dead reckoning.
-HISTORY_TIME = 60.0
-HISTORY_SPACING = 2.5
+# It uses ranges this many seconds old, one for each such share of a usual range that it drives.
+HISTORY_TIME = 120.0
+HISTORY_SPACING = 0.1
 # Ranges that it keeps to anchors, and to neighbours.
 HISTORY_SIZES = (32, 16)
 # All neighbours together count for this many references, or for the second number beside three
@@ -151,4 +151,3 @@ SEARCH_ITERATIONS = 7
 
 # Robots that are computed in one array: few enough for the processor's cache.
 BATCH = 64
-NVCE = 3.0

@@ -113,7 +113,7 @@ def learn(
         else:
             by_neighbours += reduction
             link.far_sigma = row.far_sigma
-            novelty = trust * (1 - row.far_carried) * c.NVCE
+            novelty = trust * (1 - row.far_carried) * c.CORRELATION_INFLATION
             robot.noise.neighbours.rescale(novelty * far * far, novelty * (1 - far_variance), 1.0)
         link.judge(now, residual, nlos, good > 0.5)
         link.far_variance, link.process_noise = seen.far_variance, robot.process_noise

@@ -133,16 +133,16 @@ def mirror_of(robot: Robot, ranges: Sequence[Observation], parameters: Parameter
 
 
 def _past(robot: Robot, now: float) -> list[tuple[Observation, Waypoint | None]]:
-    """The ranges that were measured elsewhere on the path, the newest first."""
-    travel, jumps = robot.path.now.travel, {k: v.jumped_at for k, v in robot.links.links.items()}
-    return [
-        (seen, then)
-        for kept in reversed(robot.history)
-        for seen, then in reversed(kept)
-        if now - then.time < c.HISTORY_TIME
-        and travel - then.travel > c.HISTORY_SPACING / 2
-        and seen.time >= jumps.get(seen.key, -math.inf)
-    ]
+    """The kept ranges that no present one repeats and no neighbour has taken back, newest first."""
+    here = robot.path.now.travel - robot.spacing / 2
+
+    def counts(seen: Observation, then: Waypoint) -> bool:
+        link = robot.links.links.get(seen.key)
+        repeated = link and link.heard_at >= now - c.RECENT and then.travel >= here
+        taken_back = link and seen.time < link.jumped_at
+        return now - then.time < c.HISTORY_TIME and not (repeated or taken_back)
+
+    return [each for kept in reversed(robot.history) for each in reversed(kept) if counts(*each)]
 
 
 def _behind_obstacle(robot: Robot, link: Link) -> bool:

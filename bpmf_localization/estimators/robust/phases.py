@@ -16,6 +16,8 @@ from bpmf_localization.estimators.robust.robot import Found, Phase, Robot
 from bpmf_localization.estimators.robust.state import MODES, largest_variance
 from bpmf_localization.parameters import Parameters
 
+_HEADLESS = 0.5  # a variance of u, which is 1 while nothing is known of the heading
+
 
 def seed(
     row: int, robot: Robot, bank: Bank, prior: Prior, now: float, parameters: Parameters
@@ -40,7 +42,8 @@ def take_searches(robots: Sequence[Robot], bank: Bank, now: float, parameters: P
     for row, robot in enumerate(robots):
         if not ((found := robot.found) and (place := found.placement)):
             continue
-        headless = place.heading_variance > c.KNOWN_HEADING_SIGMA**2 and robot.needs_heading(now)
+        spread = min(_spread_of(place), _filters_spread(row, robot, bank))
+        headless = spread > _HEADLESS and robot.needs_heading(now)
         moved = motion_variance(robot, found.time, now) * np.eye(3)
         fresh = found.firm if found.searched_at == now else None
         if found.determined and not headless:
@@ -62,12 +65,13 @@ def _track(
 ) -> None:
     place = found.placement
     assert place
+    better_heading = _spread_of(place) < min(_filters_spread(row, robot, bank), 0.9)
     if robot.phase is Phase.COASTING:
         bank.move(row, place.best, covariance)
     else:
         bank.start(row, place.best, covariance)
         bank.reset_modes(row, robot.driven, parameters)
-    if place.heading_variance < 1:
+    if better_heading:
         heading = float(place.heading), 2 * float(place.heading_variance)
         bank.set_heading(row, *heading, float(place.turn_bias))
     robot.reliance, robot.floor = found.reliance, float(largest_variance(covariance))
@@ -78,13 +82,24 @@ def _track(
     check_mirror(row, robot, bank, place.best, covariance, now, parameters)
 
 
+def _spread_of(place: Placement) -> float:
+    """The variance of u that a search's heading would give the filter: 1 if it has none."""
+    return 1 - math.exp(-2 * place.heading_variance)
+
+
+def _filters_spread(row: int, robot: Robot, bank: Bank) -> float:
+    u = bank.layout.direction
+    spreads = bank.filters.covariance[row, :, u, u].trace(axis1=1, axis2=2)
+    return 1.0 if robot.phase is Phase.LOST else float(bank.filters.probability[row] @ spreads)
+
+
 def coast_if_too_wide(
     robots: Sequence[Robot], bank: Bank, now: float, parameters: Parameters
 ) -> None:
     """A range cannot be linearized over a prediction that is wide against it, or has no heading."""
     covariance, u = bank.moments.covariance, bank.layout.direction
     overall = largest_variance(covariance).tolist()
-    headless = (covariance[:, u, u].trace(axis1=1, axis2=2) > 0.5).tolist()
+    headless = (covariance[:, u, u].trace(axis1=1, axis2=2) > _HEADLESS).tolist()
     for row, robot in enumerate(robots):
         if robot.phase is not Phase.TRACKING:
             continue

@@ -183,7 +183,7 @@ def _may_contradict(robot: Robot, now: float) -> Callable[[Observation], bool] |
 
     Otherwise a team that has gone wrong would win back each member that the anchors set right.
     """
-    if robot.driven and robot.reliance < 0.5 and now - robot.anchored_at < c.HISTORY_TIME:
+    if robot.driven and robot.reliance < 0.5 and now - robot.anchored_at < c.HISTORY_TIME / 2:
         return lambda seen: seen.is_anchor or robot.links.links[seen.key].has_fitted
     return None
 

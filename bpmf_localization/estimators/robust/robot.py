@@ -91,6 +91,11 @@ class Robot:
         """
         return 2 * self.step_noise
 
+    @property
+    def spacing(self) -> float:
+        """The travel, in m, after which a link's range tells the search something new."""
+        return c.HISTORY_SPACING * self.reach
+
     def anchors_heard(self, now: float) -> int:
         return sum([link.latest.is_anchor for link in self.heard(now)])
 
@@ -157,7 +162,7 @@ class Robot:
         """Keep a range now and then for the search, with its place on the path."""
         travel = self.path.now.travel
         for link, seen in ranges:
-            due = travel >= link.kept_at + c.HISTORY_SPACING
+            due = travel >= link.kept_at + self.spacing
             if due and not (seen.is_vague or link.was_long):
                 link.kept_at = travel
                 self.history[not seen.is_anchor].append((seen, self.path.at(seen.time)))
