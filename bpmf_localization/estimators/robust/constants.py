@@ -22,7 +22,7 @@ CALIBRATION_TRAVEL = 200.0
 # m. Multipath in line of sight, far from the other radio. A small range_sigma lowers it.
 MULTIPATH_SIGMA = 0.2
 # m. Nearer than this, the direct path outweighs the echoes.
-MULTIPATH_DISTANCE = 2.5
+MULTIPATH_DISTANCE = 3.0
 # m, rad and s. Multipath is renewed by a few pulse lengths of travel, by turning the antenna, and
 # slowly by a changing room.
 MULTIPATH_LENGTH = 1.0

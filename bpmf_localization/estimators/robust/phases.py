@@ -12,6 +12,7 @@ from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.bank import Bank
 from bpmf_localization.estimators.robust.evidence import mirror_of, motion_variance
 from bpmf_localization.estimators.robust.geometry import is_on
+from bpmf_localization.estimators.robust.placement import Placement
 from bpmf_localization.estimators.robust.robot import Found, Phase, Robot
 from bpmf_localization.estimators.robust.state import MODES, largest_variance
 from bpmf_localization.parameters import Parameters
