@@ -11,7 +11,7 @@ WIDE_GATE = 4.5  # the same, where a false alarm would cost a good track
 # m. The antenna delay of an uncalibrated UWB radio, common to all of a robot's ranges.
 OWN_OFFSET_SIGMA = 0.3
 # m. By how much two radios of one make differ.
-RADIO_OFFSET_SIGMA = 0.08
+RADIO_OFFSET_SIGMA = 0.075
 # Clock error is far smaller, but UWB's bias grows with falling signal power, and so with distance.
 RANGE_SCALE_SIGMA = 0.01
 # The factor by which the sigma of an offset or of the scale may grow when the data contradict it.

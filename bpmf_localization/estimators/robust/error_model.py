@@ -138,8 +138,8 @@ def _far_error(
     renews it too.
     """
     offset, c_p = c.RADIO_OFFSET_SIGMA**2, seen.far_variance
-    if seen.is_anchor:
-        return _FarError(offset + c_p, 1.0, 0.0)
+    if seen.is_anchor:  # its sigma is a bound already, which the report must not widen again
+        return _FarError(offset + c_p / c.OVERBOUND, 1.0, 0.0)
     fresh = min(robot.fresh_variance, c_p)
     shared = inflation * (c_p - fresh)
     before, after = sorted((link.far_variance, c_p))

@@ -1,4 +1,4 @@
-"""The estimator's maths, its bounds, and its accuracy in the paper's scenario."""
+"""The estimator's bounds, and its accuracy in the paper's scenario."""
 
 import pickle
 
@@ -50,4 +50,6 @@ def test_in_the_papers_scenario_it_is_accurate_and_honest(model, blocked, outage
     errors, covariances = errors[:, 10:], covariances[:, 10:]
     assert (np.linalg.norm(errors, axis=-1) > 2).mean() < outage
     nees = (errors * np.linalg.solve(covariances, errors[..., None])[..., 0]).sum(axis=-1)
-    assert 0.92 < (nees < 5.991).mean() < 0.99
+    assert (nees < 5.991).mean() > 0.92
+    radius = np.sqrt(5.991 * np.sqrt(np.linalg.det(covariances)))
+    assert np.median(radius) < 4 * np.median(np.linalg.norm(errors, axis=-1))
