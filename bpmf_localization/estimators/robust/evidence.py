@@ -28,12 +28,19 @@ class Problem(NamedTuple):
     vague: list[Evidence]
     sources: list[Observation]  # of the firm evidence
     with_path: bool
+    with_guesses: bool
     time: float  # for which the place is sought
     mirror: Mirror | None
 
     @property
     def to_anchors(self) -> list[bool]:
         return [seen.is_anchor for seen in self.sources]
+
+    @property
+    def second_best(self) -> float:
+        """The c_p, in m², of its second surest reference. An anchor's is 0, and so is a guess's."""
+        by_key = {seen.key: seen.far_variance * (not seen.is_anchor) for seen in self.sources[::-1]}
+        return sorted(by_key.values())[1] if len(by_key) > 1 and not self.with_guesses else 0.0
 
     def swapped(self, probabilities: Floats) -> dict[int, float]:
         """The anchors that may well be swapped, by key, from a probability for each range."""
@@ -85,7 +92,7 @@ def problem_of(
     references = {(seen.x, seen.y): seen for seen, _ in ranges}
     mirror = mirror_of(robot, list(references.values()), parameters)
     sources = [seen for seen, _ in ranges]
-    return Problem(row, robot, evidence, vague, sources, bool(past), time, mirror)
+    return Problem(row, robot, evidence, vague, sources, bool(past), with_guesses, time, mirror)
 
 
 def expectation_of(

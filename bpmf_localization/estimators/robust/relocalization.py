@@ -228,6 +228,7 @@ def _place(
     for batch in _batches([problem for problem in problems if problem.firm or problem.vague]):
         evidence, candidates = _search(batch, predicted, now, parameters)
         weights, across = log_weights(candidates, parameters), coincide(candidates)
+        candidates = _with_common_error(batch, candidates)
         full = firm = summarize(candidates, weights, across)
         if any(further := [problem.vague if problem.firm else [] for problem in batch]):
             doubt = largest_variance(candidates.covariance)[..., None] / 4
@@ -250,6 +251,16 @@ def _place(
                 problem.time,
             )
     return results
+
+
+def _with_common_error(batch: list[Problem], candidates: Candidates) -> Candidates:
+    """No place is surer than its second best reference, since their errors may all be one.
+
+    The factor is bounded by what averaging over the neighbours can have gained.
+    """
+    floor = np.array([[problem.second_best] for problem in batch])
+    factor = np.clip(floor / largest_variance(candidates.covariance), 1, c.NEIGHBOUR_VOTES[0])
+    return candidates._replace(covariance=candidates.covariance * factor[..., None, None])
 
 
 def _vetoes(
