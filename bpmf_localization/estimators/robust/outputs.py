@@ -61,7 +61,7 @@ def estimates(
     position, lag = mean[:, layout.position], c.TIMING_SIGMA * mean[:, layout.velocity]
     # Neighbours' errors may all point one way, and the robot's own with them, which adds to the
     # overbound. Neither is broadcast, or each robot would apply them again.
-    factor = np.array([1.0 if robot.found else c.OVERBOUND + robot.reliance for robot in robots])
+    factor = np.array([c.OVERBOUND + (robot.found or robot).reliance for robot in robots])
     spread = factor[:, None, None] * covariance[:, layout.position, layout.position]
     spread += lag[:, :, None] * lag[:, None]
     if any(discord := [robot.discord for robot in robots]):
