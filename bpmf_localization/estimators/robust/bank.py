@@ -88,6 +88,9 @@ class Bank:
         """Put a robot at a place that was searched for. Its velocity and heading follow suit."""
         axes, body = self.layout.position, slice(self.layout.offset)
         mean, spread = self.filters.mean[row], self.filters.covariance[row]
+        if spread.max() > c.GUESS_VARIANCE**2:  # rounding would leave nothing of its small part
+            self.start(row, position, covariance)
+            return
         spread[:, body, body.stop :] = spread[:, body.stop :, body] = 0
         shift, found = position[axes] - mean[:, axes], covariance[axes, axes]
         total = spread[:, axes, axes] + found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from itertools import compress
+from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -153,11 +153,17 @@ def contradicted(
 
 
 def _is_due(robot: Robot, now: float, parameters: Parameters) -> bool:
-    """Once a review period, for each further reference, and in that step whenever one has moved."""
+    """Once a review period, and sooner for a further reference or once it has left a known place.
+
+    In the step of a search, it is due again whenever a reference has moved.
+    """
     if robot.phase is Phase.TRACKING or (found := robot.found) is None:
         return robot.phase is not Phase.TRACKING
     if now - found.searched_at >= c.REVIEW_PERIOD - 0.5 / parameters.rate:
         return True
+    if found.determined and found.placement and found.searched_at < now:
+        moved = motion_variance(robot, found.time, now)
+        return bool(moved > largest_variance(found.placement.best_covariance) / 2)
     heard = [link.latest for link in robot.heard(now)]
     if found.searched_at < now:
         return _count_firm(heard) > _count_firm(found.references)
@@ -295,8 +301,14 @@ def _is_determined(placement: Placement, problem: Problem, widest: float) -> boo
 
 
 def _batches(problems: list[Problem]) -> Iterator[list[Problem]]:
-    """Problems with a path have more unknowns, and those of one size need no padding."""
-    problems = sorted(problems, key=lambda problem: len(problem.firm or problem.vague))
-    for with_path in (False, True):
-        alike = [problem for problem in problems if problem.with_path == with_path]
+    """Problems that have the same unknowns and the same starts, and need little padding."""
+
+    def size(problem: Problem) -> int:
+        return len(problem.firm or problem.vague)
+
+    def kind(problem: Problem) -> int:
+        return 0 if problem.with_path else min(size(problem), c.PAIRED_REFERENCES)
+
+    for _, group in groupby(sorted(problems, key=lambda p: (kind(p), size(p))), key=kind):
+        alike = list(group)
         yield from (alike[start : start + c.BATCH] for start in range(0, len(alike), c.BATCH))
