@@ -58,7 +58,10 @@ def uses_of(
         noise = seen.variance * robot.noise.white.value
         far = _far_error(robot, link, seen, travel, inflation)
         renewal = travel / c.MULTIPATH_LENGTH + turn / c.MULTIPATH_TURN
+        multipath = math.sqrt(robot.noise.multipath_variance(seen.distance, parameters))
+        # A sigma that has grown must not scale up the error that was learnt.
         carried = math.exp(-renewal - (now - path.time) / c.MULTIPATH_TIME)
+        carried *= min(path.sigma / multipath, 1.0)
         cleared = (now - link.judged_at) / c.LINK_MEMORY + travel / c.MULTIPATH_LENGTH
         still_blocked = link.nlos**2 * math.exp(-cleared)
         row = Row(
@@ -78,7 +81,7 @@ def uses_of(
             path_state=path.state,
             antenna_state=antenna.state,
             far_sigma=math.sqrt(far.lasting),
-            path_sigma=math.sqrt(robot.noise.multipath_variance(seen.distance, parameters)),
+            path_sigma=multipath,
             antenna_sigma=c.RADIO_OFFSET_SIGMA / 2 if antenna.state else 0.0,
             far_carried=far.carried,
             path_carried=carried,
@@ -119,6 +122,7 @@ def learn(
         link.far_variance, link.process_noise = seen.far_variance, robot.process_noise
         path = link.paths[seen.antenna]
         path.time, path.separation, path.heading = now, separation, robot.path.now.heading
+        path.sigma = row.path_sigma
     robot.noise.add_white(squares, redundancy, parameters)
     robot.noise.add_multipath(path_squares, path_redundancy, parameters)
     robot.noise.nlos_share.add(blocked, clear, c.NLOS_SHARE**2)

@@ -46,6 +46,7 @@ class Path:
     time: float = -math.inf
     separation: complex = 0j
     heading: float = 0.0
+    sigma: float = 0.0  # m, of one unit of its state
 
 
 @dataclass(slots=True)
