@@ -21,11 +21,14 @@ def marginals(filters: Filters) -> tuple[Floats, Floats]:
 
 
 def adapt_priors(filters: Filters, priors: Floats, observable: Mask) -> None:
-    """Change the filters, and their states' prior variances, in place. NaN marks other states."""
+    """Change the filters, and their states' prior variances, in place. NaN marks other states.
+
+    Only the states that `observable` (robots, states) marks are widened.
+    """
     mean, variance = marginals(filters)
     squared = mean * mean
     explained = np.maximum(priors - variance, 1e-3 * priors)
-    widen = (squared > c.GATE**2 * explained) & observable[:, None]
+    widen = (squared > c.GATE**2 * explained) & observable
     wanted = np.where(
         widen, priors * np.minimum(squared / explained, 10), np.maximum(squared + variance, 1)
     )

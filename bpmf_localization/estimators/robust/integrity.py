@@ -29,7 +29,11 @@ def review(robots: Sequence[Robot], bank: Bank, now: float, parameters: Paramete
     """Change the robots and their filters in place."""
     moments = bank.moments
     anchored = [robot.anchors_heard(now) >= 3 for robot in robots]
-    adapt_priors(bank.filters, bank.priors, np.array(anchored, bool))
+    observable = np.zeros(bank.priors.shape, bool)
+    observable[anchored] = True
+    # Without odometry for a ruler, a free scale would soak up any fault, such as a wrong height.
+    observable[:, bank.layout.scale] &= np.array([robot.driven for robot in robots], bool)
+    adapt_priors(bank.filters, bank.priors, observable)
     speed = np.linalg.norm(moments.mean[:, bank.layout.velocity], axis=1)
     travel = speed * c.REVIEW_PERIOD / [robot.reach or math.inf for robot in robots]
     age_constants(bank.filters, bank.priors, travel / c.CALIBRATION_TRAVEL)
