@@ -109,8 +109,10 @@ def expectation_of(
     rows = [problems[k].row for k in coasting]
     mean[coasting, axes] = predicted.mean[rows, axes]
     information[coasting, axes, axes] = np.linalg.inv(predicted.covariance[rows, axes, axes])
+    # Guesses cannot calibrate a radio: with free offsets, a network of them would go slack.
+    offset = np.where([p.with_guesses for p in problems], c.RADIO_OFFSET_SIGMA, c.OWN_OFFSET_SIGMA)
     if parameters.dimensions == 2:
-        return Expectation(mean, information, np.zeros((count, 2)), np.full(count, 1e6))
+        return Expectation(mean, information, np.zeros((count, 2)), np.full(count, 1e6), offset)
 
     if parameters.height_range:
         low, high = parameters.height_range
@@ -122,7 +124,7 @@ def expectation_of(
         if (height := problem.robot.measured_height(now)) is not None:
             middle[k], spread[k] = height, 2 * c.HEIGHT_SIGMA
     heights = middle[:, None] + spread[:, None] * [-0.5, 0.5]
-    return Expectation(mean, information, heights, spread**-2)
+    return Expectation(mean, information, heights, spread**-2, offset)
 
 
 def motion_variance(robot: Robot, since: float, now: float) -> float:

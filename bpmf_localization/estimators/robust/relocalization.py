@@ -204,7 +204,7 @@ def _should_guess(robot: Robot, result: _Result | None, now: float) -> bool:
         return False
     if robot.phase is Phase.COASTING and result and result.firm:
         return False
-    waited = robot.found is not None and now - robot.found.since > c.RECENT - 1e-3
+    waited = robot.found is not None and now - robot.found.since > 2 * c.REVIEW_PERIOD - 1e-3
     return waited or not (result and result.firm)
 
 
@@ -213,7 +213,7 @@ def _better_guess(
 ) -> Placement | None:
     """The robot's last guess, if it fits as well and the new one is wide or has too few links."""
     old = problem.robot.found.guess if problem.robot.found else None
-    enough = len(problem.robot.links.heard_since(now - c.REVIEW_PERIOD + 1e-3)) >= 3
+    enough = len(problem.robot.links.heard_since(now - c.REVIEW_PERIOD + 1e-3)) > 3
     if not old or (
         enough and 2 * largest_variance(old.covariance) > largest_variance(new.covariance)
     ):

@@ -64,6 +64,7 @@ class Expectation(NamedTuple):
     information: Floats  # (robots, 3, 3), with heavy tails; 0 if nothing is known
     height: Floats  # (robots, 2): the least and the greatest height to start from
     height_information: Floats  # (robots,), about the middle of those
+    offset_sigma: Floats  # (robots,), m
 
 
 class Candidates(NamedTuple):
@@ -96,6 +97,7 @@ def search(
     damping[..., :OFFSET] = reach[:, None, None] ** -2
     damping[..., HEADING : HEADING + 1] = 1.0
     stiffness = np.tile(_PRIOR_SIGMAS[:size] ** -2, (len(reach), 1, 1))
+    stiffness[:, 0, OFFSET] = expected.offset_sigma**-2
     stiffness[:, 0, Z] = expected.height_information
     centre = np.zeros_like(stiffness)
     centre[:, 0, Z] = expected.height.mean(axis=1)
