@@ -62,7 +62,7 @@ class Bank:
         self.priors[row, state] = variance
 
     def renew_radios(self, row: int) -> None:
-        """Forget all that a robot has learnt of its ranges' lasting errors."""
+        """Forget all that a robot has learnt of its radio and its link biases."""
         self.filters.renew(row, slice(self.layout.offset, None))
         self.priors[row, np.isfinite(self.priors[row])] = 1
 

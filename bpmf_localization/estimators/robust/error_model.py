@@ -27,7 +27,7 @@ class Use(NamedTuple):
 class _FarError(NamedTuple):
     """What the far end adds to a range's error."""
 
-    lasting: float  # m²
+    bias: float  # m²
     carried: float  # of that, since the link was last used
     white: float  # m²
 
@@ -80,7 +80,7 @@ def uses_of(
             far_state=link.state,
             path_state=path.state,
             antenna_state=antenna.state,
-            far_sigma=math.sqrt(far.lasting),
+            far_sigma=math.sqrt(far.bias),
             path_sigma=multipath,
             antenna_sigma=c.RADIO_OFFSET_SIGMA / 2 if antenna.state else 0.0,
             far_carried=far.carried,

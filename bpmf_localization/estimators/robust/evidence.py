@@ -137,7 +137,7 @@ def motion_variance(robot: Robot, since: float, now: float) -> float:
 def mirror_of(robot: Robot, ranges: Sequence[Observation], parameters: Parameters) -> Mirror | None:
     """The line or plane, if any, about which these ranges are symmetric."""
     places = np.array([(seen.x, seen.y, seen.z) for seen in ranges]).reshape(-1, 3)
-    sigmas = np.sqrt([_lasting_variance(robot, seen, parameters) for seen in ranges])
+    sigmas = np.sqrt([_bias_variance(robot, seen, parameters) for seen in ranges])
     return find_mirror(places[:, : parameters.dimensions], sigmas)
 
 
@@ -163,7 +163,7 @@ def _evidence(
 ) -> Evidence:
     """A range for a search of the place at `time`. `then` is where on the path it was measured."""
     antenna, present = robot.antennas[seen.antenna], robot.path.now
-    variance = seen.variance * robot.noise.white.value + _lasting_variance(robot, seen, parameters)
+    variance = seen.variance * robot.noise.white.value + _bias_variance(robot, seen, parameters)
     arm = moment = 0j
     rise = antenna.up
     if then is None:
@@ -192,6 +192,6 @@ def _evidence(
     )
 
 
-def _lasting_variance(robot: Robot, seen: Observation, parameters: Parameters) -> float:
+def _bias_variance(robot: Robot, seen: Observation, parameters: Parameters) -> float:
     multipath = robot.noise.multipath_variance(seen.distance, parameters)
     return c.RADIO_OFFSET_SIGMA**2 + multipath + seen.far_variance

@@ -17,9 +17,9 @@ from bpmf_localization.estimators.robust.calibration import (
     hold_unit_direction,
     marginals,
 )
+from bpmf_localization.estimators.robust.cross_check import contradicted
 from bpmf_localization.estimators.robust.links import Link
 from bpmf_localization.estimators.robust.phases import check_mirror, lose
-from bpmf_localization.estimators.robust.relocalization import contradicted
 from bpmf_localization.estimators.robust.robot import Phase, Robot
 from bpmf_localization.estimators.robust.state import largest_variance
 from bpmf_localization.parameters import Parameters

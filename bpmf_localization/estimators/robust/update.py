@@ -18,7 +18,7 @@ from bpmf_localization.estimators.robust.state import MODES, Filters, Layout
 class Row(NamedTuple):
     """One range as the filter takes it. The defaults are a row that only fills up a table.
 
-    The antenna was at p − age · v + lever · u. The range has three lasting errors besides the
+    The antenna was at p − age · v + lever · u. The range has three link biases besides the
     robot's offset and scale: of the far radio, of the path and of the antenna. Each is a state
     times a sigma, and keeps `carried` of its value since it was last used (Gauss–Markov).
     """
@@ -55,7 +55,7 @@ _STATES, _SIGMAS, _CARRIED = (slice(first, first + 3) for first in (13, 16, 19))
 class Fit(NamedTuple):
     """How each range fared in the likeliest mode, as arrays (robots, ranges) or for one range."""
 
-    residual: Floats  # m, measured less predicted, the link's lasting errors not taken off
+    residual: Floats  # m, measured less predicted, the link biases not taken off
     error: Floats  # m, against what the prediction and the other ranges say, with them taken off
     variance: Floats  # m², of that error for a good range
     good: Floats  # the probability that it is one
@@ -151,7 +151,7 @@ def _keep_scale_unobserved(covariance: Floats, correction: Floats, layout: Layou
 
 
 def _aged(prior: Filters, table: Floats) -> tuple[Floats, Floats]:
-    """w ← ρ w + √(1 − ρ²) n for the lasting errors of the table's links."""
+    """w ← ρ w + √(1 − ρ²) n for the table's link biases."""
     carried = np.ones((len(table), 1, prior.states))
     cells = np.arange(len(table))[:, None, None] * prior.states
     carried.put(cells + table[..., _STATES].astype(int), table[..., _CARRIED])
