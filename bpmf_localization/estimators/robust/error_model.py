@@ -58,7 +58,9 @@ def uses_of(
         noise = seen.variance * robot.noise.white.value
         far = _far_error(robot, link, seen, travel, inflation)
         renewal = travel / c.MULTIPATH_LENGTH + turn / c.MULTIPATH_TURN
-        multipath = math.sqrt(robot.noise.multipath_variance(seen.distance, parameters))
+        # By the predicted length: a Jacobian that shares the range's noise makes its state drift.
+        length = path.length or seen.distance
+        multipath = math.sqrt(robot.noise.multipath_variance(length, parameters))
         # A sigma that has grown must not scale up the error that was learnt.
         carried = math.exp(-renewal - (now - path.time) / c.MULTIPATH_TIME)
         carried *= min(path.sigma / multipath, 1.0)
@@ -122,7 +124,7 @@ def learn(
         link.far_variance, link.process_noise = seen.far_variance, robot.process_noise
         path = link.paths[seen.antenna]
         path.time, path.separation, path.heading = now, separation, robot.path.now.heading
-        path.sigma = row.path_sigma
+        path.sigma, path.length = row.path_sigma, row.distance - residual
     robot.noise.add_white(squares, redundancy, parameters)
     robot.noise.add_multipath(path_squares, path_redundancy, parameters)
     robot.noise.nlos_share.add(blocked, clear, c.NLOS_SHARE**2)

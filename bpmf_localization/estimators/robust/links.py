@@ -47,6 +47,7 @@ class Path:
     separation: complex = 0j
     heading: float = 0.0
     sigma: float = 0.0  # m, of one unit of its state
+    length: float = 0.0  # m, as predicted
 
 
 @dataclass(slots=True)
