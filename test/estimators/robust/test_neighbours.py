@@ -69,7 +69,7 @@ def test_a_team_that_is_sure_of_a_mirrored_frame_finds_its_way_back(room, odomet
 
 def test_a_standing_robot_near_its_anchors_does_not_drift_into_an_offset(room):
     scene = room({"r": (4.5, 0.3)}, {"A": (0, 0), "B": (0.5, 3), "C": (6, 1), "D": (5, 2)})
-    assert scene.run(1500)[-1] < 0.1
+    assert scene.run(1500).max() < 0.3
     assert abs(scene.team.estimates().range_offset[0]) < 0.1
 
 
