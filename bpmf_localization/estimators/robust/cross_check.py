@@ -69,11 +69,20 @@ def contradicted(
                 doubt[k] = largest_variance(place.best_covariance) + moved
         cost, _, swapped = assess(here, evidence, excess, doubt)
         # A track that has used swapped anchors may be an image of the true one.
-        misled = [
-            not all(link.barred_until > now for link in problem.robot.likely(problem.swapped(each)))
-            for problem, each in zip(batch, swapped[:, 0], strict=True)
-        ]
+        misled = np.array(
+            [
+                not all(
+                    link.barred_until > now for link in problem.robot.likely(problem.swapped(each))
+                )
+                for problem, each in zip(batch, swapped[:, 0], strict=True)
+            ]
+        )
         cost -= log_allowed(here, covariance[:, None], parameters)
+        # With a swap, another swap's image can fit as well, and may have crossed the track unseen.
+        apart = ((candidates.unknowns - here)[..., :2] ** 2).sum(axis=2)
+        afar = apart > c.GATE**2 * (doubt[..., 0] + largest_variance(candidates.covariance))
+        rivalled = (afar & (costs < cost + c.PLAUSIBLE**2 / 2)).any(axis=1)
+        misled |= rivalled & (swapped[:, 0].max(axis=1) > 0.5)
         yield from index[(cost[:, 0] > elsewhere + c.RELOCALIZATION_MARGIN) | misled].tolist()
 
 

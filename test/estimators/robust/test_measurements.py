@@ -99,13 +99,14 @@ def test_offset_and_scale_are_learnt_on_the_move(room):
     assert np.median(errors[-100:]) < 0.1
 
 
-def test_offset_and_scale_stay_put_where_they_cannot_be_observed(room):
+def test_offset_and_scale_stay_near_their_priors_where_they_can_hardly_be_observed(room):
     robots = {"r": (3, 5), "s": (6, 3), "t": (1, 2)}
     scene = room(robots, {"A": (0, 0), "B": (4, 0)}, area=(-5, 0, 12, 12))
     scene.distort = lambda _, __, d: d + 0.3
     scene.run(150)
     estimates = scene.team.estimates()
-    assert np.abs(estimates.range_offset).max() < 0.05
+    # The ranges between the robots show a little of the offset, so it may move towards 0.3.
+    assert -0.05 < estimates.range_offset.min() <= estimates.range_offset.max() < 0.15
     assert np.abs(estimates.range_scale).max() < 0.005
     assert all(scene.covers(row=row) for row in range(3))
 
