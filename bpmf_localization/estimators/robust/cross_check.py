@@ -83,7 +83,8 @@ def contradicted(
         afar = apart > c.GATE**2 * (doubt[..., 0] + largest_variance(candidates.covariance))
         rivalled = (afar & (costs < cost + c.PLAUSIBLE**2 / 2)).any(axis=1)
         misled |= rivalled & (swapped[:, 0].max(axis=1) > 0.5)
-        yield from index[(cost[:, 0] > elsewhere + c.RELOCALIZATION_MARGIN) | misled].tolist()
+        margin = np.where(by_swap, 0, c.RELOCALIZATION_MARGIN)  # a swap's prior is its margin
+        yield from index[(cost[:, 0] > elsewhere + margin) | misled].tolist()
 
 
 def _may_contradict(robot: Robot, now: float) -> Callable[[Observation], bool] | None:
