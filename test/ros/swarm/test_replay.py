@@ -133,7 +133,8 @@ def test_nodes_on_a_fast_clock_and_their_report_name_the_faults_that_localize_do
     )
     write_recording(recording, tmp_path / "input")
     reports = ros.collect(DiagnosticArray, "/diagnostics")
-    replay = bpmf("replay", "input", "--out", "out", "--processes", 1)
+    # At full speed, the replay can end before DDS has matched this listener with every robot.
+    replay = bpmf("replay", "input", "--out", "out", "--processes", 1, "--speed", 4)
     replayed(ros, replay, tmp_path / "out")
 
     offline = review(recording, localize(recording, PARAMETERS)).warnings
