@@ -1,4 +1,4 @@
-"""A program written against the first release keeps working. test/ros checks the live nodes."""
+"""A program written against a release keeps working. test/ros checks the live nodes."""
 
 import re
 import runpy
@@ -16,38 +16,43 @@ from bpmf_localization.ros.node.launch_plan import ARGUMENTS
 from bpmf_localization.ros.swarm.launch_plan import describe_arguments
 
 ROOT = Path(__file__).parents[2]
-NAMES = yaml.safe_load((Path(__file__).parent / "first_release" / "names.yaml").read_text())
+
+
+@pytest.fixture
+def names(release):
+    return yaml.safe_load((release / "names.yaml").read_text())
 
 
 def test_a_script_against_the_python_api(stored):
     runpy.run_path("script.py")
 
 
-@pytest.mark.parametrize("command", NAMES["flags"])
-def test_every_flag_is_still_there(capsys, command):
-    with pytest.raises(SystemExit):
-        main([command, "--help"])
-    usage = capsys.readouterr().out.partition("\n\n")[2]
-    assert set(re.findall(r"(?m)(?:^  |, )(--[a-z-]+)", usage)) >= set(NAMES["flags"][command])
+def test_every_flag_is_still_there(capsys, names):
+    for command, flags in names["flags"].items():
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
+        usage = capsys.readouterr().out.partition("\n\n")[2]
+        assert set(re.findall(r"(?m)(?:^  |, )(--[a-z-]+)", usage)) >= set(flags), command
 
 
-def test_every_keyword_and_preset_is_still_there():
-    assert Parameters().as_dict().keys() >= set(NAMES["parameters"])
-    assert InputOptions().as_dict().keys() >= set(NAMES["load_options"])
-    assert set(preset_names()) >= set(NAMES["presets"])
+def test_every_keyword_and_preset_is_still_there(names):
+    assert Parameters().as_dict().keys() >= set(names["parameters"])
+    assert InputOptions().as_dict().keys() >= set(names["load_options"])
+    assert set(preset_names()) >= set(names["presets"])
 
 
-@pytest.mark.parametrize(
-    ("name", "planned"), [("robot", ARGUMENTS), ("swarm_sim", describe_arguments())]
-)
-def test_every_launch_argument_is_still_there(name, planned):
-    source = (ROOT / "launch" / f"{name}.launch.py").read_text()
-    declared = re.findall(r'DeclareLaunchArgument\(\s*"(\w+)"', source)
-    assert {*planned, *declared} >= set(NAMES["launch_arguments"][name])
+def test_every_launch_argument_is_still_there(names):
+    planned = {"robot": ARGUMENTS, "swarm_sim": describe_arguments()}
+    for name, arguments in names["launch_arguments"].items():
+        source = (ROOT / "launch" / f"{name}.launch.py").read_text()
+        declared = re.findall(r'DeclareLaunchArgument\(\s*"(\w+)"', source)
+        in_table = re.findall(r'(?m)^    "(\w+)": \(', source)
+        assert {*planned.get(name, ()), *declared, *in_table} >= set(arguments), name
 
 
-@pytest.mark.parametrize(("kind", "type_hash"), NAMES["type_hashes"].items())
-def test_a_message_keeps_the_hash_by_which_nodes_match(kind, type_hash):
+def test_a_message_keeps_the_hash_by_which_nodes_match(names):
     store = get_typestore(Stores.ROS2_JAZZY)
-    store.register(get_types_from_msg((ROOT / "msg" / f"{Path(kind).name}.msg").read_text(), kind))
-    assert store.hash_rihs01(kind) == type_hash
+    for kind, type_hash in names["type_hashes"].items():
+        definition = (ROOT / "msg" / f"{Path(kind).name}.msg").read_text()
+        store.register(get_types_from_msg(definition, kind))
+        assert store.hash_rihs01(kind) == type_hash

@@ -1,4 +1,4 @@
-"""Today's nodes have the first release's parameters and topics, and take its parameter files."""
+"""Today's nodes have each release's parameters and topics, and take its parameter files."""
 
 import importlib
 from pathlib import Path
@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-STORED = Path(__file__).parents[1] / "compatibility" / "first_release"
-NODES = yaml.safe_load((STORED / "names.yaml").read_text())["nodes"]
+STORED = Path(__file__).parents[1] / "compatibility"
 
 
+@pytest.mark.parametrize("release", ["first_release", "second_release"])
 @pytest.mark.parametrize(
     ("name", "module", "kind", "arguments"),
     [
@@ -18,17 +18,18 @@ NODES = yaml.safe_load((STORED / "names.yaml").read_text())["nodes"]
         ("range_adapter", "adapter.range_adapter", "RangeAdapter", ["-p", "mapping:=mapping.yaml"]),
     ],
 )
-def test_a_node_keeps_its_names(ros_domain, monkeypatch, name, module, kind, arguments):
+def test_a_node_keeps_its_names(ros_domain, monkeypatch, release, name, module, kind, arguments):
     from bpmf_localization.ros.runtime import ros_runtime
 
-    monkeypatch.chdir(STORED)
+    monkeypatch.chdir(STORED / release)
+    then = yaml.safe_load(Path("names.yaml").read_text())["nodes"][name]
     create = getattr(importlib.import_module(f"bpmf_localization.ros.{module}"), kind)
     with ros_runtime(["--ros-args", "-r", "__ns:=/r1", *arguments]) as runtime:
         node = runtime.add(create())
-        assert node.get_parameters_by_prefix("").keys() >= set(NODES[name]["parameters"])
+        assert node.get_parameters_by_prefix("").keys() >= set(then["parameters"])
         for role, topics_of in (
             ("publishes", node.get_publisher_names_and_types_by_node),
             ("subscribes", node.get_subscriber_names_and_types_by_node),
         ):
             topics = {topic: kinds[0] for topic, kinds in topics_of(name, "/r1")}
-            assert topics.items() >= NODES[name][role].items()
+            assert topics.items() >= then[role].items()

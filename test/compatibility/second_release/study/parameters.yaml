@@ -1,0 +1,15 @@
+trials: 2
+robots: 3
+steps: 30
+side: 120.0
+anchor_cells: 3
+radius: 20.0
+nlos_fraction: 0.0
+prior_variance: 900.0
+start_velocity_variance: 0.6
+rate: 1.0
+range_sigma: 1.0
+velocity_sigma: 1.224744871391589
+acceleration_sigma: 0.17320508075688773
+seed: 0
+solver: fast
