@@ -8,9 +8,9 @@ import numpy as np
 from speed_figure import Figure, timed
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.core.motion import States
 from bpmf_localization.estimators.paper.bpmf import BpmfEstimator
 from bpmf_localization.estimators.paper.objective import Problems, evaluate
+from bpmf_localization.models.paper_motion import States
 from bpmf_localization.parameters import PAPER, Parameters
 from bpmf_localization.study import settings
 from bpmf_localization.study.run import run_trials

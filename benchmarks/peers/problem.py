@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
-from bpmf_localization.core.range_model import ExpectedRange, expected_range
 from bpmf_localization.evaluation.tracks import Tracks, numbered, sorted_ids
+from bpmf_localization.models.ranging import ExpectedRange, expected_range
 from bpmf_localization.recordings.recording import Recording
 
 PERIOD = 0.1  # s between two estimates, half of the robust estimator's

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,11 +65,17 @@ class Estimates:
         column: Floats | None = getattr(self, name)
         return np.full(len(self.position), default) if column is None else column
 
-    @staticmethod
-    def joined(parts: Sequence["Estimates"]) -> "Estimates":
-        """The rows of several answers of one estimator."""
-        names = [name for name, column in vars(parts[0]).items() if column is not None]
-        return Estimates(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
+
+Answer = TypeVar("Answer", Beliefs, Estimates)
+
+
+def joined(parts: Sequence[Answer]) -> Answer:
+    """The rows of several answers of one estimator."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    names = [name for name, column in vars(first).items() if column is not None]
+    return type(first)(**{name: np.concatenate([vars(p)[name] for p in parts]) for name in names})
 
 
 @dataclass(frozen=True)

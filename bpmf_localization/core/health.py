@@ -13,20 +13,30 @@ class OdometryFault(Enum):
     MISFIT = "misfit"  # it does not fit, for none of these reasons
 
 
+class LinkCause(Enum):
+    MISPLACED = (
+        "misplaced"  # no obstacle explains the error, so an end is not where it is said to be
+    )
+    BLOCKED = "blocked"  # no line of sight (NLOS), with a steady excess
+    SCATTERED = "scattered"  # no line of sight, with another excess each time
+    ERRATIC = "erratic"  # the ranges jump between values, as when two devices answer to one id
+
+
 class LinkFault(NamedTuple):
     bias: float  # m, by which the link's ranges have lately read too long
-    erratic: bool  # they jump between values, as when two devices answer to one id
+    cause: LinkCause = LinkCause.MISPLACED
 
 
 @dataclass(frozen=True)
 class Health:
-    """Links go by the keys of `Links.neighbour`."""
+    """Links go by the keys of `Links.neighbour`. Numbers are given once well determined."""
 
-    odometry: OdometryFault | None = None  # odometry with a fault is left out
+    odometry: OdometryFault | None = None
     odometry_scale: float = 1.0  # reported over true distance; given with OdometryFault.SCALE
-    faulty: dict[int, LinkFault] = field(default_factory=dict)  # links that are left out
+    faulty: dict[int, LinkFault] = field(default_factory=dict)  # links that are not clear
     # One of these links is at fault, but the data cannot tell which. The covariance allows for it.
     undecided: tuple[int, ...] = ()
-    # m, by which ranges read too long. Only those that are well determined are given.
-    range_offset: float | None = None  # common to all of this robot's links
+    range_offset: float | None = None  # m, by which all of this robot's ranges read too long
     anchor_offsets: dict[int, float] = field(default_factory=dict)  # the common part included
+    lag: float | None = None  # s, by which the ranges are older than they were dated
+    height_error: float | None = None  # m, by which a planar robot is higher than it was told

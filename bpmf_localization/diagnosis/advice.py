@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.estimators import is_robust
 from bpmf_localization.parameters import Parameters
 
 _USUAL_RANGE = 15.0  # m, where anchors stand far apart
@@ -96,13 +97,13 @@ def check_geometry(anchors: Mapping[str, Anchor], parameters: Parameters) -> Ite
             "Use at least three anchors that are not on a line.",
         )
     elif width <= min(max(parameters.range_sigma, 0.02 * length), 0.1 * length):
-        if parameters.area and parameters.estimator == "robust":  # the others ignore it
+        if parameters.area and is_robust(parameters):  # the others ignore it
             x_min, y_min, x_max, y_max = parameters.area
             corners = [(x, y) for x in (x_min, x_max) for y in (y_min, y_max)]
             sides = (corners - centre) @ axes[:, 0]
             if min(sides.max(), -sides.min()) < 0.1 * np.ptp(sides):
                 return
-        estimator = "" if parameters.estimator == "robust" else "use the estimator robust and "
+        estimator = "" if is_robust(parameters) else "use the estimator robust and "
         subject = "The only two anchors" if len(points) == 2 else "The anchors"
         yield Advice(
             "anchors_on_a_line",

@@ -1,10 +1,12 @@
 """Faults over time: when each began and ended, and which have lasted long enough to be told."""
 
+import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
-from bpmf_localization.core.health import OdometryFault
+from bpmf_localization.core.health import LinkCause, OdometryFault
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.status import Faults
 
@@ -13,9 +15,17 @@ _REVIEWS_BRIDGED = 2.5  # a fault that is back within so many is still the same 
 
 # Seconds for which a fault must last to be told.
 _ODOMETRY_LASTS = 2.0
-_LINK_LASTS = 8.0
-_ERRATIC_LASTS = 16.0  # at the edge of an obstacle, ranges jump too
-NLOS_LASTS = 60.0  # a robot that drives among walls loses sight of a radio for less
+_FAULT_LASTS = 8.0
+NLOS_LASTS = 60.0  # a robot that drives among obstacles loses sight of a radio for less
+_LINK_LASTS = {
+    LinkCause.MISPLACED: _FAULT_LASTS,
+    LinkCause.ERRATIC: 16.0,  # at the edge of an obstacle, ranges jump too
+    LinkCause.BLOCKED: 20.0,  # so steady an excess may as well be a moved anchor
+    LinkCause.SCATTERED: NLOS_LASTS,
+}
+_NLOS = LinkCause.BLOCKED, LinkCause.SCATTERED
+_SMALLEST_LAG = 0.2  # s that are worth a word
+_SMALLEST_HEIGHT_ERROR = 0.3  # m, likewise
 
 
 class SourceFault(Enum):
@@ -24,7 +34,10 @@ class SourceFault(Enum):
     SILENT_ODOMETRY = "silent"
     FROZEN = "frozen"
     LEFT_OUT = "left out"
+    WALLS = "behind walls"  # one of several links that have no line of sight at once
     UNDECIDED = "undecided"
+    LAG = "late"
+    HEIGHT = "wrong height"
 
 
 @dataclass
@@ -33,11 +46,12 @@ class Episode:
 
     robot: str
     fault: OdometryFault | SourceFault
-    source: str  # the far radio; empty for the odometry
+    source: str  # the far radio; empty for a fault of the robot's own
     start: float  # s
     end: float
-    size: float = 0.0  # the mean of a link's bias in m, or of the odometry's scale
-    erratic: float = 0.0  # share of the time for which a link jumped between values
+    size: float = 0.0  # the mean of a link's bias, the odometry's scale, the lag or a height error
+    variance: float = 0.0  # of the same
+    causes: Counter[LinkCause] = field(default_factory=Counter)  # of a link, by the reviews
     reviews: int = 0
 
     @property
@@ -45,21 +59,25 @@ class Episode:
         return self.end - self.start
 
     @property
-    def is_erratic(self) -> bool:
-        return self.erratic > 1 / 2
+    def cause(self) -> LinkCause | None:
+        return self.causes.most_common(1)[0][0] if self.causes else None
+
+    @property
+    def magnitude(self) -> float:
+        """The root mean square of what `size` is the mean of."""
+        return math.sqrt(self.size**2 + self.variance)
 
     def matters(self, parameters: Parameters) -> bool:
         """False for what sound equipment shows now and then, such as a passing obstacle."""
         if self.fault is SourceFault.FROZEN:  # the protocol has waited already
             return True
-        if not self.source:
+        if self.fault is SourceFault.SILENT_ODOMETRY or isinstance(self.fault, OdometryFault):
             return self.duration >= _ODOMETRY_LASTS
-        if self.is_erratic:
-            return self.duration >= _ERRATIC_LASTS
-        if self.fault is SourceFault.UNDECIDED:
-            return self.duration >= _LINK_LASTS
-        lasts = _LINK_LASTS if self.size < 0 else NLOS_LASTS
-        return self.duration >= lasts and abs(self.size) > parameters.range_sigma
+        if self.fault is SourceFault.LEFT_OUT and self.cause:
+            large = self.cause is LinkCause.ERRATIC or self.magnitude > parameters.range_sigma
+            return large and self.duration >= _LINK_LASTS[self.cause]
+        least = {SourceFault.LAG: _SMALLEST_LAG, SourceFault.HEIGHT: _SMALLEST_HEIGHT_ERROR}
+        return self.duration >= _FAULT_LASTS and self.magnitude >= least.get(self.fault, 0.0)
 
 
 @dataclass
@@ -90,8 +108,14 @@ class FaultLog:
             self._extend(now, robot, SourceFault.FROZEN, source)
         for source in faults.undecided:
             self._extend(now, robot, SourceFault.UNDECIDED, source)
-        for source, link in faults.faulty.items():
-            self._extend(now, robot, SourceFault.LEFT_OUT, source, link.bias, link.erratic)
+        walls = sum(link.cause in _NLOS for link in faults.faulty.values()) > 1
+        for source, (bias, cause) in faults.faulty.items():
+            fault = SourceFault.WALLS if walls and cause in _NLOS else SourceFault.LEFT_OUT
+            self._extend(now, robot, fault, source, bias).causes[cause] += 1
+        if faults.lag is not None:
+            self._extend(now, robot, SourceFault.LAG, "", faults.lag)
+        if faults.height_error is not None:
+            self._extend(now, robot, SourceFault.HEIGHT, "", faults.height_error)
         if faults.range_offset is not None or faults.anchor_offsets:
             offsets = self.offsets.setdefault(robot, Offsets())
             offsets.common = faults.range_offset
@@ -113,13 +137,14 @@ class FaultLog:
         fault: OdometryFault | SourceFault,
         source: str,
         size: float = 0.0,
-        erratic: bool = False,
-    ) -> None:
+    ) -> Episode:
         key = robot, fault, source
         episode = self._open.setdefault(key, Episode(*key, now, now))
         episode.end, episode.reviews = now, episode.reviews + 1
-        episode.size += (size - episode.size) / episode.reviews
-        episode.erratic += (erratic - episode.erratic) / episode.reviews
+        change = size - episode.size
+        episode.size += change / episode.reviews
+        episode.variance += (change * (size - episode.size) - episode.variance) / episode.reviews
+        return episode
 
 
 class RunFaults:

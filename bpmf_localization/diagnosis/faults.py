@@ -1,17 +1,22 @@
 """Which source is at fault, in the sentences that diagnostics, commands and reports share."""
 
+import math
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-from bpmf_localization.core.health import OdometryFault
-from bpmf_localization.diagnosis.advice import Advice, listed
+from bpmf_localization.core.health import LinkCause, OdometryFault
+from bpmf_localization.diagnosis.advice import Advice, check_too_short, listed
 from bpmf_localization.diagnosis.episodes import Episode, Offsets, SourceFault
+from bpmf_localization.diagnosis.located import CHECKING_SPAN
 from bpmf_localization.parameters import Parameters
 
 # Below either, a scale error cannot be told from an antenna delay.
 _LARGE_SCALE, _LARGE_OFFSET = 0.04, 1.0  # a share, and m
 _LEFT_OUT = "It is left out until it fits again."
+_CORRECTED = "It is corrected for meanwhile."
+_CHANGING_HEIGHT = 0.35  # m, the standard deviation of a height error that is no constant
 # What the odometry does, and what to do about it.
 _ODOMETRY: dict[OdometryFault | SourceFault, tuple[str, str]] = {
     OdometryFault.SLIP: (
@@ -21,15 +26,15 @@ _ODOMETRY: dict[OdometryFault | SourceFault, tuple[str, str]] = {
     OdometryFault.YAW_SIGN: (
         "turns the other way than the ranges show",
         "Either its yaw has the wrong sign, or the anchors' axes are mirrored: seen from above, "
-        f"y must point to the left of x. {_LEFT_OUT}",
+        f"y must point to the left of x. {_CORRECTED}",
     ),
     OdometryFault.YAW_UNIT: (
         "fits the ranges only if its turns are in degrees",
-        f"Give the yaw in rad, and its rate in rad/s. {_LEFT_OUT}",
+        f"Give the yaw in rad, and its rate in rad/s. {_CORRECTED}",
     ),
     OdometryFault.SCALE: (
         "reports {size:.2g} times the distance that the ranges show",
-        f"Check its scale: the wheels' radius, the encoders' counts and the unit. {_LEFT_OUT}",
+        f"Check its scale: the wheels' radius, the encoders' counts and the unit. {_CORRECTED}",
     ),
     OdometryFault.MISFIT: (
         "does not fit the ranges",
@@ -40,6 +45,33 @@ _ODOMETRY: dict[OdometryFault | SourceFault, tuple[str, str]] = {
         "Check its driver. Until it is back, the robot goes by the ranges alone.",
     ),
 }
+
+
+class Evidence(NamedTuple):
+    """On the sources of one running robot, or of all robots of a recording."""
+
+    episodes: Sequence[Episode]  # those that matter
+    suspects: Mapping[str, float]  # far ends that keep disagreeing, and by how many metres
+    too_short: Mapping[str, float]  # as `check_too_short` takes it
+    anchors: Collection[str]
+    far_ends: int
+    heights: Mapping[str, float]  # by robot, as it was told
+    origin: float | None = None  # s. With it, a sentence says when, counted from there
+
+
+def check_sources(evidence: Evidence, parameters: Parameters) -> Iterator[Advice]:
+    """All that is wrong with the odometry, the driver, the heights and the links."""
+    episodes, suspects, too_short, anchors, far_ends, heights, origin = evidence
+    yield from check_sensors(episodes, is_map_in_doubt(suspects, anchors), origin)
+    yield from _check_lag(_of_kind(SourceFault.LAG, episodes), parameters)
+    yield from check_too_short(too_short)
+    if wrong := _of_kind(SourceFault.HEIGHT, episodes):  # which makes sound anchors look suspect
+        yield from _check_height(wrong, heights)
+        return
+    yield from check_conflicts(episodes, origin)
+    named = explained(episodes)
+    rest = {id: residual for id, residual in suspects.items() if id not in named}
+    yield from _check_suspects(rest, anchors, far_ends)
 
 
 def check_sensors(
@@ -56,7 +88,7 @@ def check_sensors(
         robots = listed(sorted({case.robot for case in cases}))
         when = _when(cases, origin)
         yield Advice("odometry", f"The odometry of {robots} {symptom}{when}. {remedy}")
-    if cases := [case for case in episodes if case.fault is SourceFault.FROZEN]:
+    if cases := _of_kind(SourceFault.FROZEN, episodes):
         yield Advice(
             "frozen",
             f"Ranges to {listed(_sources(cases))} are frozen{_when(cases, origin)}: the driver "
@@ -67,13 +99,13 @@ def check_sensors(
 
 def check_conflicts(episodes: Sequence[Episode], origin: float | None = None) -> Iterator[Advice]:
     """Links that contradict themselves or each other, which their median residuals do not show."""
-    if cases := [case for case in episodes if case.is_erratic]:
+    if cases := [case for case in episodes if case.cause is LinkCause.ERRATIC]:
         yield Advice(
             "duplicate_id",
             f"Ranges to {listed(_sources(cases))} jump between values far apart"
             f"{_when(cases, origin)}. Do two devices answer to one id? Give each its own.",
         )
-    if cases := [case for case in episodes if case.fault is SourceFault.UNDECIDED]:
+    if cases := _of_kind(SourceFault.UNDECIDED, episodes):
         yield Advice(
             "undecided",
             f"Ranges to {listed(_sources(cases))} contradict each other{_when(cases, origin)}, "
@@ -84,10 +116,54 @@ def check_conflicts(episodes: Sequence[Episode], origin: float | None = None) ->
 
 def explained(episodes: Iterable[Episode]) -> set[str]:
     """The radios that the two checks above name, which need no second sentence as suspects."""
-    return {e.source for e in episodes if e.fault is not SourceFault.LEFT_OUT or e.is_erratic}
+    named = SourceFault.FROZEN, SourceFault.UNDECIDED
+    return {e.source for e in episodes if e.fault in named or e.cause is LinkCause.ERRATIC}
 
 
-def check_suspects(
+def _check_lag(cases: Sequence[Episode], parameters: Parameters) -> Iterator[Advice]:
+    if not cases:
+        return
+    lag = max(cases, key=lambda case: case.duration).size
+    latency, robots = parameters.range_latency + lag, listed(sorted({c.robot for c in cases}))
+    if latency < 0:
+        symptom, remedy = f"ahead of the odometry by {-lag:.2f} s", "Is the odometry late?"
+    else:
+        symptom = f"{abs(lag):.2f} s {'older' if lag > 0 else 'newer'} than they are dated"
+        remedy = f"Set range_latency to {latency:.2f}."
+        if parameters.use_range_stamps:
+            remedy = f"Check the driver's stamps, or do without and {remedy.lower()}"
+    yield Advice("lag", f"The ranges of {robots} are {symptom}. {remedy} {_CORRECTED}")
+
+
+def _check_height(cases: Sequence[Episode], told: Mapping[str, float]) -> Iterator[Advice]:
+    robots = sorted({case.robot for case in cases})
+    if changing := [id for id in robots if _spread(cases, id) > _CHANGING_HEIGHT]:
+        yield Advice(
+            "changing_height",
+            f"The ranges of {listed(changing)} show that the height changes, while the run is "
+            "planar. Use dimensions: 3, or supply the measured height.",
+        )
+        return
+    worst = max(cases, key=lambda case: abs(case.size) * case.duration)
+    id, others = worst.robot, [other for other in robots if other != worst.robot]
+    too = f" The height of {listed(others)} is off too." if others else ""
+    yield Advice(
+        "wrong_height",
+        f"The ranges of {listed([id])} fit a height of {told[id] + worst.size:.1f} m "
+        f"better than the {told[id]:.1f} m that it was given.{too} Set height, and check the "
+        "anchors' z: both count from the same floor.",
+    )
+
+
+def _spread(episodes: Sequence[Episode], robot: str) -> float:
+    """The standard deviation of the size, over all of one robot's episodes."""
+    own = [episode for episode in episodes if episode.robot == robot]
+    reviews = sum(episode.reviews for episode in own)
+    mean = sum(episode.reviews * episode.size for episode in own) / reviews
+    return math.sqrt(sum(e.reviews * (e.variance + (e.size - mean) ** 2) for e in own) / reviews)
+
+
+def _check_suspects(
     suspects: Mapping[str, float], anchors: Collection[str], links: int
 ) -> Iterator[Advice]:
     """`suspects` has the residual of each far end, out of `links`, that keeps disagreeing."""
@@ -124,6 +200,28 @@ def link_causes(residual: float) -> str:
     """Why the ranges between two ends can be off by `residual`. No obstacle shortens a range."""
     other = "the line of sight is blocked (NLOS)" if residual > 0 else "an antenna delay is off"
     return f"Either one end of the link is wrong about where it is, or {other}."
+
+
+def check_walls(episodes: Sequence[Episode]) -> Iterator[Advice]:
+    """This is no fault. An antenna delay stays the same wherever a robot goes, and these do not."""
+    if cases := _of_kind(SourceFault.WALLS, episodes):
+        excess = statistics.median(case.size for case in cases)
+        yield Advice(
+            "walls",
+            f"Ranges to {listed(_sources(cases))} read about {off_by(excess)} from some places, "
+            "as they do through walls and shelves (NLOS). This is allowed for, and widens the "
+            "covariance. More anchors in sight would help.",
+        )
+
+
+def check_moved(standing: Collection[str]) -> Iterator[Advice]:
+    """`standing` are the located robots that have not moved far enough to check their ranges."""
+    if standing:
+        yield Advice(
+            "unverified",
+            f"The ranges of {listed(standing)} are unverified: at one spot, a wall or a moved "
+            f"anchor need not show. That takes a drive of more than {CHECKING_SPAN:g} m.",
+        )
 
 
 def check_offsets(
@@ -198,10 +296,15 @@ def _odometry_by_fault(
     found: dict[OdometryFault | SourceFault, list[Episode]] = defaultdict(list)
     for episode in episodes:
         if episode.fault is SourceFault.SILENT_ODOMETRY or (
-            not episode.source and episode.fault is seconds[episode.robot].most_common(1)[0][0]
+            isinstance(episode.fault, OdometryFault)
+            and episode.fault is seconds[episode.robot].most_common(1)[0][0]
         ):
             found[episode.fault].append(episode)
     return found
+
+
+def _of_kind(fault: SourceFault, episodes: Iterable[Episode]) -> list[Episode]:
+    return [episode for episode in episodes if episode.fault is fault]
 
 
 def _sources(episodes: Iterable[Episode]) -> list[str]:

@@ -3,17 +3,28 @@
 import numpy as np
 
 from bpmf_localization.core.beliefs import Estimates, Floats, Mask
+from bpmf_localization.models.plane import largest_variance
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.poses import UNLOCATED_SIGMA
 
 LOCATED_SIGMA = 2.0  # m
 LOCATED_NOISES = 5.0  # times the noise of a range, for radios so coarse that this is more
+CHECKING_SPAN = 2.0  # m, over which multipath changes
+_SPAN_SIGMAS = 6.0  # over which the estimates of a standing robot scatter
 
 
 def position_sigma(covariance: Floats) -> Floats:
     """The standard deviation along the long axis of each ellipse (..., 2, 2), in metres."""
-    var_x, cov_xy, var_y = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
-    return np.sqrt((var_x + var_y) / 2 + np.hypot((var_x - var_y) / 2, cov_xy))
+    return np.sqrt(largest_variance(covariance))
+
+
+def has_moved(positions: Floats, sigma: float) -> bool:
+    """Whether a robot's located positions span enough to show a range's error for what it is.
+
+    At one spot, ranges through walls can fit a wrong place as well as clear ones fit the right one.
+    """
+    span = np.ptp(positions, axis=0).max() if len(positions) else 0.0
+    return bool(span > max(CHECKING_SPAN, _SPAN_SIGMAS * sigma))
 
 
 def range_noise(estimates: Estimates, parameters: Parameters) -> Floats:

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
-from bpmf_localization.core.range_model import expected_range
 from bpmf_localization.diagnosis.episodes import NLOS_LASTS
 from bpmf_localization.diagnosis.located import is_located, range_noise
+from bpmf_localization.models.ranging import expected_range
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.status import PlacedRanges
 

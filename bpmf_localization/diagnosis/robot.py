@@ -11,18 +11,17 @@ from bpmf_localization.diagnosis.advice import (
     check_case,
     check_geometry,
     check_plane,
-    check_too_short,
     check_units,
     listed,
 )
 from bpmf_localization.diagnosis.episodes import Episode, Offsets, SourceFault
 from bpmf_localization.diagnosis.faults import (
-    check_conflicts,
+    Evidence,
     check_located,
-    check_sensors,
-    check_suspects,
-    explained,
-    is_map_in_doubt,
+    check_moved,
+    check_offsets,
+    check_sources,
+    check_walls,
 )
 from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.located import (
@@ -31,7 +30,6 @@ from bpmf_localization.diagnosis.located import (
     is_located,
     position_sigma,
 )
-from bpmf_localization.diagnosis.refit import WrongHeight, check_height, check_moved
 from bpmf_localization.diagnosis.residuals import (
     Residuals,
     against_best_guess,
@@ -39,6 +37,7 @@ from bpmf_localization.diagnosis.residuals import (
     residuals_of,
     too_short,
 )
+from bpmf_localization.estimators import is_robust
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.status import Status
@@ -51,9 +50,11 @@ _LOST_SIGMA = 10.0  # m, or ten times range_sigma if that is more
 
 class Diagnosis(NamedTuple):
     located: bool
+    has_moved: bool  # far enough for its ranges to be checked
     position_sigma: float  # m, along the ellipse's long axis; infinite with no idea
     suspects: dict[str, float]  # far radios that keep disagreeing, and by how many metres
     advice: list[Advice]  # what its user should know, causes before their effects
+    notes: list[Advice]  # what is no fault
     calibration: dict[str, str]  # what it has learnt of its radio, as names and values to show
 
 
@@ -74,25 +75,29 @@ def diagnose(
     learnt = np.array([offsets.beyond_common(id) for id in status.far_ids])
     fit = residuals_of(status.ranges, learnt[status.ranges.link], parameters)
     history = history or History()
-    history.update(status, fit, bool(located), parameters)
-    suspects = _suspects(status, fit, history.episodes)
+    history.update(status, bool(located), sigma, parameters)
+    suspects = _suspects(status, fit, history.episodes, parameters)
 
     in_ranges = [*status.unknown_ids, *status.neighbours, *status.strangers]
     units = list(check_units(status.recent_ranges, status.known_anchors, parameters.max_range))
     case = list(check_case(in_ranges, [*status.radios, *status.known_ids]))
     advice = [*_check_shared_id(status, dropped), *units, *case]
     if not units:
-        advice += check_sensors(history.episodes, is_map_in_doubt(suspects, status.anchors))
         if not status.faults.frozen:
             advice += _check_ranges_arrive(status, parameters, dropped)
         advice += _check_anchor_in_sight(status, sigma, parameters)
         advice += _check_unknown_ids(status, history)
         advice += _check_own_geometry(status, sigma, parameters)
-        advice += _check_fit(status, fit, suspects, history, parameters)
+        advice += check_sources(_evidence(status, fit, suspects, history, parameters), parameters)
     if not advice and history.searching_for >= max(_SEARCH_TIME, 5 / parameters.rate):
         advice += _check_search(status, fit, parameters)
     advice += _check_beliefs(dropped)
-    return Diagnosis(bool(located), sigma, suspects, advice, _calibration(status))
+
+    scale = float(estimate.or_else("range_scale", 0.0)[0])
+    notes = list(check_walls(history.episodes)) or list(check_offsets([offsets], scale, parameters))
+    notes += check_moved([status.id] if located and not history.has_moved else [])
+    calibration = _calibration(status)
+    return Diagnosis(bool(located), history.has_moved, sigma, suspects, advice, notes, calibration)
 
 
 def _calibration(status: Status) -> dict[str, str]:
@@ -112,31 +117,27 @@ def _calibration(status: Status) -> dict[str, str]:
     return dict(zip(names, values, strict=True))
 
 
-def _suspects(status: Status, fit: Residuals, episodes: list[Episode]) -> dict[str, float]:
+def _suspects(
+    status: Status, fit: Residuals, episodes: list[Episode], parameters: Parameters
+) -> dict[str, float]:
+    """By the estimator's labels, or by the residuals if it has none."""
+    if is_robust(parameters):
+        return {e.source: e.size for e in episodes if e.fault is SourceFault.LEFT_OUT}
     links = judge(fit, fit.link, len(status.far_ids))
-    left_out = {e.source: e.size for e in episodes if e.fault is SourceFault.LEFT_OUT}
-    biased = np.flatnonzero(links.suspect)
-    return left_out | {status.far_ids[n]: float(links.misfit_median[n]) for n in biased}
+    return {status.far_ids[n]: float(links.misfit_median[n]) for n in np.flatnonzero(links.suspect)}
 
 
-def _check_fit(
+def _evidence(
     status: Status,
     fit: Residuals,
     suspects: dict[str, float],
     history: History,
     parameters: Parameters,
-) -> Iterator[Advice]:
-    if isinstance(history.distortion, WrongHeight):  # which makes sound anchors look suspect
-        yield from check_height({status.id: history.distortion}, {status.id: status.height})
-        return
+) -> Evidence:
     rises = too_short(fit, fit.link, len(status.far_ids), parameters)
-    yield from check_too_short({status.far_ids[n]: rises[n] for n in np.flatnonzero(rises > 0)})
-    yield from check_conflicts(history.episodes)
-    named = explained(history.episodes)
-    rest = {id: residual for id, residual in suspects.items() if id not in named}
-    yield from check_suspects(rest, status.anchors, len(status.anchors) + len(status.neighbours))
-    if history.distortion and status.anchors.keys().isdisjoint([*suspects, *named]):
-        yield from check_moved(history.distortion)
+    short = {status.far_ids[n]: rises[n] for n in np.flatnonzero(rises > 0)}
+    far_ends, heights = len(status.anchors) + len(status.neighbours), {status.id: status.height}
+    return Evidence(history.episodes, suspects, short, status.anchors, far_ends, heights)
 
 
 def _check_search(status: Status, fit: Residuals, parameters: Parameters) -> Iterator[Advice]:

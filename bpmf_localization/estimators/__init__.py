@@ -13,3 +13,8 @@ def create_estimator(parameters: Parameters) -> Estimator:
     module = importlib.import_module(f"{package}.{name}")
     estimator: Estimator = getattr(module, f"{name.capitalize()}Estimator")(parameters)
     return estimator
+
+
+def is_robust(parameters: Parameters) -> bool:
+    """Whether the estimator uses odometry and `area`, and labels its links."""
+    return parameters.estimator == "robust"

@@ -12,7 +12,7 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Beliefs, Estimates, Floats, Indices, Mask, Prior
 from bpmf_localization.core.health import Health
-from bpmf_localization.core.range_model import horizontal_distance
+from bpmf_localization.models.ranging import horizontal_distance
 from bpmf_localization.parameters import Parameters
 
 
@@ -59,14 +59,11 @@ class Motion:
     turn: Floats  # (robots,)
     climb: Floats  # (robots,), NaN where the odometry says nothing of the height
     height: Floats  # (robots,), as measured in this step, or NaN; for three dimensions
+    velocity: Floats  # (robots, 2): the latest speeds forward and left, which no turn has bent
 
 
 class Estimator(ABC):
-    """A step is one `begin_step` and then any number of `iterate`."""
-
-    # Whether `iterate` is first called with the anchors alone, which takes no message from anyone.
-    # The step's first broadcast then says more than the prediction.
-    anchors_first = False
+    """A step is `begin_step`, an `iterate` for each iteration but the last, and `end_step`."""
 
     # Whether it models the robot's body and the time of each range. If so, motion, priors and
     # estimates are those of the robot's centre, its antennas are given to `mount`, and
@@ -100,6 +97,10 @@ class Estimator(ABC):
     @abstractmethod
     def iterate(self, neighbours: Neighbours) -> None:
         """Combine the prediction with the step's ranges anew, so that no range counts twice."""
+
+    def end_step(self, neighbours: Neighbours) -> None:
+        """The last iteration, whose result the next step starts from."""
+        self.iterate(neighbours)
 
     @abstractmethod
     def beliefs(self) -> Beliefs:

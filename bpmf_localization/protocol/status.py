@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Anchor, Estimates, Floats, Indices
+from bpmf_localization.core.beliefs import Anchor, Estimates, Floats, Indices, joined
 from bpmf_localization.core.health import LinkFault, OdometryFault
+from bpmf_localization.estimators import is_robust
 from bpmf_localization.protocol.inputs import ID_SAMPLE
 from bpmf_localization.protocol.poses import lever_arms
 from bpmf_localization.protocol.step import link_key, memory
@@ -30,6 +31,8 @@ class Faults:
     undecided: tuple[str, ...] = ()
     range_offset: float | None = None
     anchor_offsets: dict[str, float] = field(default_factory=dict)
+    lag: float | None = None
+    height_error: float | None = None
 
 
 class PlacedRanges(NamedTuple):
@@ -80,12 +83,14 @@ def faults_of(team: Team, id: str) -> Faults:
     return Faults(
         health.odometry,
         health.odometry_scale,
-        silent and parameters.estimator == "robust",  # the others use none
+        silent and is_robust(parameters),  # the others use none
         tuple(member.frozen_ids(lately)),
         {names[key]: fault for key, fault in health.faulty.items() if key in names},
         tuple(sorted(names[key] for key in health.undecided if key in names)),
         health.range_offset,
         {names[key]: offset for key, offset in health.anchor_offsets.items() if key in names},
+        health.lag,
+        health.height_error,
     )
 
 
@@ -136,7 +141,7 @@ def _placed_ranges(team: Team, id: str) -> tuple[list[str], PlacedRanges]:
     number = np.array([far_ids[name] for name in names], int)
 
     first_rows = np.cumsum([0, *(len(answer.position) for answer in answers[:-1])])
-    track = Estimates.joined(answers).rows(first_rows + rows)
+    track = joined(answers).rows(first_rows + rows)
     own = track.rows(np.searchsorted(times, time - 1e-9).clip(max=len(times) - 1))
     tags = np.array([tag[1:] for tag in team.members[id].antennas.values()])[antenna.astype(int)]
     arms, doubt = lever_arms(tags, own.heading)

@@ -11,7 +11,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.estimators.interface import Links, Motion, Neighbours
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.protocol.belief_table import NOT_HEARD, BeliefTable, FarEnd
+from bpmf_localization.protocol.belief_table import BeliefTable, FarEnd
 from bpmf_localization.protocol.member import Member
 from bpmf_localization.protocol.poses import point_variance
 
@@ -65,17 +65,16 @@ class Step:
         self.own_heights = heights  # of each link's antenna, where heights are known
         self.motion = _take_motion(members, now, parameters)
 
-    def look_up(self, table: BeliefTable, *, anchors_only: bool = False) -> bool:
-        """Find each link's far end in the table. Returns whether any has changed."""
+    def look_up(self, table: BeliefTable) -> None:
+        """Find each link's far end in the table."""
         anchor, robot = table.anchor, table.at if self._models_body else table.latest
         found = [
-            anchor(id) or (NOT_HEARD if anchors_only else robot(id, time))
+            anchor(id) or robot(id, time)
             for id, time in zip(self.far_ids, self._times, strict=True)
         ]
-        if changed := found != self.far_ends:
+        if found != self.far_ends:
             self.far_ends = found
             self.far_columns = _columns([*chain.from_iterable(found)], len(FarEnd._fields))
-        return changed
 
     def neighbours(self) -> Neighbours:
         """The far ends as last looked up."""
@@ -96,10 +95,13 @@ def _take_motion(members: Sequence[Member], now: float, parameters: Parameters) 
         displacement, turn, climb = move or (0j, 0.0, math.nan)
         height = member.fresh_height if parameters.dimensions == 3 else math.nan
         rows += move is not None, displacement.real, displacement.imag, turn, climb, height
+        rows += member.odometer.speeds.forward, member.odometer.speeds.left
         member.travel = member.odometer.travel if move else None
         member.fresh_height = math.nan
-    moves = _columns(rows, 6)
-    return Motion(moves[0] > 0, moves[1:3].T.copy(), moves[3], moves[4], moves[5])
+    moves = _columns(rows, 8)
+    return Motion(
+        moves[0] > 0, moves[1:3].T.copy(), moves[3], moves[4], moves[5], moves[6:].T.copy()
+    )
 
 
 def _columns(values: list[float], width: int) -> Floats:

@@ -91,19 +91,16 @@ class Team(Inputs):
         self.now, self._estimates = now, None
         if self._roster:
             self._estimator.begin_step(duration, self._step.links, self._step.motion)
-            if self._estimator.anchors_first:
-                self._step.look_up(self.table, anchors_only=True)
-                self._estimator.iterate(self._neighbours())
             self._broadcast()
 
     def next_round(self) -> None:
         """Iterate on what has been heard, and broadcast again."""
-        self._iterate()
+        self._iterate(self._estimator.iterate)
         self._broadcast()
 
     def end_step(self) -> None:
         """Iterate on what has been heard, for the last time. The estimates are then ready."""
-        self._iterate()
+        self._iterate(self._estimator.end_step)
         step = self._step
         if NOT_HEARD in step.far_ends:
             for id, end, count in zip(step.far_ids, step.far_ends, step.links.count, strict=True):
@@ -169,11 +166,11 @@ class Team(Inputs):
         self._restarting = set(self.members)
         self._priors = {}
 
-    def _iterate(self) -> None:
-        news = self._step.look_up(self.table) or NOT_HEARD in self._step.far_ends
+    def _iterate(self, turn: Callable[[Neighbours], None]) -> None:
+        self._step.look_up(self.table)
         self._estimates = None
-        if self._roster and (news or self._nearest_image or not self._estimator.anchors_first):
-            self._estimator.iterate(self._neighbours())
+        if self._roster:
+            turn(self._neighbours())
 
     def _broadcast(self) -> None:
         if len(self._roster) > 1:
@@ -182,7 +179,7 @@ class Team(Inputs):
 
     def _neighbours(self) -> Neighbours:
         neighbours = self._step.neighbours()
-        if self._estimator.anchors_first and not self._nearest_image:
+        if self._estimator.models_body and not self._nearest_image:
             return neighbours
         own, first = self._estimator.beliefs(), np.array(self._first_antennas)
         if self._nearest_image:

@@ -8,15 +8,8 @@ from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.diagnosis import advice, faults
 from bpmf_localization.diagnosis.advice import Advice, listed
 from bpmf_localization.diagnosis.located import is_informed
-from bpmf_localization.diagnosis.refit import (
-    AnchorRanges,
-    MovedAnchor,
-    WrongHeight,
-    check_height,
-    check_moved,
-    refit,
-)
 from bpmf_localization.diagnosis.residuals import Verdicts, against_best_guess, too_short
+from bpmf_localization.estimators import is_robust
 from bpmf_localization.evaluation.scoring import Score
 from bpmf_localization.evaluation.tracks import numbered, sorted_ids
 from bpmf_localization.offline.run import Run
@@ -26,12 +19,12 @@ from bpmf_localization.report.links import Fit, fit_ranges
 from bpmf_localization.report.wording import percent
 
 OUT_OF_REACH = "out_of_reach"  # the kind of finding that is no fault: a few robots stayed apart
+DISTORTING = {"wrong_height", "changing_height"}  # kinds that make sound links look suspect
 _FEW_ROBOTS = 0.2  # share of the team
 FEWEST_RANGES = 100  # before the fit as a whole is worth a word
 _MOST_MISFITS = 0.1  # share of the ranges
 _LEAST_COVERAGE = 0.6  # of the 95 % ellipses; the few errors of one short run scatter widely
 _AT_ONCE = 3.0  # s within which ranges count as simultaneous
-_REFITTED = 8  # robots, those with the most ranges to anchors
 
 
 def find_warnings(
@@ -49,28 +42,23 @@ def find_warnings(
     sample = sample[:: len(sample) // 1000 + 1].tolist()
     if units := list(advice.check_units(sample, recording.anchors, run.parameters.max_range)):
         return units  # all else that is wrong follows from this
-    map_in_doubt = faults.is_map_in_doubt(blamed, recording.anchors)
+    sources = list(faults.check_sources(_evidence(recording, run, fit, blamed), run.parameters))
+    if DISTORTING.isdisjoint(kind for kind, _ in sources):
+        sources += (
+            _suspect_links(run, fit, links, blamed) if links.suspect.any() else _poor_fit(run, fit)
+        )
     return [
         *_ids(recording, fit),
         *_losses(recording, run, fit),
-        *faults.check_sensors(run.episodes, map_in_doubt, _origin(run)),
         *_geometry(recording, run, fit),
+        *sources,
         *_not_located(recording, run, located, fit),
-        *_distortions(recording, run, fit, links, blamed),
         *_overconfidence(run, score),
     ]
 
 
-def _origin(run: Run) -> float:
-    return float(run.tracks.time.min(initial=np.inf))
-
-
 def _overconfidence(run: Run, score: Score | None) -> Iterator[Advice]:
-    if (
-        score
-        and run.parameters.estimator == "robust"
-        and score.coverage95 + score.missing < _LEAST_COVERAGE
-    ):
+    if score and is_robust(run.parameters) and score.coverage95 + score.missing < _LEAST_COVERAGE:
         yield Advice(
             "overconfident",
             f"The 95 % ellipses hold the truth only {percent(score.coverage95)} of the time. "
@@ -161,51 +149,27 @@ def _references(fit: Fit, lost: list[str]) -> int:
     return int(np.median(counts)) if len(counts) else 0
 
 
-def _distortions(
-    recording: Recording, run: Run, fit: Fit, links: Verdicts, blamed: dict[str, float]
-) -> Iterator[Advice]:
-    refits = _refits(run, fit) if run.tracks.height is None else {}
-    # A wrong height makes sound anchors look suspect.
-    if wrong := {id: found for id, found in refits.items() if isinstance(found, WrongHeight)}:
-        recorded = {id: recording.heights.z[recording.heights.id == id] for id in wrong}
-        told = {
-            id: float(np.median(z)) if len(z) else run.parameters.height
-            for id, z in recorded.items()
-        }
-        yield from check_height(wrong, told)
-        return
-    moved = [found for found in refits.values() if isinstance(found, MovedAnchor)]
-    if moved and recording.anchors.keys().isdisjoint([*blamed, *faults.explained(run.episodes)]):
-        yield from check_moved(min(moved, key=lambda found: len(found.candidates)))
-    yield from _misfits(run, fit, links, blamed)
-
-
-def _refits(run: Run, fit: Fit) -> dict[str, WrongHeight | MovedAnchor | None]:
-    robot, end = fit.ends[fit.link].T
-    anchored, names, found = (end >= fit.robots) & fit.steady, np.array(fit.names), {}
-    for number in np.argsort(-np.bincount(robot[anchored]), kind="stable")[:_REFITTED]:
-        rows = np.flatnonzero(anchored & (robot == number))
-        ranges = AnchorRanges(
-            fit.time[rows], names[end[rows]], fit.distance[rows], fit.separation[rows]
-        )
-        found[fit.names[number]] = refit(ranges, run.parameters)
-    return found
-
-
-def _misfits(run: Run, fit: Fit, links: Verdicts, blamed: dict[str, float]) -> Iterator[Advice]:
+def _evidence(
+    recording: Recording, run: Run, fit: Fit, blamed: dict[str, float]
+) -> faults.Evidence:
     rises = too_short(fit, fit.link, len(fit.ends), run.parameters)
     short = {fit.names[fit.ends[link, 1]]: rises[link] for link in np.flatnonzero(rises > 0)}
-    yield from advice.check_too_short(short)
-    yield from faults.check_conflicts(run.episodes, _origin(run))
-    if not links.suspect.any():
-        yield from _poor_fit(run, fit)
-        return
+    heights = {}
+    for id in {episode.robot for episode in run.episodes}:
+        z = recording.heights.z[recording.heights.id == id]
+        heights[id] = float(np.median(z)) if len(z) else run.parameters.height
+    far_ends, origin = len(np.unique(fit.ends)) - 1, float(run.tracks.time.min(initial=np.inf))
+    return faults.Evidence(
+        run.episodes, blamed, short, recording.anchors, far_ends, heights, origin
+    )
 
-    named = faults.explained(run.episodes)
-    rest = {id: residual for id, residual in blamed.items() if id not in named}
-    anchors = fit.names[fit.robots :]
-    yield from faults.check_suspects(rest, anchors, len(np.unique(fit.ends)) - 1)
 
+def _suspect_links(
+    run: Run, fit: Fit, links: Verdicts, blamed: dict[str, float]
+) -> Iterator[Advice]:
+    """Those for which neither end is to blame."""
+    named, anchors = faults.explained(run.episodes), fit.names[fit.robots :]
+    rest = [id for id in blamed if id not in named]
     explained = np.array([name in blamed or name in named for name in fit.names], bool)
     others = np.flatnonzero(links.suspect & ~explained[fit.ends].any(axis=1))
     if len(others) and not faults.is_map_in_doubt(rest, anchors):
@@ -233,16 +197,14 @@ def _poor_fit(run: Run, fit: Fit) -> Iterator[Advice]:
             "the heights and the ranges' unit; if those are right, raise range_sigma.",
         )
     elif misfits > _MOST_MISFITS and fit.misfits_read_long:
-        if run.parameters.estimator != "robust":
+        if not is_robust(run.parameters):
             yield Advice(
                 "nlos",
                 f"{percent(misfits)} of the ranges read far too long, as they do without a line "
                 "of sight (NLOS). Use the estimator robust, which leaves them out.",
             )
     elif misfits > _MOST_MISFITS:
-        walks = (
-            run.parameters.estimator != "robust" and run.parameters.motion_model == "random_walk"
-        )
+        walks = not is_robust(run.parameters) and run.parameters.motion_model == "random_walk"
         yield Advice(
             "poor_fit",
             f"{percent(misfits)} of the ranges are far off the estimates, and no one link is to "

@@ -4,14 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.diagnosis import advice, faults
 from bpmf_localization.diagnosis.advice import Advice, listed
+from bpmf_localization.diagnosis.located import has_moved, position_sigma
 from bpmf_localization.diagnosis.residuals import Verdicts
+from bpmf_localization.estimators import is_robust
 from bpmf_localization.evaluation.scoring import Score
+from bpmf_localization.evaluation.tracks import numbered, sorted_ids
 from bpmf_localization.offline.run import Run
 from bpmf_localization.protocol.inputs import is_plausible_stamp
 from bpmf_localization.recordings.recording import Recording
-from bpmf_localization.report.findings import FEWEST_RANGES
+from bpmf_localization.report.findings import DISTORTING, FEWEST_RANGES
 from bpmf_localization.report.links import Fit
 from bpmf_localization.report.wording import counted, percent
 
@@ -25,19 +29,21 @@ def find_notes(
     recording: Recording, run: Run, fit: Fit, links: Verdicts, warnings: list[Advice]
 ) -> list[str]:
     # Offsets and long ranges are only symptoms where the geometry is wrong.
-    distorted = any(
-        kind in ("suspect_anchor", "wrong_height", "changing_height", "poor_fit", "units")
-        for kind, _ in warnings
-    )
+    causes = {*DISTORTING, "suspect_anchor", "poor_fit", "units"}
+    distorted = any(kind in causes for kind, _ in warnings)
     return [
         *_reliance_on_area(recording, run, fit),
         *_silences(run, fit),
         *_latency(recording, run),
-        *(() if distorted else (*_offsets(run), *_obstacles(run, fit, links))),
+        *(
+            ()
+            if distorted or any(faults.check_walls(run.episodes))
+            else (*_offsets(run), *_obstacles(run, fit, links))
+        ),
     ]
 
 
-def find_reservations(run: Run, fit: Fit, score: Score | None) -> Iterator[str]:
+def find_reservations(run: Run, located: Mask, fit: Fit, score: Score | None) -> Iterator[str]:
     """Why a run cannot be called healthy, even if it has no warning."""
     judged, parameters = np.isfinite(fit.residual), run.parameters
     partners = np.bincount(fit.ends[np.unique(fit.link[judged])].ravel(), minlength=fit.robots)
@@ -48,12 +54,28 @@ def find_reservations(run: Run, fit: Fit, score: Score | None) -> Iterator[str]:
         )
     elif not score and np.median(partners[: fit.robots]) <= parameters.dimensions + 1:
         yield "The robots range to so few anchors and neighbours that a wrong one need not show."
+    yield from (text for _, text in faults.check_moved(_standing(run, located)))
     if score and score.coverage95 + score.missing < _FAIR_COVERAGE:
         usual = f" That is usual for {parameters.estimator}: try the estimator robust."
         yield (
             f"The 95 % ellipses hold the truth only {percent(score.coverage95)} of the time."
-            + ("" if parameters.estimator == "robust" else usual)
+            + ("" if is_robust(parameters) else usual)
         )
+
+
+def _standing(run: Run, located: Mask) -> list[str]:
+    """The located robots that have not moved."""
+    tracks = run.tracks
+    ids = sorted_ids(set(tracks.id[located]))
+    robot = numbered(tracks.id[located], ids)
+    order = np.argsort(robot, kind="stable")
+    rows = np.split(np.flatnonzero(located)[order], np.flatnonzero(np.diff(robot[order])) + 1)
+    sigma = position_sigma(tracks.covariance)
+    return [
+        id
+        for id, own in zip(ids, rows, strict=False)
+        if not has_moved(tracks.position[own], float(np.median(sigma[own])))
+    ]
 
 
 def _offsets(run: Run) -> Iterator[str]:
@@ -111,7 +133,7 @@ def _obstacles(run: Run, fit: Fit, links: Verdicts) -> Iterator[str]:
     judged = np.isfinite(fit.residual) & ~links.suspect[fit.link]
     long = judged & fit.misfit & (fit.residual > 0)
     share = long.sum() / max(judged.sum(), FEWEST_RANGES)
-    if run.parameters.estimator == "robust" and share > _FEW_MISFITS and fit.misfits_read_long:
+    if is_robust(run.parameters) and share > _FEW_MISFITS and fit.misfits_read_long:
         worst = [fit.names[end] for end in fit.ends[np.bincount(fit.link[long]).argmax()]]
         yield (
             f"{percent(share)} of the ranges read far too long, as they do without a line of "

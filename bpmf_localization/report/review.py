@@ -6,6 +6,7 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.diagnosis.advice import listed
+from bpmf_localization.diagnosis.faults import check_walls
 from bpmf_localization.diagnosis.located import is_informed, is_located, position_sigma
 from bpmf_localization.diagnosis.residuals import Verdicts
 from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score, compare
@@ -72,8 +73,9 @@ def review(recording: Recording, run: Run) -> Review:
     found = find_warnings(recording, run, located, fit, links, blamed, score)
     warnings = [*recording.warnings, *(text for kind, text in found if kind != OUT_OF_REACH)]
     reservations = [text for kind, text in found if kind == OUT_OF_REACH]
+    reservations += [text for _, text in check_walls(run.episodes)]
     if not warnings:
-        reservations += find_reservations(run, fit, score)
+        reservations += find_reservations(run, located, fit, score)
     return Review(
         recording,
         run,

@@ -7,15 +7,16 @@ import numpy as np
 from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.diagnosis.episodes import SourceFault
 from bpmf_localization.diagnosis.residuals import Verdicts, group_quantiles, judge
+from bpmf_localization.estimators import is_robust
 from bpmf_localization.offline.run import Run
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.links import Fit
 
 
 def judge_links(recording: Recording, run: Run, fit: Fit) -> Verdicts:
-    """A link is suspect by its residuals, or because its robot had to leave it out for long."""
+    """A link is suspect by the estimator's labels, or by its residuals if that has none."""
     links = judge(fit, fit.link, len(fit.ends))
-    suspect, size = links.suspect.copy(), links.misfit_median.copy()
+    suspect, size = links.suspect & (not is_robust(run.parameters)), links.misfit_median.copy()
     left_out = {
         frozenset((episode.robot, recording.robot_of(episode.source))): episode.size
         for episode in run.episodes

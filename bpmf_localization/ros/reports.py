@@ -12,7 +12,7 @@ from itertools import islice
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from bpmf_localization.core.beliefs import Anchor
-from bpmf_localization.core.health import LinkFault, OdometryFault
+from bpmf_localization.core.health import LinkCause, LinkFault, OdometryFault
 from bpmf_localization.diagnosis.located import LOCATED_SIGMA
 from bpmf_localization.diagnosis.robot import Diagnosis
 from bpmf_localization.protocol.status import Faults, Status
@@ -92,13 +92,12 @@ class Report:
             _number(self.values.get("odometry scale")) or 1.0,
             "odometry silent" in self.values,
             tuple(self._keyed("frozen")),
-            {
-                id: LinkFault(_number(text.partition(" ")[0]) or 0.0, text.endswith("erratic"))
-                for id, text in self._keyed("left out").items()
-            },
+            {id: _link_fault(text) for id, text in self._keyed("left out").items()},
             tuple(self._keyed("undecided")),
             _number(self.values.get("range offset (m)")),
             self._metres_by_id("anchor offsets (m)"),
+            _number(self.values.get("range lag (s)")),
+            _number(self.values.get("height error (m)")),
         )
 
     @property
@@ -123,11 +122,14 @@ class Report:
 def describe_surroundings(status: Status, found: Diagnosis) -> Iterator[tuple[str, str]]:
     faults = status.faults
     suspects = [*found.suspects, *faults.undecided, *faults.frozen]
-    usual = LinkHealth.HEALTHY if found.located else LinkHealth.UNJUDGED
+    usual = LinkHealth.HEALTHY if found.located and found.has_moved else LinkHealth.UNJUDGED
     links = dict.fromkeys([*status.anchors, *status.neighbours], usual)
+    links |= dict.fromkeys(faults.faulty, LinkHealth.UNJUDGED)
     links |= dict.fromkeys(suspects, LinkHealth.SUSPECT)
     anchors = dict(islice(status.known_anchors.items(), _UNHEARD_ANCHORS)) | status.anchors
     yield "located", "yes" if found.located else "no"
+    if found.notes:
+        yield "notes", " ".join(note.text for note in found.notes)
     yield from ((f"tag: {id}", "on this robot") for id in status.radios if id != status.id)
     yield from ((f"link: {id}", health.value) for id, health in links.items())
     yield from ((f"anchor: {id}", f"{x:.3f} {y:.3f} {z:.3f}") for id, (x, y, z) in anchors.items())
@@ -143,13 +145,23 @@ def describe_faults(faults: Faults) -> Iterator[tuple[str, str]]:
         yield "odometry silent", "yes"
     yield from ((f"frozen: {id}", "yes") for id in faults.frozen)
     yield from ((f"undecided: {id}", "yes") for id in faults.undecided)
-    for id, (bias, erratic) in faults.faulty.items():
-        yield f"left out: {id}", f"{bias:+.3f} m{', erratic' if erratic else ''}"
+    for id, (bias, cause) in faults.faulty.items():
+        why = "" if cause is LinkCause.MISPLACED else f", {cause.value}"
+        yield f"left out: {id}", f"{bias:+.3f} m{why}"
+    if faults.lag is not None:
+        yield "range lag (s)", f"{faults.lag:.3f}"
+    if faults.height_error is not None:
+        yield "height error (m)", f"{faults.height_error:.3f}"
 
 
 def describe_losses(dropped: Counter[str], unplaced: Counter[str]) -> Iterator[tuple[str, str]]:
     yield from ((f"dropped: {reason}", str(count)) for reason, count in sorted(dropped.items()))
     yield from ((f"unplaced: {id}", str(n)) for id, n in unplaced.most_common(_UNPLACED_IDS))
+
+
+def _link_fault(text: str) -> LinkFault:
+    cause = next((each for each in LinkCause if text.endswith(each.value)), LinkCause.MISPLACED)
+    return LinkFault(_number(text.partition(" ")[0]) or 0.0, cause)
 
 
 def _number(text: str | None) -> float | None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
-from bpmf_localization.core.range_model import expected_range
+from bpmf_localization.models.ranging import expected_range
 from bpmf_localization.simulation.arena import Arena
 
 MEAN_DETOUR = 5.0  # m that a signal travels further when its line of sight is blocked

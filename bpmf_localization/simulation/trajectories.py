@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.core.motion import RandomWalk
+from bpmf_localization.models.paper_motion import RandomWalk
 from bpmf_localization.simulation.arena import Arena
 
 START_VELOCITY_VARIANCE = 0.6  # m²/s², the paper's

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.core.range_model import expected_range
 from bpmf_localization.estimators.paper.model import motion_model
+from bpmf_localization.models.ranging import expected_range
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.simulation.ranging import Measurements
 from bpmf_localization.study.run import Outcome

@@ -4,7 +4,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from bpmf_localization.core.motion import ConstantVelocity, RandomWalk, States
+from bpmf_localization.models.paper_motion import ConstantVelocity, RandomWalk, States
 from bpmf_localization.simulation.arena import Arena
 from bpmf_localization.simulation.trajectories import constant_velocity, random_walk
 

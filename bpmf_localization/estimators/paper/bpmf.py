@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from bpmf_localization.core.beliefs import Beliefs, Floats
-from bpmf_localization.core.motion import States
 from bpmf_localization.estimators.interface import Links, Motion, Neighbours
 from bpmf_localization.estimators.paper.gaussian import GaussianEstimator
 from bpmf_localization.estimators.paper.model import RangeTable
 from bpmf_localization.estimators.paper.objective import Problems
 from bpmf_localization.estimators.paper.projection import project
+from bpmf_localization.models.paper_motion import States
 from bpmf_localization.parameters import Parameters
 
 STARTS = 20  # from the prediction, from the previous belief, and from each annulus

@@ -9,7 +9,6 @@ from itertools import compress
 import numpy as np
 
 from bpmf_localization.core.beliefs import Mask, Prior
-from bpmf_localization.core.motion import MotionModel, States
 from bpmf_localization.estimators.interface import Estimator, Links, Motion, Neighbours
 from bpmf_localization.estimators.paper.model import (
     LOST_VARIANCE,
@@ -18,6 +17,7 @@ from bpmf_localization.estimators.paper.model import (
     motion_model,
     robot_generator,
 )
+from bpmf_localization.models.paper_motion import MotionModel, States
 from bpmf_localization.parameters import Parameters
 
 UNCHANGED = 1e-4  # of range_sigma: a neighbour that moved less is no reason to solve again

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask, Prior
-from bpmf_localization.core.motion import ConstantVelocity, MotionModel, RandomWalk
 from bpmf_localization.estimators.interface import Links, Neighbours
+from bpmf_localization.models.paper_motion import ConstantVelocity, MotionModel, RandomWalk
 from bpmf_localization.parameters import Parameters
 
 FIRST_POSITION_VARIANCE = 900.0  # m²

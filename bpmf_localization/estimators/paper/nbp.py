@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Beliefs, Estimates, Floats, Indices, Mask, Prior
-from bpmf_localization.core.motion import MotionModel, States
 from bpmf_localization.estimators.interface import Estimator, Links, Motion, Neighbours
 from bpmf_localization.estimators.paper.kernel_density import kernel_sums
 from bpmf_localization.estimators.paper.model import (
@@ -19,6 +18,7 @@ from bpmf_localization.estimators.paper.model import (
     motion_model,
     robot_generator,
 )
+from bpmf_localization.models.paper_motion import MotionModel, States
 from bpmf_localization.parameters import Parameters
 
 PARTICLES = 800

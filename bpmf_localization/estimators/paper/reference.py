@@ -12,8 +12,8 @@ from scipy.optimize import fmin_tnc
 from scipy.special import i0e, i1e
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.core.motion import States
 from bpmf_localization.estimators.paper.objective import Problems
+from bpmf_localization.models.paper_motion import States
 
 SMALLEST_VARIANCE = 1e-9
 

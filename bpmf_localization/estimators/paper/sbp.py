@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from bpmf_localization.core.beliefs import Beliefs, Estimates, Floats
-from bpmf_localization.core.motion import States
 from bpmf_localization.estimators.interface import Neighbours
 from bpmf_localization.estimators.paper.gaussian import GaussianEstimator
 from bpmf_localization.estimators.paper.model import RangeTable
+from bpmf_localization.models.paper_motion import States
 from bpmf_localization.parameters import Parameters
 
 # The scaled unscented transform with κ = 0, β = 2 and α² = SPREAD² / dimension, whose points lie

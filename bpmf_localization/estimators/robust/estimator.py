@@ -1,6 +1,4 @@
-"""One step of the robust estimator, from the parts beside this file. See docs/robust.md."""
-
-from __future__ import annotations
+"""One step of the robust estimator, a Gaussian sum filter with labels. See docs/robust.md."""
 
 from collections.abc import Sequence
 
@@ -10,121 +8,122 @@ from bpmf_localization.core.beliefs import Beliefs, Estimates, Floats, Mask, Pri
 from bpmf_localization.core.health import Health
 from bpmf_localization.estimators.interface import Estimator, Links, Motion, Neighbours
 from bpmf_localization.estimators.robust import constants as c
-from bpmf_localization.estimators.robust import integrity, outputs, phases, relocalization, tracking
-from bpmf_localization.estimators.robust.bank import Bank
+from bpmf_localization.estimators.robust import outputs, state
+from bpmf_localization.estimators.robust.context import Context
+from bpmf_localization.estimators.robust.correction import correct, within_bounds
 from bpmf_localization.estimators.robust.findings import health_of
-from bpmf_localization.estimators.robust.observations import Ranges, observe
-from bpmf_localization.estimators.robust.robot import Phase, Robot
-from bpmf_localization.estimators.robust.state import Layout
+from bpmf_localization.estimators.robust.guesses import Guesses
+from bpmf_localization.estimators.robust.links import LinkTable, NewRanges, firm_below, readings_of
+from bpmf_localization.estimators.robust.noise import RadioNoise
+from bpmf_localization.estimators.robust.prediction import Predictor
+from bpmf_localization.estimators.robust.relocalization import Relocalizer
+from bpmf_localization.estimators.robust.review import review
 from bpmf_localization.parameters import Parameters
 
 
-class RobustEstimator(Estimator):
-    """Each robot searches until one place alone fits, then tracks it and keeps checking it."""
-
-    anchors_first = True
+class GaussianSumFilter(Estimator):
     models_body = True
 
     def __init__(self, parameters: Parameters) -> None:
         super().__init__(parameters)
-        self._robots: list[Robot] = []
-        self._bank = Bank(Layout(parameters.dimensions))  # in a step, without its neighbours
-        self._predicted = self._bank.moments
         self._now = self._reviewed_at = self._duration = 0.0
-        self._deferred: Mask | None = None  # the step's links that wait for its neighbours
-        self._waiting: tuple[Neighbours, Mask, Ranges] | None = None  # the latest iteration's
-        self._correction: tracking.Correction | None = None
+        self._body = state.body_layout(parameters.dimensions)
+        self._layout, self._table = state.whole_layout(self._body, 1), LinkTable.empty(1)
+        self._sum = self._broadcast = state.blank(self._layout, np.zeros(0, int))
+        self._levers, self._antennas = np.zeros((0, 1, 3)), np.zeros(0, int)
+        self._motion, self._noise = Predictor(self._body), RadioNoise()
+        self._relocalizer, self._guesses = Relocalizer(), Guesses()
 
     def begin_step(self, duration: float, links: Links, motion: Motion) -> None:
-        robots, bank, parameters = self._robots, self._bank, self.parameters
-        self._end_step()
-        if self._now - self._reviewed_at >= c.REVIEW_PERIOD - duration / 2:
-            integrity.review(robots, bank, self._now, parameters)
-            self._reviewed_at = self._now
+        """Predict. That is the step's first broadcast."""
         self._now, self._duration, self._links = self._now + duration, duration, links
-        tracking.predict(robots, bank, motion, self._now, duration, parameters)
-        phases.coast_if_too_wide(robots, bank, self._now, parameters)
-        self._predicted, self._deferred = bank.moments, None
+        self._sum = self._motion.predict(self._sum, motion, self._now, duration, self.parameters)
+        self._broadcast, self._iterated = self._sum, False
 
     def iterate(self, neighbours: Neighbours) -> None:
-        """The first call, with the anchors, is final. Each later one replaces the one before."""
-        robots, bank, now, parameters = self._robots, self._bank, self._now, self.parameters
-        if self._deferred is None:
-            self._deferred = self._worth_deferring(neighbours)
-            ranges = self._observe(neighbours, ~self._deferred)
-            correction = tracking.correct(robots, bank, ranges, now, parameters)
-            tracking.accept(robots, bank, correction, now, parameters)
-        else:  # no broadcast shows the filters' update, so that can wait for the last iteration
-            searching = np.array([robot.phase is not Phase.TRACKING for robot in robots], bool)
-            searching = searching[self._links.robot]
-            ranges = self._observe(neighbours, self._deferred & searching)
-            self._waiting = neighbours, self._deferred & ~searching, ranges
-        relocalization.locate(robots, list(ranges), self._predicted, now, parameters)
+        """Improve the broadcast. It leaves out what neighbours say in this step: they know it."""
+        context = self._hear(neighbours)
+        if not self._iterated:
+            anchors = self._relocalizer.usable(context) & (context.links.latest.is_anchor > 0)
+            self._broadcast, _ = correct(self._sum, context, self._table, anchors)
+        self._guesses.update(self._sum, context, renew=True)
+        self._iterated = True
+
+    def end_step(self, neighbours: Neighbours) -> None:
+        """Correct the prediction with all of the step's ranges, review the labels, and search."""
+        context, mixture = self._hear(neighbours), self._sum
+        reviewing = self._now - self._reviewed_at > c.REVIEW_PERIOD - self._duration / 2
+        self._guesses.update(mixture, context, renew=reviewing)
+        if context.links.is_fresh.any():
+            mixture, fit = correct(mixture, context, self._table, self._relocalizer.usable(context))
+            self._noise.learn(fit, context.links, self.parameters.range_sigma)
+        mixture = within_bounds(mixture, self.parameters)
+        if reviewing:
+            mixture, self._reviewed_at = review(mixture, context), self._now
+            self._noise.count_obstructed(mixture, context.layout, context.links)
+            self._relocalizer.remember(mixture, context)
+        self._sum = self._broadcast = self._relocalizer.relocalize(mixture, context, reviewing)
+        self._table, self._context = context.links, context
 
     def beliefs(self) -> Beliefs:
-        """A tracking robot leaves out what its neighbours said in this step: they know it."""
-        return outputs.beliefs(self._robots, self._bank.moments, self._now, self.parameters)
+        known, spatial = self._relocalizer.known, self.parameters.dimensions == 3
+        return outputs.beliefs(
+            self._broadcast, known, self._guesses, self._levers, self._antennas, spatial
+        )
 
     def known(self) -> Mask:
-        return np.array([robot.has_idea for robot in self._robots], bool)
+        return self._relocalizer.known | self._guesses.active
 
     def estimates(self) -> Estimates:
-        moments = (self._corrected() or self._bank).moments
-        return outputs.estimates(self._robots, moments, self._now, self.parameters)
+        return outputs.estimates(
+            self._sum, self._relocalizer.searching, self._guesses, self._context
+        )
 
     def health(self, robot: int) -> Health:
-        return health_of(robot, self._robots[robot], self._bank, self._now, self.parameters)
+        return health_of(robot, self._sum, self._context)
 
     def add(self, ids: Sequence[str]) -> None:
-        self._end_step()
-        self._robots += [Robot(self._now, self._bank.layout) for _ in ids]
-        self._bank.add(len(ids))
-
-    def mount(self, robot: int, antennas: Floats) -> None:
-        self._robots[robot].mount(antennas.tolist())
+        robots = len(self._antennas)
+        self._sum = self._sum.joined(state.blank(self._layout, robots + np.arange(len(ids))))
+        self._resize(np.ones(robots, bool), len(ids))
 
     def keep(self, staying: Mask) -> None:
-        self._end_step()
-        self._robots = [self._robots[row] for row in np.flatnonzero(staying)]
-        self._bank.keep(staying)
+        self._sum = self._sum.of(staying)
+        self._resize(staying, 0)
+
+    def mount(self, robot: int, antennas: Floats) -> None:
+        further = max(len(antennas) - self._levers.shape[1], 0)
+        self._levers = np.pad(self._levers, ((0, 0), (0, further), (0, 0)))
+        self._levers[robot, : len(antennas)], self._antennas[robot] = antennas, len(antennas)
 
     def seed(self, robot: int, prior: Prior) -> None:
-        self._end_step()
-        phases.seed(robot, self._robots[robot], self._bank, prior, self._now, self.parameters)
+        others = self._sum.rows(self._sum.owner != robot)
+        self._sum = others.joined(state.seeded(self._layout, robot, prior, self.parameters))
+        self._table = self._table.without(robot)
+        self._relocalizer.seed(robot)
 
-    def _worth_deferring(self, neighbours: Neighbours) -> Mask:
-        """The neighbours' links, and the anchors' too where they add little to a broadcast."""
-        unheard, owners = ~neighbours.known, self._links.robot
-        if not unheard.any():
-            return unheard
-        patient = np.zeros(len(self._robots), bool)
-        patient[owners[unheard]] = True
-        patient &= [robot.found is not None for robot in self._robots]
-        patient |= [robot.driven and robot.has_idea for robot in self._robots]
-        return unheard | patient[owners]
+    def _resize(self, staying: Mask, new: int) -> None:
+        self._table = self._table.resized(staying, new)
+        self._levers = np.pad(self._levers[staying], ((0, new), (0, 0), (0, 0)))
+        self._antennas = np.append(self._antennas[staying], np.ones(new, int))
+        for part in (self._motion, self._noise, self._relocalizer, self._guesses):
+            part.resize(staying, new)
 
-    def _observe(self, neighbours: Neighbours, wanted: Mask) -> Ranges:
-        if not wanted.any():
-            return {}
-        now, robots = self._now, self._robots
-        ranges = observe(robots, self._links, neighbours, wanted, now, self.parameters)
-        for row, heard in ranges.items():
-            robots[row].hear(now, self._duration, [seen for _, seen in heard])
-            self._bank.renew_links(row, robots[row].links)
-        return ranges
-
-    def _corrected(self) -> tracking.Correction | None:
-        """The filters after the deferred ranges, with the latest iteration's beliefs."""
-        if self._waiting:
-            (neighbours, wanted, searched), self._waiting = self._waiting, None
-            ranges = searched | self._observe(neighbours, wanted)
-            self._correction = tracking.correct(
-                self._robots, self._bank, ranges, self._now, self.parameters
-            )
-        return self._correction
-
-    def _end_step(self) -> None:
-        robots, bank, now, parameters = self._robots, self._bank, self._now, self.parameters
-        tracking.accept(robots, bank, self._corrected(), now, parameters)
-        self._correction = None
-        phases.take_searches(robots, bank, now, parameters)
+    def _hear(self, neighbours: Neighbours) -> Context:
+        """Enter the ranges to references, and make room for their states."""
+        links, now, parameters, motion = self._links, self._now, self.parameters, self._motion
+        lever, travel = self._levers[links.robot, links.antenna], motion.travel[links.robot]
+        readings = readings_of(links, neighbours, lever, travel, now, parameters)
+        ranges = NewRanges(now, links.robot, readings, self._antennas)
+        firm = neighbours.variance < firm_below(links.distance, parameters)
+        table = self._table.with_ranges(ranges.only(firm), c.MAX_NEIGHBOURS)
+        if table.slots > self._table.slots:
+            old, self._layout = self._layout, state.whole_layout(self._body, table.slots)
+            self._sum = state.widened(self._sum, old, self._layout)
+            self._table = self._table.widened(table.slots)
+        layouts = self._body, self._layout
+        context = Context(
+            now, self._duration, parameters, *layouts, ranges, table, motion, self._noise
+        )
+        self._relocalizer.check_width(self._sum, context)
+        return context

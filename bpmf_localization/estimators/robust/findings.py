@@ -1,54 +1,107 @@
-"""The faults and offsets that a robot has found, for its user."""
+"""A robot's labels and calibration, read out as the faults and offsets that it has found."""
 
 import math
 
 import numpy as np
 
-from bpmf_localization.core.health import Health, LinkFault
+from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.core.health import Health, LinkCause, LinkFault, OdometryFault
 from bpmf_localization.estimators.robust import constants as c
-from bpmf_localization.estimators.robust.bank import Bank
-from bpmf_localization.estimators.robust.robot import Phase, Robot
-from bpmf_localization.parameters import Parameters
+from bpmf_localization.estimators.robust.context import Context
+from bpmf_localization.estimators.robust.far_ends import constant_variance
+from bpmf_localization.estimators.robust.links import Readings
+from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR
+from bpmf_localization.models.link_errors import RADIO_OFFSET, Condition
+from bpmf_localization.models.modes import SOUND, Mode
+from bpmf_localization.models.odometry import PARKED_SPEED, WHEEL_SCALE_SIGMA
+from bpmf_localization.models.ranging import HEIGHT_ERROR, LAG, RANGE_OFFSET, RANGE_SCALE
+from bpmf_localization.models.state import DIRECTION, Block, StateLayout
+from bpmf_localization.solvers.gaussian_sum import GaussianSum
+
+_CAUSES: dict[int, LinkCause] = {
+    Condition.SHADOWED: LinkCause.BLOCKED,
+    Condition.BLOCKED: LinkCause.BLOCKED,
+    Condition.SCATTERED: LinkCause.SCATTERED,
+    Condition.MOVED: LinkCause.MISPLACED,
+    Condition.FAULTY: LinkCause.MISPLACED,
+}
+_MISREADINGS: dict[int, OdometryFault] = {
+    Mode.MIRRORED_ODOMETRY: OdometryFault.YAW_SIGN,
+    Mode.ODOMETRY_IN_DEGREES: OdometryFault.YAW_UNIT,
+}
 
 
-def health_of(row: int, robot: Robot, bank: Bank, now: float, parameters: Parameters) -> Health:
-    if robot.phase is not Phase.TRACKING:
-        swapped = tuple(robot.found.swapped) if robot.found else ()
-        return Health(robot.odometry.fault, robot.odometry.scale, undecided=swapped)
-    mode, layout = bank.filters.probability[row].argmax(), bank.layout
-    mean, covariance = bank.filters.mean[row, mode], bank.filters.covariance[row, mode]
-    links = robot.heard(now)
-    anchors = [link for link in links if link.latest.is_anchor and not link.excluded]
-
-    faulty = {}
-    for link in links:
-        jumps = math.sqrt(link.scatter) > c.NLOS_EXCESS * parameters.range_sigma
-        erratic = jumps and c.READMITTED_BELOW < link.misfit < 1 - c.NLOS_SHARE
-        if link.excluded or erratic:
-            faulty[link.latest.key] = LinkFault(link.bias, erratic)
-
-    # Offset and scale are hard to tell apart, but what they add to a usual range is not.
-    sums = np.zeros((1 + len(anchors), len(mean)))
-    sums[:, layout.offset], sums[:, layout.scale] = (
-        c.OWN_OFFSET_SIGMA,
-        c.RANGE_SCALE_SIGMA * robot.reach,
-    )
-    states = [link.state for link in anchors]
-    sums[range(1, len(sums)), states] = c.RADIO_OFFSET_SIGMA
-    sure = ((sums @ covariance) * sums).sum(axis=1) < c.RADIO_OFFSET_SIGMA**2
-    common, *offsets = (
-        value if known else None for value, known in zip((sums @ mean).tolist(), sure, strict=True)
-    )
-
-    sigmas = c.RADIO_OFFSET_SIGMA * np.sqrt(covariance[states, states])
-    largest = c.RADIO_OFFSET_SIGMA * np.abs(mean[states]) + c.PLAUSIBLE * sigmas
-    undecided = np.flatnonzero((largest > c.LARGEST_OFFSET) & (sigmas > 2 * c.RADIO_OFFSET_SIGMA))
-    keys = [link.latest.key for link in anchors]
+def health_of(robot: int, mixture: GaussianSum, context: Context) -> Health:
+    own = mixture.rows(np.arange(*mixture.owner.searchsorted([robot, robot + 1])))
+    layout, best = context.layout, own.weight.argmax()
+    x, P = own.mean[best], own.covariance[best]
+    ranges, heard = Readings(*context.links.data[:, robot]), context.links.is_recent[robot]
+    faulty, undecided = _link_faults(own, layout, ranges, heard)
+    clear = heard & (own.labels[best, layout[PATH_ERROR]] == Condition.CLEAR)
+    planar = context.parameters.dimensions == 2
     return Health(
-        robot.odometry.fault,
-        robot.odometry.scale,
+        *_odometry_fault(robot, own, context),
         faulty,
-        tuple(keys[k] for k in undecided) if len(undecided) > 1 else (),
-        common,
-        {key: offset for key, offset in zip(keys, offsets, strict=True) if offset is not None},
+        undecided,
+        *_offsets(x, P, layout, ranges, clear),
+        lag=_if_not_zero(LAG, x, P, layout),
+        height_error=_if_not_zero(HEIGHT_ERROR, x, P, layout) if planar else None,
     )
+
+
+def _odometry_fault(
+    robot: int, own: GaussianSum, context: Context
+) -> tuple[OdometryFault | None, float]:
+    """And the odometry's scale."""
+    probability = np.bincount(own.labels[:, MODE], own.weight, len(Mode))
+    mode = int(probability.argmax())
+    if not context.motion.driven[robot] or mode == Mode.UNDECIDED:
+        return None, 1.0
+    if probability[SOUND].sum() > c.LIKELY:
+        best, u = own.weight.argmax(), context.layout[DIRECTION]
+        size, variance = math.hypot(*own.mean[best, u]), own.covariance[best, u, u].trace()
+        off = abs(size - 1) > c.DETERMINED_SIGMAS * math.sqrt(variance + WHEEL_SCALE_SIGMA**2)
+        return (OdometryFault.SCALE, 1 / size) if off else (None, 1.0)
+    if mode == Mode.STANDING:
+        moving = context.motion.path.speed[robot] > PARKED_SPEED
+        return (OdometryFault.SLIP if moving else None), 1.0
+    return _MISREADINGS.get(mode, OdometryFault.MISFIT), 1.0
+
+
+def _link_faults(
+    own: GaussianSum, layout: StateLayout, ranges: Readings, heard: Mask
+) -> tuple[dict[int, LinkFault], tuple[int, ...]]:
+    """The links that are likely not clear, and those on which the components disagree."""
+    condition, error = own.labels[:, layout[PATH_ERROR]], own.mean[:, layout[PATH_ERROR]]
+    weight = own.weight[:, None] * (condition != Condition.CLEAR) * heard
+    unclear, share = weight.sum(axis=0), ranges.outlier_share * heard
+    elsewhere = (share.sum() - share) / max(heard.sum() - 1, 1)
+    erratic, faults = share - elsewhere > c.ERRATIC_SHARE, {}
+    for slot in np.flatnonzero((unclear > c.LIKELY) | erratic):
+        row = weight[:, slot].argmax()
+        cause = LinkCause.ERRATIC if erratic[slot] else _CAUSES[condition[row, slot]]
+        faults[int(ranges.key[slot])] = LinkFault(float(error[row, slot]), cause)
+    gross = (weight * (condition != Condition.SHADOWED)).sum(axis=0)
+    disputed = (gross > c.UNDECIDED[0]) & (unclear < c.UNDECIDED[1])
+    return faults, tuple(ranges.key[disputed].tolist()) if disputed.sum() > 1 else ()
+
+
+def _offsets(
+    x: Floats, P: Floats, layout: StateLayout, ranges: Readings, clear: Mask
+) -> tuple[float | None, dict[int, float]]:
+    """What offset and scale add to a usual range, which shows far better than either alone."""
+    if not clear.any():
+        return None, {}
+    slots = np.flatnonzero(clear * ranges.is_anchor)
+    H = np.zeros((1 + len(slots), layout.size))
+    H[:, layout[RANGE_OFFSET]], H[:, layout[RANGE_SCALE]] = 1, ranges.distance[clear].mean()
+    far_sigma = np.sqrt(constant_variance(ranges)[slots])
+    H[1 + np.arange(len(slots)), layout.index(FAR_ERROR) + slots] = far_sigma
+    (common, *each), sure = (H @ x).tolist(), ((H @ P) * H).sum(axis=1) < RADIO_OFFSET.sigma**2
+    anchors = zip(ranges.key[slots].tolist(), each, sure[1:], strict=True)
+    return common if sure[0] else None, {key: offset for key, offset, known in anchors if known}
+
+
+def _if_not_zero(block: Block, x: Floats, P: Floats, layout: StateLayout) -> float | None:
+    state = layout.index(block)
+    return float(x[state]) if x[state] ** 2 > c.DETERMINED_SIGMAS**2 * P[state, state] else None

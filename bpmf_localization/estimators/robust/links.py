@@ -1,168 +1,184 @@
-"""What a robot keeps of each far radio: its states in the filter, and how well it has fitted."""
+"""Each robot's links. A link has a slot, which holds its latest range and owns two error states."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.estimators.interface import Links, Neighbours
 from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.models.ranging import linear_below
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.solvers.gaussian_sum import ranks
+
+_KEYS = 2.0**32  # an id's key is below this
+_LONG_AGO = -1e6  # s
 
 
-class Observation(NamedTuple):
-    """One link's range in one step, with the far end's belief."""
+class Readings(NamedTuple):
+    """Ranges with the beliefs of their far ends, as arrays (robots, slots). Flags are 0 or 1."""
 
-    key: int
-    antenna: int
-    time: float  # s, when it was measured
-    distance: float  # m
-    variance: float  # m², by its driver or else by range_sigma, of the median of the step's ranges
-    x: float
-    y: float
-    z: float  # in the plane, above the robot's own antenna
-    far_variance: float  # m²: c_p, or what the anchors file says
-    staleness: float  # s over which the far end's position was extrapolated
-    is_anchor: bool
-
-    @property
-    def is_vague(self) -> bool:
-        if self.is_anchor or self.far_variance < 1:
-            return False
-        # The second term bends the range by no more than its noise.
-        widest = (c.VAGUE_ABOVE * self.distance) ** 2 + 2 * self.distance * math.sqrt(self.variance)
-        return self.far_variance >= min(widest, c.GUESS_VARIANCE)
-
-    @property
-    def is_guess(self) -> bool:
-        return not self.is_anchor and self.far_variance >= c.GUESS_VARIANCE
-
-
-@dataclass(slots=True)
-class Path:
-    """From one of the robot's antennas to the far radio, as it was when last used."""
-
-    state: int  # of its multipath
-    time: float = -math.inf
-    separation: complex = 0j
-    heading: float = 0.0
-    sigma: float = 0.0  # m, of one unit of its state
-    length: float = 0.0  # m, as predicted
-
-
-@dataclass(slots=True)
-class Link:
-    latest: Observation
-    state: int  # of an anchor's offset, or of a neighbour's offset and position error
-    heard_at: float = -math.inf
-    paths: dict[int, Path] = field(default_factory=dict)
-    # The far end's variance and the robot's own process noise so far, when it was last used.
-    far_variance: float = 0.0
-    process_noise: float = 0.0
-    far_sigma: float = 0.0  # m, of one unit of its state
-    jumped_at: float = -math.inf  # s; what the neighbour said before then, it has taken back
-    kept_at: float = -math.inf  # travel at which the search's history last took a range
-
-    judged_at: float = -math.inf
-    misfit: float = 0.0  # recent share of ranges outside the gate
-    excluded: bool = False
-    barred_until: float = -math.inf  # s; a misplaced anchor is left out even while it fits
-    has_fitted: bool = False  # ever, since the robot last found its place
-    nlos: float = 0.0  # the probability that the latest range was NLOS
-    residual: float = 0.0  # m, the latest
-    bias: float = 0.0  # m, recent mean of the residuals
-    scatter: float = 0.0  # m², recent variance from one residual to the next
-
-    def judge(self, time: float, residual: float, nlos: float, fits: bool) -> None:
-        """Update the residual statistics, and leave the link out or take it back."""
-        blend = min((time - self.judged_at) / c.LINK_MEMORY, c.READMITTED_BELOW)
-        if self.judged_at == -math.inf:
-            self.residual = self.bias = residual
-        self.misfit += blend * ((not fits) - self.misfit)
-        self.bias += blend * (residual - self.bias)
-        self.scatter += blend * ((residual - self.residual) ** 2 / 2 - self.scatter)
-        self.judged_at, self.residual = time, residual
-        self.nlos, self.has_fitted = nlos, self.has_fitted or fits
-        self.excluded = self.misfit > (c.READMITTED_BELOW if self.excluded else c.EXCLUDED_ABOVE)
-        if time < self.barred_until:
-            if self.misfit > c.EXCLUDED_ABOVE:
-                self.bar(time)
-            self.excluded = True
+    link: Floats  # the far radio's key + the own antenna × _KEYS; −1 in an empty slot
+    lever_x: Floats  # of the own antenna
+    lever_y: Floats
+    time: Floats  # s, when it was measured
+    received: Floats  # s, the step that took it
+    travel: Floats  # m, the robot's own by then
+    distance: Floats
+    variance: Floats  # m², by its driver or else by range_sigma, of the step's median
+    x: Floats  # of the far antenna
+    y: Floats
+    z: Floats  # less the own antenna's height: in the plane as given, in space above the centre
+    far_variance: Floats  # m²: c_p, or what the anchors file says
+    staleness: Floats  # s over which the far end's position was extrapolated
+    is_anchor: Floats
+    rate: Floats  # m/s by which the range has changed since the one before
+    outlier_share: Floats  # of the link's recent ranges
 
     @property
-    def was_long(self) -> bool:
-        return self.nlos > 0.5
+    def key(self) -> Indices:
+        return (self.link % _KEYS).astype(int)
 
-    def is_steady(self, noise_factor: float) -> bool:
-        """Whether its residuals scatter no more than noise does. Behind an obstacle they do."""
-        return self.scatter < c.GATE**2 * noise_factor * self.latest.variance
 
-    def bar(self, now: float) -> None:
-        self.excluded, self.barred_until = True, now + c.PROBATION
+_EMPTY = dict.fromkeys(Readings._fields, 0.0) | {"link": -1, "distance": 1, "variance": 1, "x": 1}
+EMPTY = np.array([*(_EMPTY | {"time": _LONG_AGO, "received": _LONG_AGO}).values()])[:, None, None]
 
-    def absolve(self) -> None:
-        self.misfit, self.excluded, self.nlos, self.barred_until = 0.0, False, 0.0, -math.inf
+
+class NewRanges(NamedTuple):
+    """A step's ranges, sorted by robot."""
+
+    now: float
+    robot: Indices
+    data: Floats  # (fields of Readings, ranges)
+    antennas: Indices  # how many each robot has
+
+    def only(self, wanted: Mask) -> NewRanges:
+        return self._replace(robot=self.robot[wanted], data=self.data[:, wanted])
+
+
+def firm_below(distance: Floats, parameters: Parameters) -> Floats:
+    """The c_p up to which a robot at that distance is a reference: its range can be linearized."""
+    linear = linear_below(distance, parameters.range_sigma)
+    return np.minimum(np.maximum(linear, c.FIRM_VARIANCE), c.GUESS_VARIANCE)
+
+
+def readings_of(
+    links: Links,
+    neighbours: Neighbours,
+    lever: Floats,
+    travel: Floats,
+    now: float,
+    parameters: Parameters,
+) -> Floats:
+    """A step's ranges as (fields of Readings, links). `lever` and `travel` are by link."""
+    spatial, is_anchor = parameters.dimensions == 3, neighbours.variance == 0
+    zero = np.zeros(len(travel))
+    readings = Readings(
+        link=links.neighbour + links.antenna * _KEYS,
+        lever_x=lever[:, 0],
+        lever_y=lever[:, 1],
+        time=now - links.age,
+        received=now + zero,
+        travel=travel,
+        distance=links.distance,
+        variance=np.where(links.variance, links.variance, parameters.range_sigma**2) / links.count,
+        x=neighbours.mean[:, 0],
+        y=neighbours.mean[:, 1],
+        z=neighbours.height - lever[:, 2] if spatial else neighbours.height_difference,
+        far_variance=neighbours.variance + neighbours.anchor_variance,
+        staleness=neighbours.age,
+        is_anchor=is_anchor + zero,
+        rate=c.TOP_RANGE_RATE / 2 + zero,
+        outlier_share=zero,
+    )
+    return np.array(readings)
 
 
 class LinkTable:
-    """At most MAX_LINKS links, which share out the filter's states from `first_state` on."""
+    """The latest `Readings` of each robot's links, as they stood at the time `now`."""
 
-    def __init__(self, first_state: int) -> None:
-        self.links: dict[int, Link] = {}
-        self.states = first_state  # how many the filter needs
-        self.renewed: list[int] = []  # states given to a new owner, for the filter to forget
-        self._free: list[int] = []
+    def __init__(self, data: Floats, now: float) -> None:
+        self.data, self.now, self.slots = data, now, data.shape[2]
+        self.latest = latest = Readings(*data)
+        self.is_fresh: Mask = latest.received == now
+        self.is_recent: Mask = latest.received > now - c.RECENT
 
-    def take(self, observation: Observation, now: float) -> Link | None:
-        """The observation's link, unless the table is full of better ones."""
-        link = self.links.get(observation.key)
-        if link is not None and link.latest.is_anchor != observation.is_anchor:
-            self._remove(link)
-            link = None
-        if link is None:
-            if len(self.links) >= c.MAX_LINKS and not self._make_room(observation, now):
-                return None
-            link = self.links[observation.key] = Link(observation, self.new_state())
-        if observation.antenna not in link.paths:
-            link.paths[observation.antenna] = Path(self.new_state())
-        if not observation.is_anchor and _has_jumped(link.latest, observation):
-            link.jumped_at = observation.time
-        link.latest, link.heard_at = observation, now
-        return link
+    @classmethod
+    def empty(cls, slots: int) -> LinkTable:
+        return cls(np.tile(EMPTY, (1, 0, slots)), 0.0)
 
-    def heard_since(self, time: float) -> list[Link]:
-        return [link for link in self.links.values() if link.heard_at >= time]
+    def resized(self, staying: Mask, new: int) -> LinkTable:
+        rows = self.data[:, staying], np.tile(EMPTY, (1, new, self.slots))
+        return LinkTable(np.concatenate(rows, axis=1), self.now)
 
-    def forget(self, stale: Callable[[Link], bool]) -> None:
-        for link in list(filter(stale, self.links.values())):
-            self._remove(link)
+    def widened(self, slots: int) -> LinkTable:
+        further = np.tile(EMPTY, (1, self.data.shape[1], max(slots - self.slots, 0)))
+        return LinkTable(np.concatenate([self.data, further], axis=2), self.now)
 
-    def new_state(self) -> int:
-        if not self._free:
-            self._free.append(self.states)
-            self.states += 1
-        self.renewed.append(self._free.pop())
-        return self.renewed[-1]
+    def without(self, robots: Mask | int) -> LinkTable:
+        data = self.data.copy()
+        data.swapaxes(0, 1)[robots] = EMPTY[..., 0]
+        return LinkTable(data, self.now)
 
-    def _make_room(self, newcomer: Observation, now: float) -> bool:
-        def demerit(link: Link) -> tuple[bool, float, float]:
-            silent, variance = link.heard_at < now - c.RECENT, link.latest.far_variance
-            return silent, math.inf if link.excluded else variance, -link.heard_at
+    def with_ranges(self, new: NewRanges, neighbours: int) -> LinkTable:
+        """`neighbours` is the most links to other robots that an antenna keeps."""
+        now, robot = new.now, new.robot
+        if not len(robot):
+            return LinkTable(self.data, now)
+        match = self.latest.link[robot] == Readings(*new.data).link[:, None]
+        row, slot = np.nonzero(match)
+        data, continued = self.data.copy(), new.data[:, row]
+        before, after = Readings(*data[:, robot[row], slot]), Readings(*continued)
+        rate = np.abs(after.distance - before.distance) / (now - before.received)
+        after.rate[:], after.outlier_share[:] = (
+            np.minimum(rate, c.TOP_RANGE_RATE),
+            before.outlier_share,
+        )
+        data[:, robot[row], slot] = continued
+        table = LinkTable(data, now)
+        if len(row) == len(robot):
+            return table
+        return table._with_newcomers(new.only(~match.any(axis=1)), neighbours)
 
-        worst = max(self.links.values(), key=demerit)
-        silent, variance, _ = demerit(worst)
-        # Only for a much better one, or two links would keep taking each other's place.
-        if room := silent or (worst.heard_at < now and variance > 4 * newcomer.far_variance):
-            self._remove(worst)
-        return room
+    def _with_newcomers(self, newcomers: NewRanges, neighbours: int) -> LinkTable:
+        """The best newcomer takes the worst slot if that is silent or much less sure, and so on."""
+        _, robot, new, antennas = newcomers
+        order = np.lexsort((Readings(*new).distance, Readings(*new).far_variance, robot))
+        robot, new, robots = robot[order], new[:, order], len(antennas)
+        anchors = self.latest.is_anchor.sum(axis=1) + np.bincount(
+            robot, Readings(*new).is_anchor, robots
+        )
+        capacity = np.minimum(c.MAX_LINKS * antennas, anchors + neighbours * antennas)
+        wanted = (self.latest.link >= 0).sum(axis=1) + np.bincount(robot, minlength=robots)
+        table = self.widened(int(np.minimum(capacity, wanted).max()))
+        fitting = ranks(robot) < capacity[robot]
+        robot, new = robot[fitting], new[:, fitting]
 
-    def _remove(self, link: Link) -> None:
-        self._free += [link.state, *(path.state for path in link.paths.values())]
-        del self.links[link.latest.key]
+        held, recent = Readings(*table.data[:, robot]), table.is_recent[robot]
+        forbidden = np.arange(table.slots) >= capacity[robot, None]
+        merit = np.where(recent, -held.far_variance, held.received)
+        worst_first = np.lexsort((merit, held.is_anchor, recent, forbidden))
+        each = np.arange(len(robot))
+        slot = worst_first[each, ranks(robot)]
+        surer = held.far_variance[each, slot] > c.EVICTION_RATIO * Readings(*new).far_variance
+        taken = surer | ~recent[each, slot]
+        table.data[:, robot[taken], slot[taken]] = new[:, taken]
+        return LinkTable(table.data, self.now)
 
+    def with_history(self, latest: LinkTable, worth_keeping: Mask) -> LinkTable:
+        """These older ranges, with those of `latest` that were measured far enough from them."""
+        new, old = latest.latest, self.latest
+        same = old.link[:, None] == new.link[:, :, None]
+        kept_at = np.where(same, old.travel[:, None], -np.inf).max(axis=2)
+        due = worth_keeping & (new.travel - kept_at > c.HISTORY_SPACING * new.distance)
+        both = np.concatenate([self.data, np.where(due, latest.data, EMPTY)], axis=2)
+        merit = Readings(*both).received + c.ANCHOR_HEAD_START * Readings(*both).is_anchor
+        best = np.argsort(-merit, axis=1, kind="stable")[:, : self.slots]
+        return LinkTable(np.take_along_axis(both, best[None], axis=2), latest.now)
 
-def _has_jumped(before: Observation, after: Observation) -> bool:
-    """Whether a neighbour's belief has moved farther than its motion and its c_p allow."""
-    allowed = c.MODE_SPEEDS[2] * (after.time - before.time)
-    allowed += c.WIDE_GATE * math.sqrt(before.far_variance)
-    return math.hypot(after.x - before.x, after.y - before.y) > allowed
+    @staticmethod
+    def mean(values: Floats, where: Mask) -> Floats:
+        """Each robot's, over some of its slots; 0 with none."""
+        return (values * where).sum(axis=1) / np.maximum(where.sum(axis=1), 1)

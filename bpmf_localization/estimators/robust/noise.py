@@ -1,53 +1,84 @@
-"""Adaptive measurement noise: the radio's, the multipath's, and the share of NLOS ranges."""
+"""What each robot learns of its radio and its surroundings, from its likeliest component."""
 
+from typing import NamedTuple
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.estimators.robust import constants as c
-from bpmf_localization.parameters import Parameters
+from bpmf_localization.estimators.robust.links import LinkTable, Readings
+from bpmf_localization.estimators.robust.state import PATH_ERROR, PerRobot
+from bpmf_localization.models import link_errors
+from bpmf_localization.models.link_errors import Condition, LinkErrorModel, link_error_model
+from bpmf_localization.models.state import StateLayout
+from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
 
-class RunningMean:
-    """A weighted mean that starts from a prior value and slowly forgets."""
+class Sample(NamedTuple):
+    """Evidence on a mean, as arrays (robots, slots): a weighted value, and its weight."""
 
-    def __init__(self, value: float) -> None:
-        self.value = value
-        self._weight = c.NOISE_PRIOR_COUNT
-
-    def add(self, total: float, weight: float, floor: float) -> None:
-        """Take the weighted sum of new values. `floor` is the least that the mean may be."""
-        self.value = max((self.value * self._weight + total) / (self._weight + weight), floor)
-        self._weight = min(self._weight + weight, c.NOISE_MEMORY)
-
-    def rescale(self, squares: float, redundancy: float, floor: float) -> None:
-        """For a variance: take squared residuals that were normalized with the present value."""
-        self.add(self.value * squares, redundancy, floor)
+    total: Floats
+    weight: Floats
 
 
-class RadioNoise:
-    """Variances are learnt as factors on their priors: squared residuals over redundancy, as in
-    Förstner's variance component estimation."""
+class Fit(NamedTuple):
+    """How a step's ranges fared. Squares are normalized with the present variances."""
 
-    def __init__(self) -> None:
-        self.white, self.multipath = RunningMean(1.0), RunningMean(1.0)
-        self.neighbours = RunningMean(1.0)  # on their c_p, and never below 1
-        self.nlos_share = RunningMean(c.NLOS_SHARE)
-
-    def multipath_variance(self, distance: float, parameters: Parameters) -> float:
-        """In m², at a distance in m. It grows as the echoes gain on the direct path."""
-        squared = distance * distance
-        growth = (c.MULTIPATH_LENGTH**2 + squared) / (c.MULTIPATH_DISTANCE**2 + squared)
-        return _first_multipath_variance(parameters) * self.multipath.value * growth
-
-    def add_white(self, squares: float, redundancy: float, parameters: Parameters) -> None:
-        floor = _finest_variance(parameters) / parameters.range_sigma**2
-        self.white.rescale(squares, redundancy, floor)
-
-    def add_multipath(self, squares: float, redundancy: float, parameters: Parameters) -> None:
-        floor = _finest_variance(parameters) / _first_multipath_variance(parameters)
-        self.multipath.rescale(squares, redundancy, floor)
+    white: Sample
+    multipath: Sample
+    wild: Sample
+    outlier: Sample  # the probability that each was one
 
 
-def _first_multipath_variance(parameters: Parameters) -> float:
-    return min(c.MULTIPATH_SIGMA, 1.5 * parameters.range_sigma) ** 2
+class RadioNoise(PerRobot):
+    """Variances are learnt as factors on their first guesses: squared residuals over their
+    redundancy, as in Förstner's variance component estimation."""
+
+    # The factors of the white noise and of the multipath, and the share of wild ranges.
+    _means: Floats = np.array([1.0, 1.0, link_errors.WILD_SHARE])
+    _counts: Floats = np.full(len(_means), c.NOISE_PRIOR_COUNT)
+    obstructed: Floats = np.array(0.0)  # the recent share of links that are not clear
+    _reviews: Floats = np.array(0.0)
+
+    @property
+    def white_factor(self) -> Floats:
+        return self._means[:, 0]
+
+    def model(
+        self, robots: Indices | slice, ranges: Readings, range_sigma: float
+    ) -> LinkErrorModel:
+        """Of some robots' links. A radio that is noisier than expected has more multipath too."""
+        white, multipath, wild = self._means[robots].T[..., None]
+        multipath = multipath * np.maximum(white, 1) * _first_multipath_sigma(range_sigma) ** 2
+        obstructed = self.obstructed[robots, None]
+        nlos = np.minimum(np.maximum(obstructed, link_errors.NLOS_SHARE), c.MOST_NLOS)
+        white = white * range_sigma**2
+        return link_error_model(ranges.distance, ranges.is_anchor > 0, white, multipath, nlos, wild)
+
+    def learn(self, fit: Fit, links: LinkTable, range_sigma: float) -> None:
+        share = links.latest.outlier_share
+        share += (fit.outlier.total - fit.outlier.weight * share) / c.OUTLIER_MEMORY
+        total, weight = (
+            np.array([fit.white, fit.multipath, fit.wild]).sum(axis=3).transpose(1, 2, 0)
+        )
+        total[:, :2] *= self._means[:, :2]
+        means = (self._means * self._counts + total) / (self._counts + weight)
+        finest = min(c.FINEST_SIGMA, range_sigma / 2)
+        sigmas = range_sigma, _first_multipath_sigma(range_sigma)
+        floor = *[(finest / sigma) ** 2 for sigma in sigmas], link_errors.WILD_SHARE
+        self._means = np.minimum(np.maximum(means, floor), (np.inf, np.inf, c.MOST_WILD))
+        self._counts = np.minimum(self._counts + c.NOISE_RETENTION * weight, c.NOISE_MEMORY)
+
+    def count_obstructed(self, mixture: GaussianSum, layout: StateLayout, links: LinkTable) -> None:
+        """Take the expected number of each robot's references that are not clear, once a review."""
+        unclear = mixture.labels[:, layout[PATH_ERROR]] != Condition.CLEAR
+        obstructed = mixture.average((unclear & links.is_recent[mixture.owner]).sum(axis=1))
+        references = links.is_recent.sum(axis=1)
+        share = np.maximum(obstructed - c.LONE_OBSTRUCTION, 0) / np.maximum(references, 1)
+        heard = references > 0
+        self._reviews = np.minimum(self._reviews + heard, c.OBSTRUCTION_TIME / c.REVIEW_PERIOD)
+        self.obstructed += heard * (share - self.obstructed) / np.maximum(self._reviews, 1)
 
 
-def _finest_variance(parameters: Parameters) -> float:
-    return min(c.FINEST_SIGMA, parameters.range_sigma / 2) ** 2
+def _first_multipath_sigma(range_sigma: float) -> float:
+    return min(link_errors.MULTIPATH_SIGMA, c.MULTIPATH_PER_NOISE * range_sigma)

@@ -1,100 +1,105 @@
-"""The state of each robot's filter: one Gaussian for each motion mode."""
+"""What a robot estimates: the layout of a component's state, and its labels.
 
-from __future__ import annotations
+A component has a label for each state, and two more. A path error's label is its link's
+`Condition`, and a constant's is 1 under the wide prior. Then come the place and the `Mode`.
+"""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Indices, Mask, Prior
+from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.models.link_errors import RADIO_OFFSET
+from bpmf_localization.models.modes import Mode
+from bpmf_localization.models.odometry import TURN_BIAS, WHEEL_SCALE_SIGMA
+from bpmf_localization.models.plane import as_matrices
+from bpmf_localization.models.ranging import HEIGHT_ERROR, LAG, RANGE_OFFSET, RANGE_SCALE
+from bpmf_localization.models.state import (
+    CLIMB_RATE,
+    DIRECTION,
+    HEIGHT,
+    POSITION,
+    VELOCITY,
+    Block,
+    StateLayout,
+)
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
-MODES = 5
+# Columns of the labels. The search numbers the places, so that components at two never merge.
+PLACE, MODE = -2, -1
+# The far radio's offset, and a neighbour's position error along the link, in sigmas of their sum.
+FAR_ERROR = RADIO_OFFSET._replace(
+    sigma=1.0, tail_sigma=RADIO_OFFSET.tail_sigma / RADIO_OFFSET.sigma
+)
+PATH_ERROR = Block("path error", 1, 1.0)  # m; its link's condition sets its prior
+POINT = POSITION.size + HEIGHT.size  # a state begins with x, y and z,
+POSE = POINT + DIRECTION.size  # and then the direction
 
 
-class Layout:
-    """Where each quantity lies in a state vector, for two or three dimensions.
-
-    `direction` is u = k (cos, sin) of the heading, with k the wheels' scale. Odometry and lever
-    arms are linear in u, so an unknown heading is just u ~ N(0, I/2).
-
-    From `offset` on, states are errors of the radios, each divided by its prior sigma. Those from
-    `links` on are handed out to links as they appear.
-    """
-
-    def __init__(self, dimensions: int) -> None:
-        self.dimensions = dimensions
-        self.position = slice(0, dimensions)
-        self.velocity = slice(dimensions, 2 * dimensions)
-        self.direction = slice(2 * dimensions, 2 * dimensions + 2)
-        self.turn_bias = 2 * dimensions + 2
-        self.offset = self.turn_bias + 1
-        self.scale = self.offset + 1
-        self.links = self.scale + 1
+def body_layout(dimensions: int) -> StateLayout:
+    vertical, climb = (HEIGHT, [CLIMB_RATE]) if dimensions == 3 else (HEIGHT_ERROR, [])
+    calibration = TURN_BIAS, RANGE_OFFSET, RANGE_SCALE, LAG
+    return StateLayout(POSITION, vertical, DIRECTION, VELOCITY, *climb, *calibration)
 
 
-class Moments(NamedTuple):
-    mean: Floats  # (robots, states)
-    covariance: Floats  # (robots, states, states)
+def whole_layout(body: StateLayout, slots: int) -> StateLayout:
+    """With two error states for each link."""
+    return StateLayout(
+        *body.blocks, FAR_ERROR._replace(size=slots), PATH_ERROR._replace(size=slots)
+    )
 
 
-@dataclass(frozen=True)
-class Filters:
-    """Interacting multiple model (IMM) filters, a row for each robot."""
+def blank(layout: StateLayout, owner: Indices) -> GaussianSum:
+    """Components that know nothing."""
+    labels = np.zeros((len(owner), layout.size + len((PLACE, MODE))), int)
+    labels[:, MODE] = Mode.UNDECIDED
+    covariance = np.tile(np.diag(layout.variance), (len(owner), 1, 1))
+    mean = np.zeros((len(owner), layout.size))
+    return GaussianSum(owner, np.ones(len(owner)), labels, mean, covariance)
 
-    mean: Floats  # (robots, MODES, states)
-    covariance: Floats  # (robots, MODES, states, states)
-    probability: Floats  # (robots, MODES)
 
-    @classmethod
-    def blank(cls, robots: int, states: int) -> Filters:
-        covariance = np.tile(np.eye(states), (robots, MODES, 1, 1))
-        return cls(
-            np.zeros((robots, MODES, states)), covariance, np.full((robots, MODES), 1 / MODES)
+def widened(mixture: GaussianSum, old: StateLayout, new: StateLayout) -> GaussianSum:
+    """With the further states of a layout that has more links."""
+    wide, states = blank(new, mixture.owner), new.indices(*old.blocks)
+    wide.labels[:, [*states, PLACE, MODE]] = mixture.labels
+    wide.mean[:, states] = mixture.mean
+    wide.covariance[:, states[:, None], states] = mixture.covariance
+    return wide._replace(weight=mixture.weight)
+
+
+def seeded(layout: StateLayout, robot: int, prior: Prior, parameters: Parameters) -> GaussianSum:
+    """One component, where the robot is said to be."""
+    component = blank(layout, np.array([robot]))
+    x, P = component.mean[0], component.covariance[0]
+    p, v, u, z = layout[POSITION], layout[VELOCITY], layout[DIRECTION], layout[HEIGHT]
+    x[p], P[p, p] = prior.position, prior.position_variance * np.eye(2)
+    P[v, v] = prior.velocity_variance * np.eye(2)
+    if parameters.dimensions == 3:
+        storey = parameters.height + c.UNKNOWN_HEIGHT_SIGMA * np.array([-1, 1])
+        low, high = parameters.height_range or storey
+        x[z], P[z, z] = (low + high) / 2, ((high - low) / 2) ** 2
+    if prior.heading_variance < UNKNOWN_HEADING_VARIANCE:  # u's moments for a normal heading
+        axes, kept = (
+            as_matrices(np.exp(1j * np.array(prior.heading))),
+            math.exp(-prior.heading_variance),
         )
-
-    @property
-    def states(self) -> int:
-        return self.mean.shape[2]
-
-    def __getitem__(self, rows: Indices | Mask | list[int]) -> Filters:
-        return Filters(self.mean[rows], self.covariance[rows], self.probability[rows])
-
-    def __setitem__(self, rows: Indices | Mask | list[int], other: Filters) -> None:
-        self.mean[rows], self.covariance[rows] = other.mean, other.covariance
-        self.probability[rows] = other.probability
-
-    def copy(self) -> Filters:
-        return Filters(self.mean.copy(), self.covariance.copy(), self.probability.copy())
-
-    def joined(self, other: Filters) -> Filters:
-        parts = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Filters(*map(np.concatenate, parts))
-
-    def widened(self, states: int) -> Filters:
-        """With further states, each N(0, 1)."""
-        wide, old = Filters.blank(len(self.mean), states), slice(self.states)
-        wide.mean[..., old], wide.covariance[..., old, old] = self.mean, self.covariance
-        return Filters(wide.mean, wide.covariance, self.probability)
-
-    def renew(self, robot: int, states: slice | list[int], variance: Floats | float = 1.0) -> None:
-        """Forget, in place, what one robot knew of some states."""
-        covariance, indices = self.covariance[robot], np.arange(self.states)[states]
-        self.mean[robot][:, indices] = covariance[:, indices] = covariance[:, :, indices] = 0
-        covariance[:, indices, indices] = variance
-
-    def moments(self, states: int) -> Moments:
-        """Mean and covariance of the first `states` states, over all modes."""
-        weight, means = self.probability[:, None], self.mean[..., :states]
-        mean = weight @ means
-        apart = means - mean
-        within = weight @ self.covariance[..., :states, :states].reshape(-1, MODES, states * states)
-        between = (apart.transpose(0, 2, 1) * weight) @ apart
-        return Moments(mean[:, 0], within.reshape(between.shape) + between)
+        along, across = (1 - kept) ** 2 / 2 + WHEEL_SCALE_SIGMA**2, (1 - kept**2) / 2
+        x[u], P[u, u] = math.sqrt(kept) * axes[:, 0], axes * [along, across] @ axes.T
+    return component
 
 
-def largest_variance(covariance: Floats) -> Floats:
-    """The larger eigenvalue of the x, y block of covariances (..., n, n)."""
-    xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
-    half = (xx - yy) / 2
-    return yy + half + np.hypot(half, xy)
+class PerRobot:
+    """Each array that a subclass declares gets a row for each robot, which starts as declared."""
+
+    def __init__(self) -> None:
+        self._first = {k: v for k, v in vars(type(self)).items() if isinstance(v, np.ndarray)}
+        for name, value in self._first.items():
+            setattr(self, name, np.empty((0, *value.shape), value.dtype))
+
+    def resize(self, staying: Mask, new: int) -> None:
+        """Keep some robots, and append new ones."""
+        for name, value in self._first.items():
+            rows = getattr(self, name)[staying], np.repeat(value[None], new, axis=0)
+            setattr(self, name, np.concatenate(rows))

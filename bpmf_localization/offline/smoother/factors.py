@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Indices
-from bpmf_localization.core.range_model import expected_range
+from bpmf_localization.models.ranging import expected_range
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import HEADING, Problem, Unknowns, X, Y

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.core.range_model import expected_range
+from bpmf_localization.models.ranging import expected_range
 from bpmf_localization.offline.smoother.dead_reckoning import as_points
 from bpmf_localization.offline.smoother.factors import antennas
 from bpmf_localization.offline.smoother.solver import Solution

@@ -5,8 +5,8 @@ import pytest
 
 from bpmf_localization.core.beliefs import Anchor, Prior
 from bpmf_localization.core.measurements import Range
-from bpmf_localization.core.motion import States
 from bpmf_localization.estimators.paper import sbp
+from bpmf_localization.models.paper_motion import States
 from bpmf_localization.parameters import PAPER
 from bpmf_localization.protocol.team import Team
 

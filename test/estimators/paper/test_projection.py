@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bpmf_localization.core.motion import States
 from bpmf_localization.estimators.paper.objective import Objective, Problems, evaluate
 from bpmf_localization.estimators.paper.projection import project
 from bpmf_localization.estimators.paper.reference import PaperObjective, project_by_tnc
+from bpmf_localization.models.paper_motion import States
 
 seeds = st.integers(0, 10**6)
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
-from bpmf_localization.core.range_model import horizontal_distance
 from bpmf_localization.evaluation.tracks import grouped
+from bpmf_localization.models.ranging import horizontal_distance
 from bpmf_localization.offline.smoother.build import known_heights
 from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points, integrate
 from bpmf_localization.offline.smoother.first_map import tuning

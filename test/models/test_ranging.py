@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bpmf_localization.core.range_model import expected_range, horizontal_distance
+from bpmf_localization.models.ranging import expected_range, horizontal_distance
 
 
 def test_a_known_range():

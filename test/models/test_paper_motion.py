@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bpmf_localization.core.motion import ConstantVelocity, RandomWalk, States
+from bpmf_localization.models.paper_motion import ConstantVelocity, RandomWalk, States
 
 MOVING = States(np.array([[[1.0, 2.0], [0.5, -1.0]]]), np.array([[[2.0, 0.5], [0.5, 0.4]]]))
 

@@ -1,0 +1,263 @@
+"""The measurement update: an extended Kalman filter in each component, after surprising ranges
+have given some components children with another label for their link.
+
+    z = r(x) + σ_far · far error + path error + white noise
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.estimators.robust.context import Context
+from bpmf_localization.estimators.robust.far_ends import far_errors
+from bpmf_localization.estimators.robust.links import LinkTable, Readings
+from bpmf_localization.estimators.robust.noise import Fit, Sample
+from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, POINT
+from bpmf_localization.models import link_errors
+from bpmf_localization.models.bounds import bounds_of, log_inside
+from bpmf_localization.models.link_errors import Condition, LinkErrorModel, normal_density
+from bpmf_localization.models.modes import SOUND, is_among
+from bpmf_localization.models.ranging import (
+    LAG,
+    RangeModel,
+    Ranges,
+    second_order_bias,
+)
+from bpmf_localization.models.state import DIRECTION
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.solvers import kalman
+from bpmf_localization.solvers.gaussian_sum import GaussianSum, ranks
+
+_HAS_SOUND_ODOMETRY = is_among(SOUND) > 0
+_CONDITIONS = np.arange(len(Condition))[:, None]
+_NEW_LINK = 1e6  # m of travel, which leave nothing of the errors of the slot's last link
+
+
+class LinkErrors(NamedTuple):
+    """Of the step's ranges, as arrays (robots or components, slots)."""
+
+    usable: Floats  # 1 for a range that goes into the update, and otherwise 0
+    travel: Floats  # m, of both ends since the link's range before
+    far_sigma: Floats
+    far_correlation: Floats
+    radio_noise: Floats  # m²
+    far_noise: Floats  # m², white too
+    model: LinkErrorModel
+
+    def rows(self, owner: Indices) -> LinkErrors:
+        columns = list(np.array([*self[:-1], *self.model])[:, owner])
+        return LinkErrors._make(
+            [*columns[: len(self) - 1], LinkErrorModel(*columns[len(self) - 1 :])]
+        )
+
+
+class Innovations(NamedTuple):
+    """Of each component's ranges. The rows of H are 0 for a range that is not usable."""
+
+    value: Floats  # ν = z − h(x), (components, slots)
+    PHt: Floats
+    S: Floats  # H P Hᵀ + R
+    variance: Floats  # its diagonal
+    good: Floats  # the density of each ν as a good range's,
+    density: Floats  # and as that or an outlier's
+
+
+def correct(
+    prior: GaussianSum, context: Context, before: LinkTable, usable: Mask
+) -> tuple[GaussianSum, Fit]:
+    """The sum after the `usable` ranges (robots, slots). `before` has the ranges before them."""
+    by_robot = _link_errors(context, before.latest, usable)
+    errors = by_robot.rows(prior.owner)
+    mixture = _aged(prior, errors, context, before)
+    innovations = _innovations(mixture, errors, context)
+    if children := _relabelled(mixture, errors, innovations, context):
+        mixture = mixture.joined(children)
+        errors = by_robot.rows(mixture.owner)
+        innovations = _innovations(mixture, errors, context)
+
+    # A range that may be an outlier counts for less, and its likelihood is the mixture's.
+    nu, PHt, S, variance, good, density = innovations
+    trust = np.maximum(good / density, 1e-9)
+    kalman.diagonal(S)[:] = variance = variance / trust
+    update = kalman.update(mixture.mean, mixture.covariance, nu, PHt, S)
+    gaussian = -(nu * nu / variance + np.log(variance)) / 2
+    log_likelihood = update.log_likelihood + (errors.usable * np.log(density) - gaussian).sum(
+        axis=1
+    )
+    posterior = GaussianSum(
+        mixture.owner, mixture.posterior_weight(log_likelihood), mixture.labels, *update[:2]
+    )
+    return posterior, _fit(posterior, update, by_robot, trust, density, context)
+
+
+def within_bounds(mixture: GaussianSum, parameters: Parameters) -> GaussianSum:
+    """Components lose weight while they are clearly outside `area` or `height_range`."""
+    if not (parameters.area or parameters.height_range):
+        return mixture
+    inside = log_inside(mixture.mean[:, :POINT], mixture.covariance, bounds_of(parameters))
+    return mixture._replace(weight=mixture.posterior_weight(np.minimum(inside + c.EDGE_NATS, 0)))
+
+
+def _link_errors(context: Context, before: Readings, usable: Mask) -> LinkErrors:
+    ranges, sigma = context.links.latest, context.parameters.range_sigma
+    continued = ranges.link == before.link
+    travel = ranges.travel - before.travel + np.hypot(ranges.x - before.x, ranges.y - before.y)
+    travel = np.where(continued, travel, _NEW_LINK)
+    far = far_errors(context, before, travel)
+    return LinkErrors(
+        usable + 0.0,
+        travel + link_errors.STILL_SPEED * (ranges.received - before.received),
+        far.sigma,
+        far.correlation * continued,
+        ranges.variance * context.noise.white_factor[:, None],
+        far.white,
+        context.noise.model(slice(None), ranges, sigma),
+    )
+
+
+def _aged(
+    prior: GaussianSum, errors: LinkErrors, context: Context, before: LinkTable
+) -> GaussianSum:
+    """The calibration and the links' errors, after the travel since their last ranges."""
+    layout, labels = context.layout, prior.labels.copy()
+    far, path, continued = layout[FAR_ERROR], layout[PATH_ERROR], errors.travel < _NEW_LINK
+    labels[:, far] *= continued
+    labels[:, path] *= continued
+    condition = labels[:, path]
+    travel = context.links.latest.travel.max(axis=1) - before.latest.travel.max(axis=1)
+    correlation = np.exp(np.maximum(travel, 0)[prior.owner, None] / -layout.correlation_length)
+    correlation[:, far] = errors.far_correlation
+    correlation[:, path] = np.exp(-errors.travel / link_errors.CORRELATION_LENGTH[condition])
+    level = np.zeros(prior.mean.shape)
+    variance = np.where(labels[:, : layout.size], layout.tail_variance, layout.variance)
+    level[:, path], variance[:, path] = (
+        errors.model.mean(condition),
+        errors.model.variance(condition),
+    )
+    x, P = kalman.decay(prior.mean, prior.covariance, correlation, level, variance)
+    return GaussianSum(prior.owner, prior.weight, labels, x, P)
+
+
+def _innovations(mixture: GaussianSum, errors: LinkErrors, context: Context) -> Innovations:
+    layout, (_, _, labels, x, P) = context.layout, mixture
+    far, path = layout[FAR_ERROR], layout[PATH_ERROR]
+    ranges = _geometry(mixture, context)
+    residual, H = RangeModel(layout).linearize(x, ranges)
+    kalman.diagonal(H[..., far])[:], kalman.diagonal(H[..., path])[:] = errors.far_sigma, 1
+    H *= errors.usable[..., None]
+    bias = second_order_bias(ranges.distance, H[..., :POINT], P[:, :POINT, :POINT])
+    nu = errors.usable * (residual - bias - errors.far_sigma * x[:, far] - x[:, path])
+    acceleration = context.parameters.acceleration_sigma / 2 * ranges.age**2
+    R = errors.radio_noise + errors.far_noise + errors.model.white(labels[:, path])
+    R += 2 * bias * bias + acceleration * acceleration
+
+    PHt = P @ H.swapaxes(1, 2).copy()
+    S = H @ PHt
+    kalman.diagonal(S)[:] = variance = kalman.diagonal(S) + R
+    good = normal_density(nu, variance)
+    return Innovations(
+        nu, PHt, S, variance, good, good + errors.model.outlier_density(nu, variance)
+    )
+
+
+def _geometry(mixture: GaussianSum, context: Context) -> Ranges:
+    """Each range was measured its age plus the lag ago.
+
+    The antenna was then on the dead-reckoned path, or else back along the velocity. Only the first
+    shows the lag, and only once the heading is known.
+    """
+    links, owner, layout = context.links, mixture.owner, context.layout
+    ranges, lag = links.latest, mixture.average(mixture.mean[:, layout.index(LAG)])[:, None]
+    age, lever = (
+        (context.now - ranges.time + lag) * links.is_fresh,
+        ranges.lever_x + 1j * ranges.lever_y,
+    )
+    far, far_sigma = ranges.x + 1j * ranges.y, np.sqrt(ranges.far_variance * (1 - ranges.is_anchor))
+    far_end = ranges.distance[owner], far[owner], ranges.z[owner], far_sigma[owner]
+    if not context.motion.driven.any():
+        return Ranges(*far_end, lever[owner], age=age[owner])
+    past = context.motion.path.at(np.arange(len(age)), context.now - age)
+    on_path = _HAS_SOUND_ODOMETRY[mixture.labels[:, MODE, None]]
+    heading_variance = kalman.diagonal(mixture.covariance)[:, layout[DIRECTION]].sum(axis=1)
+    by_lag = -past.velocity[owner] * (
+        on_path & (heading_variance < c.LAG_HEADING_SIGMA**2)[:, None]
+    )
+    arm = (past.position + past.heading * lever)[owner] - by_lag * lag[owner]
+    return Ranges(*far_end, np.where(on_path, arm, lever[owner]), by_lag, age=age[owner] * ~on_path)
+
+
+def _relabelled(
+    mixture: GaussianSum, errors: LinkErrors, innovations: Innovations, context: Context
+) -> GaussianSum | None:
+    """Children in which one link's condition and path error were drawn anew, where that may fit."""
+    path, model = context.layout[PATH_ERROR], errors.model
+    nu, PHt, _, variance, _, density = innovations
+    condition, error = mixture.labels[:, path], mixture.mean[:, path]
+    redraw, gate = np.minimum(errors.travel / link_errors.CONDITION_TRAVEL, 1), c.SURPRISE_SIGMAS**2
+    doubted = (nu * nu > gate * variance) | (redraw > c.LIKELY_REDRAW)
+    doubted |= (error - model.mean(condition)) ** 2 > gate * model.variance(condition)
+    doubted |= (condition != Condition.CLEAR) & (
+        (nu + error) ** 2 < gate * (variance + model.multipath)
+    )
+    doubted &= errors.usable > 0
+    if not doubted.any():
+        return None
+    weight = mixture.posterior_weight((errors.usable * np.log(density)).sum(axis=1))
+    row, slot = at = np.nonzero(doubted & (weight > c.PARENT_FLOOR)[:, None])
+
+    # Each child's weight after the update, by its one range alone: (conditions, doubted ranges).
+    model, state = LinkErrorModel(*[column[at] for column in model]), path.start + slot
+    rest = variance[at] - 2 * PHt[row, state, slot] + mixture.covariance[row, state, state]
+    rest = np.abs(rest - model.white(condition[at]))
+    mean, spread, odds = (
+        model.mean(_CONDITIONS),
+        model.variance(_CONDITIONS),
+        redraw[at] * model.prior(_CONDITIONS),
+    )
+    gain = odds * normal_density(
+        nu[at] + error[at] - mean, rest + spread + model.white(_CONDITIONS)
+    )
+    gain /= density[at]
+    promise = weight[row] * gain * ((condition[at] != _CONDITIONS) | (gain > 1))
+    new, pair = np.nonzero(promise > c.CHILD_FLOOR)
+    order = np.lexsort((-promise[new, pair], mixture.owner[row[pair]]))
+    order = order[ranks(mixture.owner[row[pair[order]]]) < c.MAX_CHILDREN]
+    if not len(order):
+        return None
+
+    new, pair = new[order], pair[order]
+    children, each, state = mixture.rows(row[pair]), np.arange(len(pair)), state[pair]
+    children.labels[each, state], children.mean[each, state] = new, mean[new, pair]
+    children.covariance[each, state] = children.covariance[each, :, state] = 0
+    children.covariance[each, state, state] = spread[new, pair]
+    return children._replace(weight=children.weight * odds[new, pair])
+
+
+def _fit(
+    posterior: GaussianSum,
+    update: kalman.Update,
+    errors: LinkErrors,
+    trust: Floats,
+    density: Floats,
+    context: Context,
+) -> Fit:
+    """A range's redundancy is the share of its noise that stays in its residual."""
+    best, path, model = posterior.heaviest(), context.layout[PATH_ERROR], errors.model
+    condition, precision = posterior.labels[best, path], kalman.diagonal(update.precision)[best]
+    clear = errors.usable * trust[best] * (condition == Condition.CLEAR)
+    noise = clear * errors.radio_noise
+    white = Sample(noise * update.weighted_innovation[best] ** 2, noise * precision)
+
+    # A neighbour's own error would pass for multipath.
+    renewed = -np.expm1(-errors.travel / link_errors.CORRELATION_LENGTH[Condition.CLEAR])
+    novelty = clear * context.links.latest.is_anchor * renewed / model.multipath
+    explained = np.maximum(model.multipath - kalman.diagonal(posterior.covariance)[best, path], 0)
+    multipath = Sample(novelty * posterior.mean[best, path] ** 2, novelty * explained)
+
+    judged = errors.usable * (condition != Condition.FAULTY) * c.WILD_WEIGHT
+    wild = Sample(judged * model.wild_share / (link_errors.WILD_SPAN * density[best]), judged)
+    return Fit(white, multipath, wild, Sample(errors.usable * (1 - trust[best]), errors.usable))

@@ -1,0 +1,78 @@
+"""A position for a robot without odometry that its references do not locate.
+
+It takes the beliefs of all its neighbours at their word, their guesses too, as plain belief
+propagation does. That finds the shape of a network with few anchors, but the team may talk itself
+into a wrong one. So a guess never enters a filter, and never narrows a reported covariance.
+"""
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.estimators.robust.context import Context
+from bpmf_localization.estimators.robust.links import LinkTable, Readings, firm_below
+from bpmf_localization.estimators.robust.outputs import likeliest_place
+from bpmf_localization.estimators.robust.search import Search
+from bpmf_localization.estimators.robust.state import POINT, PerRobot
+from bpmf_localization.models.link_errors import RADIO_OFFSET
+from bpmf_localization.models.plane import largest_variance
+from bpmf_localization.solvers import kalman
+from bpmf_localization.solvers.gaussian_sum import GaussianSum
+
+
+class Guesses(PerRobot):
+    active: Mask = np.array(False)
+    likeliest: Floats = np.zeros(POINT)  # for the robot's user
+    mean: Floats = np.zeros(POINT)  # and these two for its neighbours
+    variance: Floats = np.array(0.0)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._table = self._before = LinkTable.empty(1)  # with this step's ranges, and without
+
+    def resize(self, staying: Mask, new: int) -> None:
+        super().resize(staying, new)
+        self._table = self._table.resized(staying, new)
+
+    def update(self, predicted: GaussianSum, context: Context, renew: bool) -> None:
+        """A robot guesses while it is too unsure to be a reference; with `renew`, afresh."""
+        driven, new = context.motion.driven, context.ranges
+        if driven.all() or largest_variance(predicted.covariance).max() < c.FIRM_VARIANCE:
+            self.active[:] = False
+            return
+        if self._table.now != context.now:
+            self._before = self._table
+        heard = np.isfinite(Readings(*new.data).far_variance) & ~driven[new.robot]
+        links = self._table = self._before.with_ranges(new.only(heard), c.MAX_LINKS)
+        x, P = predicted.moments(POINT)
+        usual = links.mean(links.latest.distance, links.is_recent)
+        unsure = ~driven & (largest_variance(P) > firm_below(usual, context.parameters))
+        self.active &= unsure
+        begins = links.is_fresh.any(axis=1) & ~self.active
+        rows = np.flatnonzero(unsure & (links.is_recent.any(axis=1) if renew else begins))
+        if not len(rows):
+            return
+
+        table = links.data[:, rows]
+        ranges = Readings(*table)
+        ranges.far_variance[ranges.far_variance >= c.GUESS_VARIANCE] -= c.GUESS_VARIANCE
+        present = predicted.average(predicted.mean[:, : context.body.size])[rows]
+        present[:, :POINT] = np.where(self.active[rows, None], self.mean[rows], x[rows])
+        live = ranges.received > context.now - c.GUESS_MEMORY
+        # Guesses cannot calibrate a radio: with free offsets, a network of them would go slack.
+        search = Search(context, rows, table, live, present, np.ones(len(rows)))
+        places = search.places(RADIO_OFFSET.sigma)
+
+        pose = places.states
+        spread = places.covariance + P[rows][:, None, pose[:, None], pose]
+        followed = kalman.log_density(places.pose - x[rows][:, None, pose], spread)
+        log_weight = places.log_evidence + np.logaddexp(followed, np.log(c.KIDNAP_DENSITY))
+        at = np.nonzero(np.isfinite(log_weight))
+        found = GaussianSum(
+            at[0], np.ones(len(at[0])), at[1], places.pose[at], places.covariance[at]
+        )
+        found = found._replace(weight=found.posterior_weight(log_weight[at]))
+        mean, covariance = found.moments(len(pose))
+        self.mean[rows, : len(pose)], self.variance[rows] = mean, largest_variance(covariance)
+        self.likeliest[rows, : len(pose)] = likeliest_place(found, len(pose))[0]
+        self.active[rows] = True

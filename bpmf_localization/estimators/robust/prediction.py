@@ -1,0 +1,99 @@
+"""The prediction: the modes mix, and each component moves by its mode's process model."""
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.estimators.interface import Motion
+from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.estimators.robust.state import MODE, PerRobot
+from bpmf_localization.models.dead_reckoning import DeadReckoning
+from bpmf_localization.models.free_motion import FreeMotion
+from bpmf_localization.models.modes import Mode, transition_probabilities
+from bpmf_localization.models.odometry import TURN_GAIN, Drive, OdometryModel
+from bpmf_localization.models.plane import as_points
+from bpmf_localization.models.state import HEIGHT, POSITION, VELOCITY, StateLayout
+from bpmf_localization.parameters import Parameters
+from bpmf_localization.solvers import kalman
+from bpmf_localization.solvers.gaussian_sum import GaussianSum
+
+
+class Predictor(PerRobot):
+    driven: Mask = np.array(False)  # whether the latest step had odometry
+    travel: Floats = np.array(0.0)  # m so far; turning counts too
+    diffusion: Floats = np.array(0.0)  # m²/s, by which the latest step widened x and y
+    height: Floats = np.array(np.nan)  # m, as last measured
+    height_time: Floats = np.array(-np.inf)
+
+    def __init__(self, body: StateLayout) -> None:
+        super().__init__()
+        self._body, self.path = body, DeadReckoning()
+
+    def resize(self, staying: Mask, new: int) -> None:
+        super().resize(staying, new)
+        self.path.resize(staying, new)
+
+    def predict(
+        self,
+        prior: GaussianSum,
+        motion: Motion,
+        now: float,
+        duration: float,
+        parameters: Parameters,
+    ) -> GaussianSum:
+        """x ← f(x) and P ← F P Fᵀ + Q."""
+        period = float(f"{duration:.4g}")  # so that a jittering clock finds its matrices cached
+        mixture = self._mixed(prior, motion.measured, period, parameters)
+        owner, mode, body = mixture.owner, mixture.labels[:, MODE], self._body
+        x, P = mixture.mean[:, : body.size], mixture.covariance
+        free = FreeMotion(body, parameters.acceleration_sigma, parameters.velocity_sigma)
+        if motion.measured.any():
+            move = as_points(motion.displacement), motion.turn, motion.climb
+            moving = self.path.advance(now, duration, *move)
+            columns = (
+                move[0],
+                motion.turn * moving,
+                motion.climb,
+                as_points(motion.velocity),
+                moving,
+            )
+            drive = Drive._make([mode, *[column[owner] for column in columns]])
+            moved, F, Q = OdometryModel(free).predict(x, drive, period)
+            turn = np.abs(TURN_GAIN[mode] * drive.turn)
+        else:
+            (moved, F, Q), turn = free.predict(x, mode, period), np.zeros(len(mode))
+
+        variance = kalman.diagonal(P)
+        before = variance[:, body[POSITION]].sum(axis=1)
+        kalman.propagate(P, F, Q)
+        x[:] = moved
+        widening = variance[:, body[POSITION]].sum(axis=1) - before
+        self.diffusion = np.maximum(mixture.average(widening), 0) / (2 * duration)
+        speed = np.sqrt((x * x + variance[:, : body.size])[:, body[VELOCITY]].sum(axis=1))
+        speed += (mode == Mode.RANDOM_WALK) * parameters.velocity_sigma
+        self.travel = self.travel + mixture.average(speed * duration + c.TURN_TRAVEL * turn)
+        return (
+            self._with_heights(mixture, motion.height, now)
+            if parameters.dimensions == 3
+            else mixture
+        )
+
+    def _mixed(
+        self, prior: GaussianSum, driven: Mask, duration: float, parameters: Parameters
+    ) -> GaussianSum:
+        """A robot whose odometry begins decides anew how it moves."""
+        mode = np.where((driven > self.driven)[prior.owner], Mode.UNDECIDED, prior.labels[:, MODE])
+        self.driven, table = driven, transition_probabilities(duration, parameters.motion_model)
+        probability = table[driven.astype(int)[prior.owner], mode]
+        return prior.switched(MODE, probability, c.WEIGHT_FLOOR, c.MAX_COMPONENTS)
+
+    def _with_heights(self, mixture: GaussianSum, height: Floats, now: float) -> GaussianSum:
+        measured = np.isfinite(height)
+        if not measured.any():
+            return mixture
+        self.height[measured], self.height_time[measured] = height[measured], now
+        rows, log_likelihood = measured[mixture.owner], np.zeros(len(mixture.owner))
+        _, _, _, x, P = mixture
+        value, R = height[mixture.owner[rows], None], np.array(c.MEASURED_HEIGHT_SIGMA**2)
+        update = kalman.observe(x[rows], P[rows], self._body.indices(HEIGHT), value, R)
+        x[rows], P[rows], log_likelihood[rows], *_ = update
+        return mixture._replace(weight=mixture.posterior_weight(log_likelihood))

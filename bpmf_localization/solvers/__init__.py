@@ -1,0 +1,1 @@
+"""How a problem is solved. Nothing here knows of robots or radios."""

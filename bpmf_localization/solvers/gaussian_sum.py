@@ -1,0 +1,127 @@
+"""Gaussian sums whose components carry labels: the values of discrete states.
+
+The sums of several owners share one set of arrays, a row for each component, sorted by owner.
+Owners are numbered from 0, each has at least one row, and no operation mixes two of them.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
+
+_NEGLIGIBLE = 1e-9  # weight below which no component survives a switch
+_HASH = np.random.default_rng(0).integers(2**62, size=1024)  # turns a row of labels into one key
+_DENSE_ENTRIES = 1500  # up to which a dense matrix is quicker than a sparse one
+
+
+class GaussianSum(NamedTuple):
+    owner: Indices
+    weight: Floats  # each owner's add up to 1
+    labels: Indices  # (rows, labels)
+    mean: Floats  # (rows, states)
+    covariance: Floats
+
+    def rows(self, rows: Indices | Mask) -> GaussianSum:
+        """A copy of some rows. The owners keep their numbers and the rows their weights."""
+        return GaussianSum._make([column[rows] for column in self])
+
+    def of(self, owners: Mask, among: Mask | bool = True) -> GaussianSum:
+        """The sums of some owners, numbered anew, and if wanted of only some of their rows."""
+        part = self.rows(owners[self.owner] & among)
+        part = part._replace(owner=(owners.cumsum() - 1)[part.owner])
+        return part._replace(weight=part.shares(part.weight))
+
+    def joined(self, other: GaussianSum) -> GaussianSum:
+        """With further rows. Weights are not scaled: the next update or switch does that."""
+        both = GaussianSum._make(map(np.concatenate, zip(self, other, strict=True)))
+        return both.rows(both.owner.argsort(kind="stable"))
+
+    def shares(self, weight: Floats) -> Floats:
+        """Weights by row, scaled so that each owner's add up to 1."""
+        return weight / np.bincount(self.owner, weight)[self.owner]
+
+    def posterior_weight(self, log_likelihood: Floats) -> Floats:
+        """Bayes' rule."""
+        top = np.maximum.reduceat(log_likelihood, self.first_rows())[self.owner]
+        return self.shares(self.weight * np.exp(log_likelihood - top) + 1e-300)
+
+    def first_rows(self) -> Indices:
+        return self.owner.searchsorted(np.arange(self.owner[-1] + 1))
+
+    def heaviest(self) -> Indices:
+        """The row of each owner's heaviest component."""
+        return np.lexsort((-self.weight, self.owner))[self.first_rows()]
+
+    def average(self, values: Floats | Mask) -> Floats:
+        """Each owner's weighted mean of values (rows, ...)."""
+        if values.ndim == 1:
+            return np.asarray(np.bincount(self.owner, self.weight * values), float)
+        share = (self.owner == np.arange(self.owner[-1] + 1)[:, None]) * self.weight
+        return (share @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+    def spread(self, about: Floats) -> Floats:
+        """Each owner's second moment about a point (owners, n) of the leading n states."""
+        size = about.shape[1]
+        apart = self.mean[:, :size] - about[self.owner]
+        return self.average(self.covariance[:, :size, :size] + _outer(apart))
+
+    def moments(self, states: int) -> tuple[Floats, Floats]:
+        """Each owner's mean and covariance of the leading states."""
+        mean = self.average(self.mean[:, :states])
+        return mean, self.spread(mean)
+
+    def switched(self, column: int, probability: Floats, floor: float, most: int) -> GaussianSum:
+        """After one label has taken a step of its Markov chain, with `probability` (rows, values).
+
+        Children with the same labels merge into one with their mean and covariance, as in an
+        interacting multiple model (IMM) filter. An owner keeps its `most` heaviest above `floor`,
+        and the heaviest with each value of that label, which the next measurement may need.
+        """
+        weight = self.weight[:, None] * probability
+        parent, value = np.nonzero(weight > _NEGLIGIBLE)
+        weight = weight[parent, value]
+        key = self.labels @ _HASH[: self.labels.shape[1]] + self.owner * _HASH[-1]
+        factor = _HASH[column % self.labels.shape[1]]
+        key = key[parent] + (value - self.labels[parent, column]) * factor
+        _, first, child = np.unique(key, return_index=True, return_inverse=True)
+        total = np.asarray(np.bincount(child, weight), float)
+        owner, value = self.owner[parent[first]], value[first]
+
+        order = np.lexsort((-total, owner))
+        wanted = (total[order] > floor) & (ranks(owner[order]) < most)
+        wanted[np.unique((owner * probability.shape[1] + value)[order], return_index=True)[1]] = (
+            True
+        )
+        kept = order[wanted]
+        share = np.zeros((len(total), len(self.weight)))
+        share[child, parent] = weight / total[child]
+        labels = self.labels[parent[first[kept]]]
+        labels[:, column] = value[kept]
+        merged = GaussianSum(
+            owner[kept], total[kept], labels, *self._merged(share[kept], owner[kept])
+        )
+        return merged._replace(weight=merged.shares(merged.weight))
+
+    def _merged(self, share: Floats, owner: Indices) -> tuple[Floats, Floats]:
+        """Mean and covariance of mixtures of the rows, with `share` (mixtures, rows)."""
+        origin = self.mean[self.first_rows()]  # keeps the squares small, also in UTM coordinates
+        apart = self.mean - origin[self.owner]
+        shift, second = share @ apart, _outer(apart)
+        second += self.covariance
+        matrix = share if share.size <= _DENSE_ENTRIES else sparse.csr_matrix(share)
+        covariance = (matrix @ second.reshape(len(second), -1)).reshape(-1, *second.shape[1:])
+        covariance -= _outer(shift)
+        return origin[owner] + shift, covariance
+
+
+def ranks(owner: Indices) -> Indices:
+    """For sorted owners, how many rows of the same owner come before each."""
+    return np.arange(len(owner)) - owner.searchsorted(owner)
+
+
+def _outer(vectors: Floats) -> Floats:
+    return np.einsum("ri,rj->rij", vectors, vectors)
