@@ -64,10 +64,10 @@ def check_sources(evidence: Evidence, parameters: Parameters) -> Iterator[Advice
     episodes, suspects, too_short, anchors, far_ends, heights, origin = evidence
     yield from check_sensors(episodes, is_map_in_doubt(suspects, anchors), origin)
     yield from _check_lag(_of_kind(SourceFault.LAG, episodes), parameters)
-    yield from check_too_short(too_short)
     if wrong := _of_kind(SourceFault.HEIGHT, episodes):  # which makes sound anchors look suspect
         yield from _check_height(wrong, heights)
         return
+    yield from check_too_short(too_short)
     yield from check_conflicts(episodes, origin)
     named = explained(episodes)
     rest = {id: residual for id, residual in suspects.items() if id not in named}

@@ -24,6 +24,7 @@ class Condition(IntEnum):
     SCATTERED = 3  # or an obstacle round which each range takes another way
     MOVED = 4  # the far end is not where it is said to be
     FAULTY = 5  # the ranges say next to nothing
+    SWAPPED = 6  # two such links are clear, but each leads to the other's anchor
 
 
 # A row for each condition. Lengths are in m, for radios whose noise is at most UWB_NOISE.
@@ -36,6 +37,7 @@ _TABLE = np.array(
         (0.25, 0.9, 0.2, 4.0, 0.55),
         (0.003, 0.0, 1.5, 100.0, 0.03),
         (0.003, 0.0, 6.0, 10.0, 1.0),
+        (1e-6, 0.0, 0.0, 1.5, 0.0),  # a pair has SWAP_SHARE
     ]
 )
 _PRIOR, _MEAN, _SIGMA, CORRELATION_LENGTH, _WHITE = _TABLE.T.copy()
@@ -43,12 +45,14 @@ IS_NLOS = np.isin(list(Condition), [Condition.SHADOWED, Condition.BLOCKED, Condi
 IS_FAULT = np.isin(list(Condition), [Condition.MOVED, Condition.FAULTY])
 UWB_NOISE = 0.15  # m. The table's errors grow in proportion for a radio that is noisier
 NLOS_SHARE = 0.15  # of links, unless more are seen to be
+SWAP_SHARE = 1e-3  # of pairs of anchors, which have each other's place in the file
 NEIGHBOUR_FAULTS = 5.0  # times as many as an anchor's: a neighbour can be wrong about itself
 CONDITION_TRAVEL = 10.0  # m over which a link's condition is drawn anew
 STILL_SPEED = 0.015  # m/s. A changing room renews a standing robot's links as this travel would
 
 # m. By how much two radios of one make differ. A few have an antenna delay that is far off.
 RADIO_OFFSET = Block("radio offset", 1, 0.075, 0.5, 0.03)
+LARGEST_OFFSET = 1.0  # m, at which the tail of that prior is cut off
 MULTIPATH_SIGMA = 0.2  # m, far from the other radio, until it is learnt
 MULTIPATH_DISTANCE = 3.0  # m. Nearer than this, the direct path outweighs the echoes
 NEAR_MULTIPATH = 0.11  # share of its variance that is left at no distance
@@ -141,3 +145,10 @@ class LinkLoss:
         curvature = share * precisions.sum(axis=0)
         slope = curvature * residual - share * (precisions * self._mean).sum(axis=0)
         return Penalty(-self.weight * np.log(total), slope, curvature)
+
+    def swap_odds(self, residual: Floats, measured: Floats, swappable: Mask) -> Floats:
+        """(..., ranges, ranges): that two ranges are each to the other's anchor, against not."""
+        crossed = measured[..., None] - (measured - residual)[..., None, :]
+        gain = normal_density(crossed, self.clear_variance[..., None])
+        gain *= (swappable / (self.densities(residual).sum(axis=0) + self._wild))[..., None]
+        return SWAP_SHARE * gain * gain.swapaxes(-1, -2) * (1 - np.eye(residual.shape[-1]))

@@ -26,6 +26,15 @@ SOUND = slice(Mode.FINE_ODOMETRY, Mode.MIRRORED_ODOMETRY)
 MISREAD = slice(Mode.MIRRORED_ODOMETRY, Mode.UNDECIDED)
 DRIVEN = slice(SOUND.start, MISREAD.stop)
 
+SLOW = slice(Mode.STANDING, Mode.CRUISING)
+
+
+class Sensing(IntEnum):
+    ANCHORS = 0
+    ODOMETRY = 1
+    NEIGHBOURS = 2  # they cannot show that a robot is slow, since the whole team may be moving
+
+
 MODE_TIME = 300.0  # s for which a robot without odometry keeps to one way of moving
 FAULTY_ODOMETRY_SHARE = 1e-3  # the probability that odometry is of no use from the start
 # Rates in 1/s, with odometry.
@@ -52,7 +61,7 @@ def first_probabilities(motion_model: str) -> Floats:
 
 @lru_cache(maxsize=16)
 def transition_probabilities(duration: float, motion_model: str) -> Floats:
-    """(2, from, to) over `duration` seconds, without odometry and with it."""
+    """(`Sensing`, from, to) over `duration` seconds."""
     rates = np.zeros((2, len(Mode), len(Mode)))
     rates[:, FREE, FREE] = 1 / (MODE_TIME * (FREE.stop - 1))
     rates[1, DRIVEN, Mode.STANDING] = rates[1, DRIVEN, Mode.CRUISING] = FAILURE_RATE
@@ -66,4 +75,7 @@ def transition_probabilities(duration: float, motion_model: str) -> Floats:
     )
     first = first_probabilities(motion_model)
     probability[:, Mode.UNDECIDED], probability[0, DRIVEN] = first, first[0]
-    return probability
+    adrift = probability[Sensing.ANCHORS].copy()
+    adrift[:, Mode.CRUISING] += adrift[:, SLOW].sum(axis=1)
+    adrift[:, SLOW] = 0
+    return np.array([*probability, adrift])

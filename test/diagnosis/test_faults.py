@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bpmf_localization.core.beliefs import Anchor
-from bpmf_localization.core.health import LinkFault, OdometryFault
+from bpmf_localization.core.health import LinkCause, LinkFault, OdometryFault
 from bpmf_localization.diagnosis.episodes import Episode, FaultLog, Offsets
 from bpmf_localization.diagnosis.faults import (
     check_conflicts,
@@ -154,7 +154,9 @@ def test_a_robot_that_stays_unlocated_is_told_why(drive):
 
 def test_a_fault_is_told_only_once_it_has_lasted():
     log, parameters = FaultLog(), Parameters()
-    faults = Faults(OdometryFault.SLIP, faulty={"a": LinkFault(1.0, False)}, undecided=("b", "c"))
+    faults = Faults(
+        OdometryFault.SLIP, faulty={"a": LinkFault(1.0, LinkCause.SCATTERED)}, undecided=("b", "c")
+    )
     told_at = {}
     for now in range(70):
         log.record(now, "r", faults)

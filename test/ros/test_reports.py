@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from bpmf_localization.core.health import LinkFault, OdometryFault
+from bpmf_localization.core.health import LinkCause, LinkFault, OdometryFault
 from bpmf_localization.protocol.status import Faults
 from bpmf_localization.ros.reports import LOCALIZATION, Report, describe_faults, describe_losses
 
@@ -17,7 +17,8 @@ def report(values):
         Faults(),
         Faults(OdometryFault.SLIP, frozen=("a: 1", "b")),
         Faults(OdometryFault.SCALE, 0.25, odometry_silent=True, undecided=("a", "b")),
-        Faults(faulty={"a": LinkFault(-0.5, False), "erratic": LinkFault(2.125, True)}),
+        Faults(faulty={"a": LinkFault(-0.5), "erratic": LinkFault(2.125, LinkCause.ERRATIC)}),
+        Faults(faulty={"a": LinkFault(0.75, LinkCause.BLOCKED)}, lag=0.5, height_error=-1.25),
     ],
 )
 def test_faults_are_read_as_they_were_written(faults):

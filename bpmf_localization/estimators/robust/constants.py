@@ -40,8 +40,10 @@ FINEST_SIGMA = 0.03  # m, the least that noise and multipath are learnt down to
 MULTIPATH_PER_NOISE = 1.5  # at most, in the first guess of the multipath's sigma
 NOISE_PRIOR_COUNT = 10.0  # degrees of freedom that a first guess counts for
 NOISE_MEMORY = 300.0  # and that are remembered: enough for 5 % in a sigma
+LINK_NOISE_MEMORY = 20.0  # the same for one link's noise
 NOISE_RETENTION = 0.5  # share of each new one that is, so that a poor first guess soon fades
 WILD_WEIGHT = 0.3  # of a range in the count of wild ones, since those come in bursts
+MULTIPATH_CLIP = 6.0  # on a normalized square, so that a fault is not learnt as multipath
 MOST_WILD = 0.5  # share of ranges
 MOST_NLOS = 0.7  # share of links
 OBSTRUCTION_TIME = 10.0  # s over which the share of obstructed links is averaged
@@ -59,8 +61,11 @@ HEADING_DAMPING = 0.7  # and to this change of u
 TWIN_SIGMAS = 1.0  # two results that are nearer are one
 SAME_PLACE_SIGMAS = 2.0  # and so are two components
 KIDNAP_DENSITY = 1e-4  # 1/m², the prior of a place that has nothing to do with the prediction
+ASTRAY_DENSITY = 1e-6  # and the same where nothing speaks against the prediction but its width
 LINEAR_SIGMA = 0.6  # m. A position this sure can always be linearized,
 LINEAR_BEARING = 0.25  # and none whose sigma exceeds this share of its usual range
+ONE_PLACE = 0.95  # of the weight, which a place needs for the search to end
+MINOR_PLACE = 0.1  # of the weight, below which a searching robot merges its places
 HYSTERESIS = 2.0  # times that variance, at which a tracking robot goes back to searching
 HISTORY_SIZE = 40  # older ranges that a robot with odometry keeps,
 HISTORY_SPACING = 0.1  # one for each such share of a link's length that it drives,
@@ -68,8 +73,9 @@ ANCHOR_HEAD_START = 60.0  # and an anchor's for this many s longer than a neighb
 GUESS_MEMORY = 30.0  # s for which a guess uses a link's latest range
 # A tracking robot searches for rivals if its labels are this many nats less likely than all clear,
 RARE_LABELS = 3.0
-MANY_OUTLIERS = 0.2  # or this share of its ranges are outliers,
-THIN_GEOMETRY = 0.2  # or, without odometry, Σ sin² of its links' angles to one line is below this
+MANY_OUTLIERS = 0.2  # or this share of its ranges are outliers
+RIVAL_PERIOD = 5.0  # s until it searches again for labels that are as rare as before
+MIRROR_SIGMAS = 2.0  # within which a robot is on the line of its references
 
 # ---- What users get
 
@@ -83,7 +89,7 @@ NEARBY_SIGMAS = 3.0  # components within this of the heaviest make up the report
 RIVAL_PROBABILITY = 0.01  # of all others together, below which the place is determined
 LEADING_SHARE = 0.3  # of the weight, which the likeliest place needs to be reported, not the mean
 KNOWN_HEADING_SIGMA = 0.35  # rad, below which a heading is reported
-LAG_HEADING_SIGMA = 0.3  # rad, below which the lag is learnt
+SURE_HEADING_SIGMA = 0.3  # rad, below which odometry shows which way a robot goes
 MEASURED_HEIGHT_SIGMA = 0.1  # m, of a barometer or a downward range finder
 UNKNOWN_HEIGHT_SIGMA = 3.0  # m, of a robot that is told only its x and y: a storey
 

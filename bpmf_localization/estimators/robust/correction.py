@@ -23,6 +23,7 @@ from bpmf_localization.models.link_errors import Condition, LinkErrorModel, norm
 from bpmf_localization.models.modes import SOUND, is_among
 from bpmf_localization.models.ranging import (
     LAG,
+    RANGE_SCALE,
     RangeModel,
     Ranges,
     second_order_bias,
@@ -113,7 +114,7 @@ def _link_errors(context: Context, before: Readings, usable: Mask) -> LinkErrors
         travel + link_errors.STILL_SPEED * (ranges.received - before.received),
         far.sigma,
         far.correlation * continued,
-        ranges.variance * context.noise.white_factor[:, None],
+        ranges.variance * context.noise.white_factors(slice(None), ranges),
         far.white,
         context.noise.model(slice(None), ranges, sigma),
     )
@@ -149,6 +150,8 @@ def _innovations(mixture: GaussianSum, errors: LinkErrors, context: Context) -> 
     residual, H = RangeModel(layout).linearize(x, ranges)
     kalman.diagonal(H[..., far])[:], kalman.diagonal(H[..., path])[:] = errors.far_sigma, 1
     H *= errors.usable[..., None]
+    # A neighbour's error is in this column too, which would bias the scale (errors in variables).
+    H[..., layout.index(RANGE_SCALE)] *= context.links.latest.is_anchor[mixture.owner]
     bias = second_order_bias(ranges.distance, H[..., :POINT], P[:, :POINT, :POINT])
     nu = errors.usable * (residual - bias - errors.far_sigma * x[:, far] - x[:, path])
     acceleration = context.parameters.acceleration_sigma / 2 * ranges.age**2
@@ -177,17 +180,27 @@ def _geometry(mixture: GaussianSum, context: Context) -> Ranges:
         ranges.lever_x + 1j * ranges.lever_y,
     )
     far, far_sigma = ranges.x + 1j * ranges.y, np.sqrt(ranges.far_variance * (1 - ranges.is_anchor))
-    far_end = ranges.distance[owner], far[owner], ranges.z[owner], far_sigma[owner]
+    end = owner[:, None], _far_slots(mixture.labels[:, layout[PATH_ERROR]])
+    far_end = ranges.distance[owner], far[end], ranges.z[end], far_sigma[owner]
     if not context.motion.driven.any():
         return Ranges(*far_end, lever[owner], age=age[owner])
     past = context.motion.path.at(np.arange(len(age)), context.now - age)
     on_path = _HAS_SOUND_ODOMETRY[mixture.labels[:, MODE, None]]
     heading_variance = kalman.diagonal(mixture.covariance)[:, layout[DIRECTION]].sum(axis=1)
     by_lag = -past.velocity[owner] * (
-        on_path & (heading_variance < c.LAG_HEADING_SIGMA**2)[:, None]
+        on_path & (heading_variance < c.SURE_HEADING_SIGMA**2)[:, None]
     )
     arm = (past.position + past.heading * lever)[owner] - by_lag * lag[owner]
     return Ranges(*far_end, np.where(on_path, arm, lever[owner]), by_lag, age=age[owner] * ~on_path)
+
+
+def _far_slots(condition: Indices) -> Indices:
+    """The slot that has each link's far end: its own, unless it is swapped with another."""
+    slots, swapped = np.arange(condition.shape[1]), condition == Condition.SWAPPED
+    if not swapped.any():
+        return slots
+    paired = swapped & (swapped.sum(axis=1, keepdims=True) == 2)
+    return np.where(paired, (paired @ slots)[:, None] - slots, slots)
 
 
 def _relabelled(
@@ -256,7 +269,8 @@ def _fit(
     renewed = -np.expm1(-errors.travel / link_errors.CORRELATION_LENGTH[Condition.CLEAR])
     novelty = clear * context.links.latest.is_anchor * renewed / model.multipath
     explained = np.maximum(model.multipath - kalman.diagonal(posterior.covariance)[best, path], 0)
-    multipath = Sample(novelty * posterior.mean[best, path] ** 2, novelty * explained)
+    squared = np.minimum(posterior.mean[best, path] ** 2, c.MULTIPATH_CLIP * explained)
+    multipath = Sample(novelty * squared, novelty * explained)
 
     judged = errors.usable * (condition != Condition.FAULTY) * c.WILD_WEIGHT
     wild = Sample(judged * model.wild_share / (link_errors.WILD_SPAN * density[best]), judged)

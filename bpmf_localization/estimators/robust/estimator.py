@@ -37,23 +37,25 @@ class GaussianSumFilter(Estimator):
     def begin_step(self, duration: float, links: Links, motion: Motion) -> None:
         """Predict. That is the step's first broadcast."""
         self._now, self._duration, self._links = self._now + duration, duration, links
-        self._sum = self._motion.predict(self._sum, motion, self._now, duration, self.parameters)
+        step = self._now, duration, self.parameters
+        self._sum = self._motion.predict(self._sum, motion, self._table, *step)
         self._broadcast, self._iterated = self._sum, False
 
     def iterate(self, neighbours: Neighbours) -> None:
         """Improve the broadcast. It leaves out what neighbours say in this step: they know it."""
         context = self._hear(neighbours)
-        if not self._iterated:
+        predicted, self._sum = self._sum, self._relocalizer.relocalize(self._sum, context, False)
+        if not self._iterated or self._sum is not predicted:
             anchors = self._relocalizer.usable(context) & (context.links.latest.is_anchor > 0)
             self._broadcast, _ = correct(self._sum, context, self._table, anchors)
-        self._guesses.update(self._sum, context, renew=True)
+        self._guesses.update(self._sum, context, self._relocalizer.has_place, renew=True)
         self._iterated = True
 
     def end_step(self, neighbours: Neighbours) -> None:
         """Correct the prediction with all of the step's ranges, review the labels, and search."""
         context, mixture = self._hear(neighbours), self._sum
         reviewing = self._now - self._reviewed_at > c.REVIEW_PERIOD - self._duration / 2
-        self._guesses.update(mixture, context, renew=reviewing)
+        self._guesses.update(mixture, context, self._relocalizer.has_place, renew=reviewing)
         if context.links.is_fresh.any():
             mixture, fit = correct(mixture, context, self._table, self._relocalizer.usable(context))
             self._noise.learn(fit, context.links, self.parameters.range_sigma)

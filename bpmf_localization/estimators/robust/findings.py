@@ -14,8 +14,9 @@ from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERRO
 from bpmf_localization.models.link_errors import RADIO_OFFSET, Condition
 from bpmf_localization.models.modes import SOUND, Mode
 from bpmf_localization.models.odometry import PARKED_SPEED, WHEEL_SCALE_SIGMA
+from bpmf_localization.models.plane import as_points
 from bpmf_localization.models.ranging import HEIGHT_ERROR, LAG, RANGE_OFFSET, RANGE_SCALE
-from bpmf_localization.models.state import DIRECTION, Block, StateLayout
+from bpmf_localization.models.state import DIRECTION, HEIGHT, Block, StateLayout
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
 _CAUSES: dict[int, LinkCause] = {
@@ -24,6 +25,7 @@ _CAUSES: dict[int, LinkCause] = {
     Condition.SCATTERED: LinkCause.SCATTERED,
     Condition.MOVED: LinkCause.MISPLACED,
     Condition.FAULTY: LinkCause.MISPLACED,
+    Condition.SWAPPED: LinkCause.MISPLACED,
 }
 _MISREADINGS: dict[int, OdometryFault] = {
     Mode.MIRRORED_ODOMETRY: OdometryFault.YAW_SIGN,
@@ -73,6 +75,9 @@ def _link_faults(
 ) -> tuple[dict[int, LinkFault], tuple[int, ...]]:
     """The links that are likely not clear, and those on which the components disagree."""
     condition, error = own.labels[:, layout[PATH_ERROR]], own.mean[:, layout[PATH_ERROR]]
+    planar = np.abs(as_points(own.mean)[:, None] - (ranges.x + 1j * ranges.y))
+    residual = ranges.distance - np.hypot(planar, own.mean[:, layout[HEIGHT]] - ranges.z)
+    error = np.where(condition == Condition.SWAPPED, residual, error)
     weight = own.weight[:, None] * (condition != Condition.CLEAR) * heard
     unclear, share = weight.sum(axis=0), ranges.outlier_share * heard
     elsewhere = (share.sum() - share) / max(heard.sum() - 1, 1)

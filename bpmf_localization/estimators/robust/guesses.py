@@ -34,10 +34,14 @@ class Guesses(PerRobot):
         super().resize(staying, new)
         self._table = self._table.resized(staying, new)
 
-    def update(self, predicted: GaussianSum, context: Context, renew: bool) -> None:
+    def update(
+        self, predicted: GaussianSum, context: Context, has_place: Mask, renew: bool
+    ) -> None:
         """A robot guesses while it is too unsure to be a reference; with `renew`, afresh."""
         driven, new = context.motion.driven, context.ranges
-        if driven.all() or largest_variance(predicted.covariance).max() < c.FIRM_VARIANCE:
+        if driven.all() or (
+            has_place.all() and largest_variance(predicted.covariance).max() < c.FIRM_VARIANCE
+        ):
             self.active[:] = False
             return
         if self._table.now != context.now:
@@ -46,7 +50,9 @@ class Guesses(PerRobot):
         links = self._table = self._before.with_ranges(new.only(heard), c.MAX_LINKS)
         x, P = predicted.moments(POINT)
         usual = links.mean(links.latest.distance, links.is_recent)
-        unsure = ~driven & (largest_variance(P) > firm_below(usual, context.parameters))
+        unsure = ~driven & (
+            ~has_place | (largest_variance(P) > firm_below(usual, context.parameters))
+        )
         self.active &= unsure
         begins = links.is_fresh.any(axis=1) & ~self.active
         rows = np.flatnonzero(unsure & (links.is_recent.any(axis=1) if renew else begins))
@@ -60,7 +66,7 @@ class Guesses(PerRobot):
         present[:, :POINT] = np.where(self.active[rows, None], self.mean[rows], x[rows])
         live = ranges.received > context.now - c.GUESS_MEMORY
         # Guesses cannot calibrate a radio: with free offsets, a network of them would go slack.
-        search = Search(context, rows, table, live, present, np.ones(len(rows)))
+        search = Search(context, rows, table, live, present, np.ones(len(rows)), driven[rows])
         places = search.places(RADIO_OFFSET.sigma)
 
         pose = places.states

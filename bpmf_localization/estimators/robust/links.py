@@ -9,6 +9,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.interface import Links, Neighbours
 from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.models.link_errors import CONDITION_TRAVEL
 from bpmf_localization.models.ranging import linear_below
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.solvers.gaussian_sum import ranks
@@ -36,6 +37,7 @@ class Readings(NamedTuple):
     is_anchor: Floats
     rate: Floats  # m/s by which the range has changed since the one before
     outlier_share: Floats  # of the link's recent ranges
+    noise_factor: Floats  # on `variance`, as learnt of this link alone
 
     @property
     def key(self) -> Indices:
@@ -92,6 +94,7 @@ def readings_of(
         is_anchor=is_anchor + zero,
         rate=c.TOP_RANGE_RATE / 2 + zero,
         outlier_share=zero,
+        noise_factor=zero + 1,
     )
     return np.array(readings)
 
@@ -122,6 +125,10 @@ class LinkTable:
         data.swapaxes(0, 1)[robots] = EMPTY[..., 0]
         return LinkTable(data, self.now)
 
+    def reopen(self, robots: Mask) -> None:
+        """Have the next range of each of these robots' links try all conditions."""
+        self.latest.travel[robots] -= CONDITION_TRAVEL
+
     def with_ranges(self, new: NewRanges, neighbours: int) -> LinkTable:
         """`neighbours` is the most links to other robots that an antenna keeps."""
         now, robot = new.now, new.robot
@@ -132,10 +139,8 @@ class LinkTable:
         data, continued = self.data.copy(), new.data[:, row]
         before, after = Readings(*data[:, robot[row], slot]), Readings(*continued)
         rate = np.abs(after.distance - before.distance) / (now - before.received)
-        after.rate[:], after.outlier_share[:] = (
-            np.minimum(rate, c.TOP_RANGE_RATE),
-            before.outlier_share,
-        )
+        after.rate[:] = np.minimum(rate, c.TOP_RANGE_RATE)
+        after.outlier_share[:], after.noise_factor[:] = before.outlier_share, before.noise_factor
         data[:, robot[row], slot] = continued
         table = LinkTable(data, now)
         if len(row) == len(robot):

@@ -44,6 +44,10 @@ class RadioNoise(PerRobot):
     def white_factor(self) -> Floats:
         return self._means[:, 0]
 
+    def white_factors(self, robots: Indices | slice, ranges: Readings) -> Floats:
+        """By link. One may be noisier than the robot's others, as a weak signal is."""
+        return np.maximum(self._means[robots, :1], ranges.noise_factor)
+
     def model(
         self, robots: Indices | slice, ranges: Readings, range_sigma: float
     ) -> LinkErrorModel:
@@ -56,7 +60,9 @@ class RadioNoise(PerRobot):
         return link_error_model(ranges.distance, ranges.is_anchor > 0, white, multipath, nlos, wild)
 
     def learn(self, fit: Fit, links: LinkTable, range_sigma: float) -> None:
-        share = links.latest.outlier_share
+        share, factor = links.latest.outlier_share, links.latest.noise_factor
+        squares = fit.white.total * self.white_factors(slice(None), links.latest)
+        factor += (squares - fit.white.weight * factor) / c.LINK_NOISE_MEMORY
         share += (fit.outlier.total - fit.outlier.weight * share) / c.OUTLIER_MEMORY
         total, weight = (
             np.array([fit.white, fit.multipath, fit.wild]).sum(axis=3).transpose(1, 2, 0)

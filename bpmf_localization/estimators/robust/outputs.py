@@ -16,6 +16,7 @@ from bpmf_localization.core.beliefs import (
 )
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
+from bpmf_localization.estimators.robust.doubts import near_heaviest
 from bpmf_localization.estimators.robust.state import MODE, PLACE, POINT, POSE
 from bpmf_localization.models.bounds import bounds_of
 from bpmf_localization.models.modes import MISREAD, is_among
@@ -23,7 +24,6 @@ from bpmf_localization.models.plane import (
     as_matrices,
     as_points,
     largest_variance,
-    squared_distance,
 )
 from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE
 from bpmf_localization.models.state import DIRECTION, VELOCITY
@@ -40,8 +40,7 @@ def likeliest_place(mixture: GaussianSum, states: int) -> tuple[Floats, Mask]:
 
     Where they have little of the weight, the mean is that of all.
     """
-    best, P = mixture.heaviest()[mixture.owner], mixture.covariance[:, :2, :2]
-    near = squared_distance(mixture.mean - mixture.mean[best], P + P[best]) < c.NEARBY_SIGMAS**2
+    near = near_heaviest(mixture)
     counted = near | (mixture.average(near) < c.LEADING_SHARE)[mixture.owner]
     leading = mixture._replace(weight=mixture.shares(mixture.weight * counted))
     return leading.average(mixture.mean[:, :states]), near
@@ -76,7 +75,7 @@ def estimates(
     """The likeliest place, with a covariance that covers all others."""
     body, links, parameters = context.body, context.links, context.parameters
     x, near = likeliest_place(mixture, body.size)
-    x[:, :POINT] = np.where(guesses.active[:, None], guesses.likeliest, x[:, :POINT])
+    x[:, :POINT] = np.where((guesses.active & searching)[:, None], guesses.likeliest, x[:, :POINT])
     covering, determined = mixture, ~searching
     if not near.all():  # the odds of rival places rest on the model's tails, so they are tempered
         rival = ~near & (

@@ -5,10 +5,11 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.estimators.interface import Motion
 from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.estimators.robust.links import LinkTable
 from bpmf_localization.estimators.robust.state import MODE, PerRobot
 from bpmf_localization.models.dead_reckoning import DeadReckoning
 from bpmf_localization.models.free_motion import FreeMotion
-from bpmf_localization.models.modes import Mode, transition_probabilities
+from bpmf_localization.models.modes import Mode, Sensing, transition_probabilities
 from bpmf_localization.models.odometry import TURN_GAIN, Drive, OdometryModel
 from bpmf_localization.models.plane import as_points
 from bpmf_localization.models.state import HEIGHT, POSITION, VELOCITY, StateLayout
@@ -36,13 +37,14 @@ class Predictor(PerRobot):
         self,
         prior: GaussianSum,
         motion: Motion,
+        links: LinkTable,
         now: float,
         duration: float,
         parameters: Parameters,
     ) -> GaussianSum:
         """x ← f(x) and P ← F P Fᵀ + Q."""
         period = float(f"{duration:.4g}")  # so that a jittering clock finds its matrices cached
-        mixture = self._mixed(prior, motion.measured, period, parameters)
+        mixture = self._mixed(prior, motion.measured, links, period, parameters)
         owner, mode, body = mixture.owner, mixture.labels[:, MODE], self._body
         x, P = mixture.mean[:, : body.size], mixture.covariance
         free = FreeMotion(body, parameters.acceleration_sigma, parameters.velocity_sigma)
@@ -78,12 +80,20 @@ class Predictor(PerRobot):
         )
 
     def _mixed(
-        self, prior: GaussianSum, driven: Mask, duration: float, parameters: Parameters
+        self,
+        prior: GaussianSum,
+        driven: Mask,
+        links: LinkTable,
+        duration: float,
+        parameters: Parameters,
     ) -> GaussianSum:
         """A robot whose odometry begins decides anew how it moves."""
         mode = np.where((driven > self.driven)[prior.owner], Mode.UNDECIDED, prior.labels[:, MODE])
         self.driven, table = driven, transition_probabilities(duration, parameters.motion_model)
-        probability = table[driven.astype(int)[prior.owner], mode]
+        anchors = (links.is_recent * links.latest.is_anchor).sum(axis=1)
+        adrift = anchors < np.minimum(links.is_recent.sum(axis=1), POSITION.size)
+        sensing = np.where(driven, Sensing.ODOMETRY, adrift * Sensing.NEIGHBOURS)
+        probability = table[sensing[prior.owner], mode]
         return prior.switched(MODE, probability, c.WEIGHT_FLOOR, c.MAX_COMPONENTS)
 
     def _with_heights(self, mixture: GaussianSum, height: Floats, now: float) -> GaussianSum:

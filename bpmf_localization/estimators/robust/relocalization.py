@@ -10,23 +10,28 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
+from bpmf_localization.estimators.robust.doubts import (
+    is_on_mirror_line,
+    near_heaviest,
+    outvotes_anchors,
+    rarity_of,
+    width,
+)
 from bpmf_localization.estimators.robust.far_ends import inflation
 from bpmf_localization.estimators.robust.links import LinkTable
 from bpmf_localization.estimators.robust.search import Places, Search
 from bpmf_localization.estimators.robust.state import (
+    FAR_ERROR,
     MODE,
     PATH_ERROR,
     PLACE,
-    POINT,
     PerRobot,
     blank,
 )
-from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.dead_reckoning import PATH_MEMORY
-from bpmf_localization.models.link_errors import Condition, LinkErrorModel
-from bpmf_localization.models.modes import DRIVEN, FAULTY_ODOMETRY_SHARE, SOUND, Mode, is_among
-from bpmf_localization.models.plane import as_points, largest_variance
-from bpmf_localization.models.ranging import linear_below
+from bpmf_localization.models.link_errors import CORRELATION_LENGTH, Condition, LinkErrorModel
+from bpmf_localization.models.modes import FAULTY_ODOMETRY_SHARE, SOUND, Mode, is_among
+from bpmf_localization.models.plane import largest_variance
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
@@ -37,8 +42,11 @@ _TRUSTS_ODOMETRY[Mode.UNDECIDED] = 1
 class Relocalizer(PerRobot):
     known: Mask = np.array(False)  # whether it has any idea where it is
     searching: Mask = np.array(True)
+    has_place: Mask = np.array(False)  # just one. Only then is its prediction a prior for a search
+    _rarity: Floats = np.array(0.0)  # of its labels, at its latest search
     _references: Indices = np.array(0)  # that a searching robot had in its latest search
     _searched_at: Floats = np.array(-np.inf)
+    _travel: Floats = np.array(0.0)  # by then
 
     def __init__(self) -> None:
         super().__init__()
@@ -49,13 +57,13 @@ class Relocalizer(PerRobot):
         self._history = self._history.resized(staying, new)
 
     def seed(self, robot: int) -> None:
-        self.known[robot], self.searching[robot] = True, False
+        self.known[robot], self.has_place[robot], self.searching[robot] = True, True, False
         self._history = self._history.without(robot)
 
     def check_width(self, predicted: GaussianSum, context: Context) -> None:
         """Have the robots search that now hear references, and are too unsure to linearize them."""
         if largest_variance(predicted.covariance).max() > c.HYSTERESIS * c.LINEAR_SIGMA**2:
-            widened = ~self.searching & (_width(predicted, context) > c.HYSTERESIS)
+            widened = ~self.searching & (width(predicted, context) > c.HYSTERESIS)
             self.searching |= widened
             self._references[widened] = 0
 
@@ -83,67 +91,110 @@ class Relocalizer(PerRobot):
         references = links.is_recent.sum(axis=1)
         due = self.searching & (references > self._references)
         if reviewing:
-            news = (links.is_recent & (links.latest.received > self._searched_at[:, None])).any(
-                axis=1
+            news = links.is_recent & (links.latest.received > self._searched_at[:, None])
+            self.searching |= is_on_mirror_line(mixture, context) | outvotes_anchors(
+                mixture, context
             )
-            due |= news & (self.searching | _has_cause_for_doubt(mixture, context))
+            rarity = rarity_of(mixture, context)
+            stale = context.now - self._searched_at > c.RIVAL_PERIOD
+            doubting = rarity > c.RARE_LABELS + np.where(stale, 0, self._rarity)
+            doubting |= links.mean(links.latest.outlier_share, links.is_recent) > c.MANY_OUTLIERS
+            due |= news.any(axis=1) & (self.searching | doubting)
+            self._rarity[due] = rarity[due]
         if not due.any():
             return mixture
 
-        past = self._history.latest
-        left_behind = (
-            context.motion.travel[:, None] - past.travel > c.HISTORY_SPACING / 2 * past.distance
-        )
-        older = left_behind & (past.received > context.now - PATH_MEMORY)
         replaced = due & self.searching
-        with_path = replaced & context.motion.driven & older.any(axis=1)
-        result = mixture.rows(~replaced[mixture.owner])
-        for robots, table, live in (
-            (due & ~replaced, links.data, links.is_recent),
-            (replaced & ~with_path, links.data, links.is_recent),
-            (
-                with_path,
-                np.dstack([links.data, self._history.data]),
-                np.hstack([links.is_recent, older]),
-            ),
-        ):
-            if robots.any():
-                found = self._components(mixture, context, robots, table[:, robots], live[robots])
-                result = result.joined(found)
+        result = mixture
+        if (doubting := due & ~replaced).any():
+            rivals = self._components(
+                mixture, context, doubting, links.data, links.is_recent, False
+            )
+            result = result.joined(rivals)
+        if replaced.any():
+            result = self._replaced(result, mixture, context, replaced, anchors_only=False)
+            if (misled := replaced & outvotes_anchors(result, context)).any():
+                result = self._replaced(result, mixture, context, misled, anchors_only=True)
         result = result._replace(weight=result.shares(result.weight))
+        if replaced.any():
+            placed = result.average(near_heaviest(result)) > c.ONE_PLACE
+            linear = (width(result, context) < 1) & ~is_on_mirror_line(result, context)
+            self.has_place[replaced] = placed[replaced]
+            self.searching[replaced] = ~(placed & linear)[replaced]
+            links.reopen(replaced & ~self.searching)
         self.known |= due
-        self.searching[replaced] = _width(result, context)[replaced] > 1
+        self._travel[due] = context.motion.travel[due]
         self._references[due], self._searched_at[due] = references[due], context.now
-        # Until its next search, one Gaussian is all that a searching robot needs.
-        merged = self.searching[result.owner]
-        result.labels[merged, :MODE] = 0
+        # Until the next search, one Gaussian can stand for all minor places, such as a ring's.
+        minor = self.searching[result.owner] & (result.weight < c.MINOR_PLACE)
+        result.labels[minor & replaced[result.owner], :MODE] = 0
+        return result
+
+    def _replaced(
+        self,
+        result: GaussianSum,
+        prior: GaussianSum,
+        context: Context,
+        robots: Mask,
+        anchors_only: bool,
+    ) -> GaussianSum:
+        """`result` with the search's places for some robots. Odometry lets older ranges count."""
+        links, past = context.links, self._history.latest
+        path = context.motion.path.at(np.arange(len(robots)), past.time).position
+        older = np.abs(path) > c.HISTORY_SPACING / 2 * past.distance
+        older &= past.received > context.now - PATH_MEMORY
+        table, live = (
+            np.dstack([links.data, self._history.data]),
+            np.hstack([links.is_recent, older]),
+        )
+        with_path = robots & context.motion.driven & live[:, links.slots :].any(axis=1)
+        result = result.rows(~robots[result.owner])
+        for some, slots in ((robots & ~with_path, links.slots), (with_path, None)):
+            if some.any():
+                found = self._components(
+                    prior, context, some, table[..., :slots], live[:, :slots], anchors_only
+                )
+                result = result.joined(found)
         return result
 
     def _components(
-        self, mixture: GaussianSum, context: Context, robots: Mask, table: Floats, live: Mask
+        self,
+        mixture: GaussianSum,
+        context: Context,
+        robots: Mask,
+        table: Floats,
+        live: Mask,
+        anchors_only: bool,
     ) -> GaussianSum:
         """The search's places for some robots, of which all or none are searching."""
         rows, own = np.flatnonzero(robots), mixture.of(robots)
         replacing, best = bool(self.searching[rows[0]]), own.heaviest()
-        leading = own.labels[:, PLACE] == own.labels[best, PLACE][own.owner]
-        x, P = own._replace(weight=own.shares(own.weight * leading)).moments(context.layout.size)
-        factor, with_path = (
-            inflation(context, c.SEARCH_INFLATION)[rows],
-            table.shape[2] > context.links.slots,
-        )
-        search = Search(context, rows, table, live, x, factor, with_path)
+        leading = replacing | (own.labels[:, PLACE] == own.labels[best, PLACE][own.owner])
+        share = own.shares(leading * (np.sqrt(own.weight) if replacing else own.weight))
+        x, P = own._replace(weight=share).moments(context.layout.size)
+        anchors = (context.links.is_recent * context.links.latest.is_anchor)[rows].sum(axis=1)
+        alone = anchors_only | (
+            anchors > context.parameters.dimensions + 1
+        )  # they check each other
+        factor = inflation(context, c.SEARCH_INFLATION)[rows]
+        with_path = table.shape[2] > context.links.slots
+        search = Search(context, rows, table[:, rows], live[rows], x, factor, alone, with_path)
         places = search.places()
 
-        # The prediction and the search share ranges. By covariance intersection, each counts half.
+        # The prediction and the search share errors, unless travel has renewed them. Then each
+        # counts half, as in covariance intersection.
+        travel = (context.motion.travel - self._travel)[rows] * (replacing and not with_path)
+        shared = 1 + np.exp(-travel / CORRELATION_LENGTH[Condition.CLEAR])[:, None, None]
         pose, P = places.states, (P + P.swapaxes(1, 2)) / 2
-        P[:, pose] *= np.sqrt(2)
-        P[..., pose] *= np.sqrt(2)
-        R = 2 * places.covariance
+        P[:, pose] *= np.sqrt(shared)
+        P[..., pose] *= np.sqrt(shared)
+        R = shared[..., None] * places.covariance
         followed = kalman.log_density(
             places.pose - x[:, None, pose], P[:, None, pose[:, None], pose] + R
         )
-        followed[~self.known[rows]] = -np.inf
-        log_weight = places.log_evidence + np.logaddexp(followed, np.log(c.KIDNAP_DENSITY))
+        followed[~self.has_place[rows]] = -np.inf
+        kidnap = np.log(c.ASTRAY_DENSITY if replacing else c.KIDNAP_DENSITY)
+        log_weight = places.log_evidence + np.logaddexp(followed, kidnap)
         if replacing:
             log_weight -= log_weight.max(axis=1, keepdims=True)
         else:
@@ -152,12 +203,15 @@ class Relocalizer(PerRobot):
             )
 
         robot, start = at = np.nonzero(log_weight > np.log(c.WEIGHT_FLOOR))
-        found, follows = blank(context.layout, rows[robot]), followed[at] > np.log(c.KIDNAP_DENSITY)
+        found, follows = blank(context.layout, rows[robot]), followed[at] > kidnap
         found.mean[:, pose[: context.parameters.dimensions]] = places.pose[at][
             :, : context.parameters.dimensions
         ]
         found.mean[follows], found.covariance[follows] = x[robot[follows]], P[robot[follows]]
-        found.labels[follows, :PLACE] = own.labels[best[robot[follows]], :PLACE]
+        inherited = slice(None if replacing else PLACE)  # a rival decides anew how it moves
+        found.labels[follows, inherited] = own.labels[best[robot[follows]], inherited]
+        if not replacing:  # the search has assumed usual offsets
+            _restart(found, context.layout[FAR_ERROR], 0, 0.0, 1.0)
         update = kalman.observe(found.mean, found.covariance, pose, places.pose[at], R[at])
         found = found._replace(
             weight=np.exp(log_weight[at]), mean=update.mean, covariance=update.covariance
@@ -168,36 +222,6 @@ class Relocalizer(PerRobot):
             self._places + log_weight.shape[1],
         )
         return found
-
-
-def _width(mixture: GaussianSum, context: Context) -> Floats:
-    """Each robot's typical variance over the largest at which its references can be linearized."""
-    links, distance = context.links, context.links.latest.distance
-    nearest = np.where(links.is_recent, distance, np.inf).min(axis=1)
-    usual = np.where(np.isfinite(nearest), links.mean(distance, links.is_recent), np.inf)
-    limit = np.minimum(
-        linear_below(nearest, context.parameters.range_sigma), (c.LINEAR_BEARING * usual) ** 2
-    )
-    # The geometric mean, since an unlikely mode that is very wide must not stop the likely ones.
-    typical = np.exp(mixture.average(np.log(largest_variance(mixture.covariance))))
-    return typical / np.maximum(limit, c.LINEAR_SIGMA**2)
-
-
-def _has_cause_for_doubt(mixture: GaussianSum, context: Context) -> Mask:
-    """Whether another place may fit each robot's ranges as well as its likeliest component's."""
-    links, parameters, best = context.links, context.parameters, mixture.heaviest()
-    ranges, heard, x = links.latest, links.is_recent, mixture.mean[best]
-    errors = context.noise.model(slice(None), ranges, parameters.range_sigma)
-    condition = mixture.labels[best, context.layout[PATH_ERROR]]
-    rarity = (heard * np.log(errors.prior(0 * condition) / errors.prior(condition))).sum(axis=1)
-    outliers = links.mean(ranges.outlier_share, heard)
-    # A robot that nears the line of its references may leave it on either side.
-    bearing = np.angle(as_points(x)[:, None] - (ranges.x + 1j * ranges.y))
-    thickness = (heard.sum(axis=1) - np.abs((heard * np.exp(2j * bearing)).sum(axis=1))) / 2
-    thin = (thickness < c.THIN_GEOMETRY) & (heard.sum(axis=1) > 1)
-    free = is_among(DRIVEN)[mixture.labels[best, MODE]] == 0
-    inside = log_inside(x[:, :POINT], mixture.covariance[best], bounds_of(parameters))
-    return (rarity - inside > c.RARE_LABELS) | (outliers > c.MANY_OUTLIERS) | (thin & free)
 
 
 def _against_components(
@@ -222,9 +246,20 @@ def _against_components(
 
 def _start_paths(found: GaussianSum, conditions: Indices, context: Context) -> None:
     """Give new components, in place, the path errors that go with their links' conditions."""
-    path, P = context.layout[PATH_ERROR], found.covariance
     errors = context.noise.model(slice(None), context.links.latest, context.parameters.range_sigma)
     errors = LinkErrorModel(*[column[found.owner] for column in errors])
-    found.labels[:, path], found.mean[:, path] = conditions, errors.mean(conditions)
-    P[:, path] = P[..., path] = 0
-    kalman.diagonal(P)[:, path] = errors.variance(conditions)
+    prior = errors.mean(conditions), errors.variance(conditions)
+    _restart(found, context.layout[PATH_ERROR], conditions, *prior)
+
+
+def _restart(
+    found: GaussianSum,
+    states: slice,
+    labels: Indices | int,
+    mean: Floats | float,
+    variance: Floats | float,
+) -> None:
+    P = found.covariance
+    found.labels[:, states], found.mean[:, states] = labels, mean
+    P[:, states] = P[..., states] = 0
+    kalman.diagonal(P)[:, states] = variance

@@ -1,11 +1,14 @@
 """The labels that change slowly, reviewed once a second."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, PLACE, POSE
 from bpmf_localization.models import link_errors
+from bpmf_localization.models.bounds import OUTSIDE
+from bpmf_localization.models.link_errors import LARGEST_OFFSET, RADIO_OFFSET
 from bpmf_localization.models.modes import SOUND, is_among
 from bpmf_localization.models.ranging import RANGE_SCALE
 from bpmf_localization.solvers import kalman
@@ -31,7 +34,12 @@ def review(mixture: GaussianSum, context: Context) -> GaussianSum:
     wide_share[:, layout.index(RANGE_SCALE)] *= (
         mixture.average(is_among(SOUND)[labels[:, MODE]]) > c.LIKELY
     )
-    mixture = mixture._replace(labels=labels)
+    far = layout[FAR_ERROR]
+    room = (LARGEST_OFFSET / RADIO_OFFSET.sigma - np.abs(x[:, far])) / np.sqrt(
+        kalman.diagonal(P)[:, far]
+    )
+    possible = np.minimum(np.log(ndtr(room) + OUTSIDE) + c.EDGE_NATS, 0) * labels[:, far]
+    mixture = mixture._replace(labels=labels, weight=mixture.posterior_weight(possible.sum(axis=1)))
     return with_other_priors(
         mixture, layout.variance, layout.tail_variance, wide_share, c.PARENT_FLOOR
     )

@@ -14,9 +14,10 @@ from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.links import LinkTable, Readings
+from bpmf_localization.estimators.robust.state import POINT
 from bpmf_localization.models import odometry
 from bpmf_localization.models.bounds import bounds_of, log_inside
-from bpmf_localization.models.link_errors import RADIO_OFFSET, LinkErrorModel, LinkLoss
+from bpmf_localization.models.link_errors import RADIO_OFFSET, Condition, LinkErrorModel, LinkLoss
 from bpmf_localization.models.odometry import TURN_BIAS, WheelScaleModel
 from bpmf_localization.models.plane import Points, as_places, as_points, crossings
 from bpmf_localization.models.ranging import (
@@ -49,7 +50,8 @@ class Search:
     """The problems of some robots, as arrays (robots, 1, ranges), with the surest range first.
 
     `live` marks the slots of `table` that count. `mean` has each robot's present estimate, which
-    gives its calibration and one more start. `inflation` is on the neighbours' c_p.
+    gives its calibration and one more start. `inflation` is on the neighbours' c_p, and with
+    `anchors_only` their ranges have no weight.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class Search:
         live: Mask,
         mean: Floats,
         inflation: Floats,
+        anchors_only: Mask,
         with_path: bool = False,
     ) -> None:
         self._context, self._robots, self._mean = context, robots, mean
@@ -75,14 +78,15 @@ class Search:
         self.layout, self._pose = _unknowns(spatial, with_path)
         c_p = ranges.far_variance * (1 - ranges.is_anchor)
         variance = (
-            ranges.variance * context.noise.white_factor[robots, None] + RADIO_OFFSET.sigma**2
+            ranges.variance * context.noise.white_factors(robots, ranges) + RADIO_OFFSET.sigma**2
         )
         variance += ranges.far_variance + (inflation[:, None] - 1) * c_p
         age, lever = (
             context.now - ranges.time + mean[:, body[LAG]],
             ranges.lever_x + 1j * ranges.lever_y,
         )
-        rise, weight = ranges.z - mean[:, body[HEIGHT]] * (not spatial), live + 0.0
+        rise = ranges.z - mean[:, body[HEIGHT]] * (not spatial)
+        weight = np.where(anchors_only[:, None], ranges.is_anchor, 1.0) * live
         if with_path:
             past = context.motion.path.at(robots, context.now - age)
             lever, veer = past.position + past.heading * lever, past.by_turn_bias
@@ -107,6 +111,8 @@ class Search:
         errors = context.noise.model(robots, ranges, context.parameters.range_sigma)
         self._errors = LinkErrorModel(*[column[:, None] for column in errors])
         self._variance, self._weight = variance[:, None], weight[:, None]
+        anchors = (live * ranges.is_anchor > 0)[:, None]  # a swap shows only beside enough others
+        self._swappable = anchors & (anchors.sum(axis=2, keepdims=True) > POINT) & (not with_path)
         self._usual_range = LinkTable.mean(ranges.distance, live)
 
     def places(self, offset_sigma: float = RANGE_OFFSET.sigma) -> Places:
@@ -132,10 +138,13 @@ class Search:
         size = self._pose.size
         pose, covariance = state[..., :size], covariance[..., :size, :size]
         covariance[..., :2, :2] += self.motion_variance[:, None, None, None] * np.eye(2)
-        evidence += self._log_inside(pose, covariance)
+        residual = ranges(state).residual
+        gain, swapped = self._swaps(loss, residual)
+        evidence += self._log_inside(pose, covariance) + gain
         distinct = gauss_newton.distinct(Minima(pose, covariance, cost), c.TWIN_SIGMAS)
         conditions = np.zeros((*cost.shape, self._slots), int)
-        likeliest = loss.densities(ranges(state).residual).argmax(axis=0) * self._live[:, None]
+        likeliest = np.where(swapped, Condition.SWAPPED, loss.densities(residual).argmax(axis=0))
+        likeliest *= self._live[:, None]
         np.put_along_axis(conditions, self._order[:, None], likeliest, axis=2)
         states, evidence = (
             context.body.indices(*self._pose.blocks),
@@ -148,8 +157,18 @@ class Search:
         state = self._mean[:, None, self._context.body.indices(*self.layout.blocks)]
         widened = self._variance + (variance + self.motion_variance)[:, None, None]
         residual = RangeModel(self.layout).linearize(state, self._ranges).residual
-        cost = LinkLoss(self._errors, widened, self._weight)(residual).cost
-        return self._log_inside(self._mean, covariance) - cost.sum(axis=(1, 2))
+        loss = LinkLoss(self._errors, widened, self._weight)
+        fit = self._swaps(loss, residual)[0] - loss(residual).cost.sum(axis=2)
+        return self._log_inside(self._mean, covariance) + fit[:, 0]
+
+    def _swaps(self, loss: LinkLoss, residual: Floats) -> tuple[Floats, Mask]:
+        """What swapped anchors add to each log likelihood, and the two that likely are."""
+        if not self._swappable.any():
+            return np.zeros(residual.shape[:2]), np.zeros(residual.shape, bool)
+        odds = loss.swap_odds(residual, self._ranges.distance, self._swappable)
+        best = odds.max(axis=3)
+        swapped = (best > 1) & np.isclose(best, best.max(axis=2, keepdims=True))
+        return np.log1p(odds.sum(axis=(2, 3)) / 2), swapped
 
     def _log_inside(self, pose: Floats, covariance: Floats) -> Floats:
         parameters = self._context.parameters

@@ -6,6 +6,7 @@ import pytest
 
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.core.measurements import Range, Tag
+from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.robot import diagnose
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.odometer import Speeds
@@ -59,8 +60,13 @@ class Room:
             errors.append(self.error())
         return np.array(errors)
 
-    def diagnosis(self):
-        return diagnose(status_of(self.team, "r"), self.team.parameters, self.team.dropped)
+    def diagnosis(self, seconds=0, v=0.0, omega=0.0):
+        """That of a node, after it has driven on for so long."""
+        team, history = self.team, History()
+        for second in range(seconds + 1):
+            self.run(round(team.parameters.rate) * (second > 0), v, omega)
+            found = diagnose(status_of(team, "r"), team.parameters, team.dropped, history)
+        return found
 
     def error(self, row=0):
         truth = list(self.poses.values())[row][:2]

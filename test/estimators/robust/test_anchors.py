@@ -26,7 +26,7 @@ def test_a_moved_anchor_or_two_swapped_are_outvoted_and_named(room, in_file, spe
     scene = room({"r": (2, 5)}, SIX, in_file=in_file)
     errors = scene.run(100, speed, speed)
     assert np.median(errors[30:]) < 0.3
-    suspects = set(scene.diagnosis().suspects)
+    suspects = set(scene.diagnosis(25, speed, speed).suspects)
     assert suspects and suspects <= set(in_file)
 
 

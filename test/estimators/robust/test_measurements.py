@@ -52,7 +52,7 @@ def test_a_long_run_of_too_long_ranges_leaves_the_estimate_alone(room, excess, s
     scene.run(20, speed, speed / 2)
     scene.distort = lambda _, other, d: d + excess * (other == "B")
     assert scene.run(120, speed, speed / 2).max() < 0.4
-    assert list(scene.diagnosis().suspects) == ["B"]
+    assert list(scene.diagnosis(25, speed, speed / 2).suspects) == ["B"]
 
 
 def test_millimetres_given_as_metres_are_named(room):

@@ -8,6 +8,7 @@ import pytest
 from bpmf_localization.core.beliefs import Prior
 from bpmf_localization.core.measurements import Range
 from bpmf_localization.protocol.belief_table import Heard
+from bpmf_localization.protocol.status import faults_of
 
 GROUP = {"r": (3, 5), "s": (6, 3), "t": (1, 2), "u": (7, 7)}
 
@@ -43,7 +44,7 @@ def test_one_neighbour_that_is_sure_of_a_wrong_place_is_left_out(room, miss):
         hear(scene, "liar", (8, 5), (8 + miss, 5), 1e-4)
         scene.run(1)
     assert scene.error() < 0.15
-    assert list(scene.diagnosis().suspects) == ["liar"]
+    assert list(faults_of(scene.team, "r").faulty) == ["liar"]
 
 
 def test_neighbours_whose_beliefs_jitter_do_not_pull_a_standing_robot_away(room):

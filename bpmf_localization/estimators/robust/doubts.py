@@ -1,0 +1,84 @@
+"""When a robot cannot leave its place to the Kalman filters, as a value for each robot."""
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.estimators.robust.context import Context
+from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, POINT
+from bpmf_localization.models.bounds import bounds_of, log_inside
+from bpmf_localization.models.link_errors import IS_FAULT
+from bpmf_localization.models.modes import DRIVEN, is_among
+from bpmf_localization.models.plane import as_places, as_points, largest_variance, squared_distance
+from bpmf_localization.models.ranging import linear_below
+from bpmf_localization.models.state import DIRECTION
+from bpmf_localization.solvers import kalman
+from bpmf_localization.solvers.gaussian_sum import GaussianSum
+
+_IS_DRIVEN = is_among(DRIVEN) > 0
+
+
+def width(mixture: GaussianSum, context: Context) -> Floats:
+    """The typical variance over the largest at which the references can be linearized."""
+    links, distance = context.links, context.links.latest.distance
+    nearest = np.where(links.is_recent, distance, np.inf).min(axis=1)
+    usual = np.where(np.isfinite(nearest), links.mean(distance, links.is_recent), np.inf)
+    linear = linear_below(nearest, context.parameters.range_sigma)
+    limit = np.minimum(linear, (c.LINEAR_BEARING * usual) ** 2)
+    # The geometric mean, since an unlikely mode that is very wide must not stop the likely ones.
+    typical = np.exp(mixture.average(np.log(largest_variance(mixture.covariance))))
+    return typical / np.maximum(limit, c.LINEAR_SIGMA**2)
+
+
+def is_on_mirror_line(mixture: GaussianSum, context: Context) -> Mask:
+    """Whether the references lie on a line that passes through the likeliest component.
+
+    The robot may leave that line on either side, and a Kalman filter would follow only one. With θ
+    a link's angle to the line and σ the sigma across it, the test is Σ sin² θ < Σ (k σ / d)².
+    Odometry with a known heading carries a robot across.
+    """
+    ranges, heard, best = context.links.latest, context.links.is_recent, mixture.heaviest()
+    P, weight = mixture.covariance[best], heard / (ranges.variance + ranges.far_variance)
+    bearing = np.angle(as_points(mixture.mean[best])[:, None] - (ranges.x + 1j * ranges.y))
+    axis = (weight * np.exp(2j * bearing)).sum(axis=1)
+    across = as_places(1j * np.exp(0.5j * np.angle(axis)))
+    variance = np.einsum("ri,rij,rj->r", across, P[:, :2, :2], across)
+    blur = c.MIRROR_SIGMAS**2 * variance * (weight / ranges.distance**2).sum(axis=1)
+    oriented = (
+        kalman.diagonal(P)[:, context.layout[DIRECTION]].sum(axis=1) < c.SURE_HEADING_SIGMA**2
+    )
+    steered = oriented & _IS_DRIVEN[mixture.labels[best, MODE]]
+    return ((weight.sum(axis=1) - np.abs(axis)) / 2 < blur) & (heard.sum(axis=1) > 1) & ~steered
+
+
+def outvotes_anchors(mixture: GaussianSum, context: Context) -> Mask:
+    """Whether the likeliest component sides with neighbours against most of its anchors.
+
+    A whole team can be wrong together, so the number of its members is no evidence.
+    """
+    heard = context.links.is_recent
+    anchors = heard & (context.links.latest.is_anchor > 0)
+    faulty = IS_FAULT[mixture.labels[mixture.heaviest(), context.layout[PATH_ERROR]]]
+    against = 2 * (faulty & anchors).sum(axis=1) > anchors.sum(axis=1)
+    return against & (heard > anchors).any(axis=1)
+
+
+def rarity_of(mixture: GaussianSum, context: Context) -> Floats:
+    """By how many nats the likeliest component is less likely than one with no fault, a priori."""
+    links, layout, best = context.links, context.layout, mixture.heaviest()
+    errors = context.noise.model(slice(None), links.latest, context.parameters.range_sigma)
+    labels = mixture.labels[best]
+    condition = labels[:, layout[PATH_ERROR]]
+    rarity = np.log(errors.prior(0 * condition) / errors.prior(condition))
+    rarity -= labels[:, layout[FAR_ERROR]] * np.log(FAR_ERROR.tail_share)
+    error = mixture.mean[best, layout[PATH_ERROR]] - errors.mean(condition)
+    rarity += np.maximum(error * error / errors.variance(condition) - 1, 0) / 2
+    bounds = bounds_of(context.parameters)
+    inside = log_inside(mixture.mean[best, :POINT], mixture.covariance[best], bounds)
+    return (rarity * links.is_recent).sum(axis=1) - inside
+
+
+def near_heaviest(mixture: GaussianSum) -> Mask:
+    """By component, whether it is at the same place as its robot's heaviest."""
+    best, P = mixture.heaviest()[mixture.owner], mixture.covariance[:, :2, :2]
+    return squared_distance(mixture.mean - mixture.mean[best], P + P[best]) < c.NEARBY_SIGMAS**2
