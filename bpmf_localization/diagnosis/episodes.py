@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 
 from bpmf_localization.core.health import LinkCause, OdometryFault
@@ -15,6 +15,7 @@ _REVIEWS_BRIDGED = 2.5  # a fault that is back within so many is still the same 
 
 # Seconds for which a fault must last to be told.
 _ODOMETRY_LASTS = 2.0
+_WALLS_LAST = 4.0
 _FAULT_LASTS = 8.0
 NLOS_LASTS = 60.0  # a robot that drives among obstacles loses sight of a radio for less
 _LINK_LASTS = {
@@ -24,6 +25,7 @@ _LINK_LASTS = {
     LinkCause.SCATTERED: NLOS_LASTS,
 }
 _NLOS = LinkCause.BLOCKED, LinkCause.SCATTERED
+_WALLS_AT_ONCE, _WALLS_LATELY = 2, 3  # links without a line of sight that show walls
 _SMALLEST_LAG = 0.2  # s that are worth a word
 _SMALLEST_HEIGHT_ERROR = 0.3  # m, likewise
 
@@ -34,7 +36,7 @@ class SourceFault(Enum):
     SILENT_ODOMETRY = "silent"
     FROZEN = "frozen"
     LEFT_OUT = "left out"
-    WALLS = "behind walls"  # one of several links that have no line of sight at once
+    WALLS = "behind walls"  # a link with no line of sight, of a robot that has lately had several
     UNDECIDED = "undecided"
     LAG = "late"
     HEIGHT = "wrong height"
@@ -52,6 +54,7 @@ class Episode:
     size: float = 0.0  # the mean of a link's bias, the odometry's scale, the lag or a height error
     variance: float = 0.0  # of the same
     causes: Counter[LinkCause] = field(default_factory=Counter)  # of a link, by the reviews
+    among_walls: bool = False  # where an estimator is at times mistaken about the cause
     reviews: int = 0
 
     @property
@@ -73,11 +76,18 @@ class Episode:
             return True
         if self.fault is SourceFault.SILENT_ODOMETRY or isinstance(self.fault, OdometryFault):
             return self.duration >= _ODOMETRY_LASTS
-        if self.fault is SourceFault.LEFT_OUT and self.cause:
-            large = self.cause is LinkCause.ERRATIC or self.magnitude > parameters.range_sigma
-            return large and self.duration >= _LINK_LASTS[self.cause]
-        least = {SourceFault.LAG: _SMALLEST_LAG, SourceFault.HEIGHT: _SMALLEST_HEIGHT_ERROR}
-        return self.duration >= _FAULT_LASTS and self.magnitude >= least.get(self.fault, 0.0)
+        if self.fault is SourceFault.WALLS:
+            return self.duration >= _WALLS_LAST
+        if self.cause is LinkCause.ERRATIC:
+            return self.duration >= _LINK_LASTS[self.cause]
+        lasts = _LINK_LASTS[self.cause] if self.cause else _FAULT_LASTS
+        least = {
+            SourceFault.LEFT_OUT: parameters.range_sigma,
+            SourceFault.LAG: _SMALLEST_LAG,
+            SourceFault.HEIGHT: _SMALLEST_HEIGHT_ERROR,
+        }
+        large = self.magnitude >= least.get(self.fault, 0.0)
+        return large and self.duration >= (NLOS_LASTS if self.among_walls else lasts)
 
 
 @dataclass
@@ -97,9 +107,12 @@ class FaultLog:
 
     def __init__(self) -> None:
         self.offsets: dict[str, Offsets] = {}  # by robot, the latest
+        self._obstructed_at: dict[str, dict[str, float]] = {}  # by robot and source
+        self._among_walls: dict[str, bool] = {}
         self._open: dict[tuple[str, OdometryFault | SourceFault, str], Episode] = {}
 
     def record(self, now: float, robot: str, faults: Faults) -> None:
+        walls = self._among_walls[robot] = self._is_among_walls(now, robot, faults)
         if faults.odometry:
             self._extend(now, robot, faults.odometry, "", faults.odometry_scale)
         if faults.odometry_silent:
@@ -108,7 +121,6 @@ class FaultLog:
             self._extend(now, robot, SourceFault.FROZEN, source)
         for source in faults.undecided:
             self._extend(now, robot, SourceFault.UNDECIDED, source)
-        walls = sum(link.cause in _NLOS for link in faults.faulty.values()) > 1
         for source, (bias, cause) in faults.faulty.items():
             fault = SourceFault.WALLS if walls and cause in _NLOS else SourceFault.LEFT_OUT
             self._extend(now, robot, fault, source, bias).causes[cause] += 1
@@ -130,6 +142,13 @@ class FaultLog:
     def ongoing(self) -> list[Episode]:
         return list(self._open.values())
 
+    def _is_among_walls(self, now: float, robot: str, faults: Faults) -> bool:
+        obstructed = {id: now for id, link in faults.faulty.items() if link.cause in _NLOS}
+        before = self._obstructed_at.get(robot, {}).items()
+        lately = {id: time for id, time in before if time > now - NLOS_LASTS} | obstructed
+        self._obstructed_at[robot] = lately
+        return len(obstructed) >= _WALLS_AT_ONCE or len(lately) >= _WALLS_LATELY
+
     def _extend(
         self,
         now: float,
@@ -141,6 +160,7 @@ class FaultLog:
         key = robot, fault, source
         episode = self._open.setdefault(key, Episode(*key, now, now))
         episode.end, episode.reviews = now, episode.reviews + 1
+        episode.among_walls |= self._among_walls[robot]
         change = size - episode.size
         episode.size += change / episode.reviews
         episode.variance += (change * (size - episode.size) - episode.variance) / episode.reviews
@@ -163,8 +183,10 @@ class RunFaults:
 
     def episodes(self) -> list[Episode]:
         """By their start."""
-        ongoing = self._that_matter(self._log.ongoing())
-        return sorted(self._over + ongoing, key=lambda episode: episode.start)
+        episodes = self._over + self._that_matter(self._log.ongoing())
+        walled = {episode.robot for episode in episodes if episode.fault is SourceFault.WALLS}
+        hindsight = [replace(e, among_walls=e.among_walls or e.robot in walled) for e in episodes]
+        return sorted(self._that_matter(hindsight), key=lambda episode: episode.start)
 
     def _that_matter(self, episodes: list[Episode]) -> list[Episode]:
         return [episode for episode in episodes if episode.matters(self._parameters)]

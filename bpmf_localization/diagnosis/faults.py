@@ -9,7 +9,6 @@ from typing import NamedTuple
 from bpmf_localization.core.health import LinkCause, OdometryFault
 from bpmf_localization.diagnosis.advice import Advice, check_too_short, listed
 from bpmf_localization.diagnosis.episodes import Episode, Offsets, SourceFault
-from bpmf_localization.diagnosis.located import CHECKING_SPAN
 from bpmf_localization.parameters import Parameters
 
 # Below either, a scale error cannot be told from an antenna delay.
@@ -105,7 +104,7 @@ def check_conflicts(episodes: Sequence[Episode], origin: float | None = None) ->
             f"Ranges to {listed(_sources(cases))} jump between values far apart"
             f"{_when(cases, origin)}. Do two devices answer to one id? Give each its own.",
         )
-    if cases := _of_kind(SourceFault.UNDECIDED, episodes):
+    if len(_sources(cases := _of_kind(SourceFault.UNDECIDED, episodes))) > 1:
         yield Advice(
             "undecided",
             f"Ranges to {listed(_sources(cases))} contradict each other{_when(cases, origin)}, "
@@ -202,8 +201,20 @@ def link_causes(residual: float) -> str:
     return f"Either one end of the link is wrong about where it is, or {other}."
 
 
-def check_walls(episodes: Sequence[Episode]) -> Iterator[Advice]:
-    """This is no fault. An antenna delay stays the same wherever a robot goes, and these do not."""
+def check_long_ranges(
+    episodes: Sequence[Episode], learnt: Collection[Offsets], scale: float, parameters: Parameters
+) -> Iterator[Advice]:
+    """Walls or uncalibrated radios, which are no faults. The arguments are `check_offsets`'s.
+
+    An antenna delay stays the same wherever a robot goes, and a wall's excess does not. Among
+    walls, the learnt offsets hold some of that excess. Until a large scale error is learnt, it
+    looks like walls.
+    """
+    walls = abs(scale) < _LARGE_SCALE and list(_check_walls(episodes))
+    yield from walls or check_offsets(learnt, scale, parameters)
+
+
+def _check_walls(episodes: Sequence[Episode]) -> Iterator[Advice]:
     if cases := _of_kind(SourceFault.WALLS, episodes):
         excess = statistics.median(case.size for case in cases)
         yield Advice(
@@ -220,7 +231,7 @@ def check_moved(standing: Collection[str]) -> Iterator[Advice]:
         yield Advice(
             "unverified",
             f"The ranges of {listed(standing)} are unverified: at one spot, a wall or a moved "
-            f"anchor need not show. That takes a drive of more than {CHECKING_SPAN:g} m.",
+            "anchor need not show. A drive of some metres would check them.",
         )
 
 

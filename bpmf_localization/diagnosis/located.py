@@ -9,7 +9,7 @@ from bpmf_localization.protocol.poses import UNLOCATED_SIGMA
 
 LOCATED_SIGMA = 2.0  # m
 LOCATED_NOISES = 5.0  # times the noise of a range, for radios so coarse that this is more
-CHECKING_SPAN = 2.0  # m, over which multipath changes
+_CHECKING_SPAN = 2.0  # m, over which multipath changes
 _SPAN_SIGMAS = 6.0  # over which the estimates of a standing robot scatter
 
 
@@ -24,7 +24,7 @@ def has_moved(positions: Floats, sigma: float) -> bool:
     At one spot, ranges through walls can fit a wrong place as well as clear ones fit the right one.
     """
     span = np.ptp(positions, axis=0).max() if len(positions) else 0.0
-    return bool(span > max(CHECKING_SPAN, _SPAN_SIGMAS * sigma))
+    return bool(span > max(_CHECKING_SPAN, _SPAN_SIGMAS * sigma))
 
 
 def range_noise(estimates: Estimates, parameters: Parameters) -> Floats:

@@ -18,10 +18,9 @@ from bpmf_localization.diagnosis.episodes import Episode, Offsets, SourceFault
 from bpmf_localization.diagnosis.faults import (
     Evidence,
     check_located,
+    check_long_ranges,
     check_moved,
-    check_offsets,
     check_sources,
-    check_walls,
 )
 from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.located import (
@@ -94,7 +93,7 @@ def diagnose(
     advice += _check_beliefs(dropped)
 
     scale = float(estimate.or_else("range_scale", 0.0)[0])
-    notes = list(check_walls(history.episodes)) or list(check_offsets([offsets], scale, parameters))
+    notes = list(check_long_ranges(history.episodes, [offsets], scale, parameters))
     notes += check_moved([status.id] if located and not history.has_moved else [])
     calibration = _calibration(status)
     return Diagnosis(bool(located), history.has_moved, sigma, suspects, advice, notes, calibration)

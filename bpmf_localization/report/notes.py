@@ -31,15 +31,12 @@ def find_notes(
     # Offsets and long ranges are only symptoms where the geometry is wrong.
     causes = {*DISTORTING, "suspect_anchor", "poor_fit", "units"}
     distorted = any(kind in causes for kind, _ in warnings)
+    explanations = [text for _, text in find_long_ranges(run)] or _obstacles(run, fit, links)
     return [
         *_reliance_on_area(recording, run, fit),
         *_silences(run, fit),
         *_latency(recording, run),
-        *(
-            ()
-            if distorted or any(faults.check_walls(run.episodes))
-            else (*_offsets(run), *_obstacles(run, fit, links))
-        ),
+        *(() if distorted else explanations),
     ]
 
 
@@ -78,12 +75,10 @@ def _standing(run: Run, located: Mask) -> list[str]:
     ]
 
 
-def _offsets(run: Run) -> Iterator[str]:
-    if run.offsets:
-        scales = run.tracks.range_scale  # which a node's poses do not carry
-        scale = 0.0 if scales is None else float(np.nanmedian(scales))
-        for found in faults.check_offsets(run.offsets.values(), scale, run.parameters):
-            yield found.text
+def find_long_ranges(run: Run) -> list[Advice]:
+    scales = run.tracks.range_scale  # which a node's poses do not carry
+    scale = 0.0 if scales is None or np.isnan(scales).all() else float(np.nanmedian(scales))
+    return list(faults.check_long_ranges(run.episodes, run.offsets.values(), scale, run.parameters))
 
 
 def _reliance_on_area(recording: Recording, run: Run, fit: Fit) -> Iterator[str]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.diagnosis.advice import listed
-from bpmf_localization.diagnosis.faults import check_walls
 from bpmf_localization.diagnosis.located import is_informed, is_located, position_sigma
 from bpmf_localization.diagnosis.residuals import Verdicts
 from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score, compare
@@ -15,7 +14,7 @@ from bpmf_localization.protocol import drops
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.findings import OUT_OF_REACH, find_warnings
 from bpmf_localization.report.links import Fit, fit_ranges
-from bpmf_localization.report.notes import find_notes, find_reservations
+from bpmf_localization.report.notes import find_long_ranges, find_notes, find_reservations
 from bpmf_localization.report.suspects import judge_links, suspect_ends
 from bpmf_localization.report.wording import counted, span
 
@@ -73,7 +72,6 @@ def review(recording: Recording, run: Run) -> Review:
     found = find_warnings(recording, run, located, fit, links, blamed, score)
     warnings = [*recording.warnings, *(text for kind, text in found if kind != OUT_OF_REACH)]
     reservations = [text for kind, text in found if kind == OUT_OF_REACH]
-    reservations += [text for _, text in check_walls(run.episodes)]
     if not warnings:
         reservations += find_reservations(run, located, fit, score)
     return Review(
@@ -89,7 +87,7 @@ def review(recording: Recording, run: Run) -> Review:
         score,
         warnings,
         [*reservations, *find_notes(recording, run, fit, links, found)],
-        healthy=not (warnings or reservations),
+        healthy=not (warnings or reservations or "walls" in dict(find_long_ranges(run))),
         start=float(times.min()) if len(times) else 0.0,
         duration=float(np.ptp(times)) if len(times) else 0.0,
     )

@@ -12,6 +12,8 @@ from bpmf_localization.offline.run import Run
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.links import Fit
 
+_ANCHOR_SHARE = 1 / 3  # of its ranges; a moved anchor does not show from every direction
+
 
 def judge_links(recording: Recording, run: Run, fit: Fit) -> Verdicts:
     """A link is suspect by the estimator's labels, or by its residuals if that has none."""
@@ -40,10 +42,10 @@ def suspect_ends(fit: Fit, links: Verdicts) -> dict[str, float]:
     end, link = fit.ends.ravel(), np.repeat(np.arange(len(fit.ends)), 2)
     ranges, suspect = links.ranges[link], links.suspect[link]
 
-    def mostly_suspect(counting: Mask) -> Mask:
-        return np.bincount(end, ranges * counting * np.where(suspect, 1, -1), count) > 0
+    def mostly_suspect(counting: Mask, share: float = 1 / 2) -> Mask:
+        return np.bincount(end, ranges * counting * (suspect - share), count) > 0
 
-    anchors = is_anchor & mostly_suspect(np.ones(len(end), bool))
+    anchors = is_anchor & mostly_suspect(np.ones(len(end), bool), _ANCHOR_SHARE)
     among_robots = ~is_anchor[fit.ends[link, 1]]
     robots = mostly_suspect(among_robots) & (np.bincount(end, suspect & among_robots, count) > 1)
     size = group_quantiles(end[suspect], links.misfit_median[link[suspect]], count)

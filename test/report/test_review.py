@@ -13,6 +13,7 @@ from bpmf_localization.recordings.recording import Heights, Odometry, Truth
 from bpmf_localization.report.review import review
 
 PARAMETERS = Parameters(rate=2, velocity_sigma=0.6)
+UNLABELLED = PARAMETERS.updated(estimator="bpmf")  # its links are judged by their residuals
 
 
 def reviewed(recording, **parameters):
@@ -73,7 +74,7 @@ def test_an_anchor_that_is_moved_late_in_the_run_is_named(room):
     def late(time, from_id, to_id, distance):
         return time, from_id, to_id, distance - 2 * (to_id == "a2" and time > 80)
 
-    assert list(reviewed_at_the_truth(room(seconds=100, reading=late)).suspect_anchors) == ["a2"]
+    assert list(reviewed(room(seconds=100, reading=late)).suspect_anchors) == ["a2"]
 
 
 def test_a_blocked_link_is_named_and_single_spikes_are_not(room):
@@ -194,7 +195,7 @@ def test_a_robot_that_all_its_neighbours_disagree_with_is_named(room):
     def wrong(time, from_id, to_id, distance):
         return time, from_id, to_id, distance + 2 * ("r3" in (from_id, to_id) and to_id[0] == "r")
 
-    result = reviewed_at_the_truth(room(robots=["r1", "r2", "r3", "r4"], reading=wrong))
+    result = reviewed_at_the_truth(room(robots=["r1", "r2", "r3", "r4"], reading=wrong), UNLABELLED)
     assert ["suspect robot 'r3'" in text for text in result.warnings] == [True]
 
 
@@ -204,8 +205,8 @@ def test_an_obstacle_that_never_goes_away_is_a_fault(room):
     def blocked(*row):
         return *row[:3], row[3] + (row[2] == "a2") * (0.5 + rng.exponential(1.0))
 
-    assert reviewed_at_the_truth(room(seconds=30, reading=blocked)).warnings == []
-    assert list(reviewed_at_the_truth(room(seconds=90, reading=blocked)).suspect_anchors) == ["a2"]
+    assert reviewed(room(seconds=30, reading=blocked)).warnings == []
+    assert list(reviewed(room(seconds=90, reading=blocked)).suspect_anchors) == ["a2"]
 
 
 def test_a_run_is_healthy_only_if_a_fault_could_have_shown(room):

@@ -36,14 +36,15 @@ EXTRAPOLATION_SIGMA = 0.375  # m/s, of a neighbour's position beyond its latest 
 
 # ---- Learnt noise
 
-FINEST_SIGMA = 0.03  # m, the least that noise and multipath are learnt down to
+FINEST_SIGMA = 0.05  # m, the least that noise and multipath are learnt down to
 MULTIPATH_PER_NOISE = 1.5  # at most, in the first guess of the multipath's sigma
 NOISE_PRIOR_COUNT = 10.0  # degrees of freedom that a first guess counts for
 NOISE_MEMORY = 300.0  # and that are remembered: enough for 5 % in a sigma
 LINK_NOISE_MEMORY = 20.0  # the same for one link's noise
 NOISE_RETENTION = 0.5  # share of each new one that is, so that a poor first guess soon fades
+NOISIER = 2.0  # times the declared variance, above which the multipath must be learnt first,
+SETTLED_COUNT = 40.0  # from this many degrees of freedom
 WILD_WEIGHT = 0.3  # of a range in the count of wild ones, since those come in bursts
-MULTIPATH_CLIP = 6.0  # on a normalized square, so that a fault is not learnt as multipath
 MOST_WILD = 0.5  # share of ranges
 MOST_NLOS = 0.7  # share of links
 OBSTRUCTION_TIME = 10.0  # s over which the share of obstructed links is averaged
@@ -74,6 +75,7 @@ GUESS_MEMORY = 30.0  # s for which a guess uses a link's latest range
 # A tracking robot searches for rivals if its labels are this many nats less likely than all clear,
 RARE_LABELS = 3.0
 MANY_OUTLIERS = 0.2  # or this share of its ranges are outliers
+RESTART_WEIGHT = 0.01  # of a rival at the robot's own place, whose links start afresh
 RIVAL_PERIOD = 5.0  # s until it searches again for labels that are as rare as before
 MIRROR_SIGMAS = 2.0  # within which a robot is on the line of its references
 
@@ -82,7 +84,7 @@ MIRROR_SIGMAS = 2.0  # within which a robot is on the line of its references
 # Real errors have heavier tails than any model. As in aviation's Gaussian overbounding, the
 # variance is the sum's times this, and up to 1 more for a robot that lives on its neighbours.
 OVERBOUND = 2.0
-HIDDEN_NLOS = 1.2  # m of sigma for all links obstructed: where many are, some look clear
+HIDDEN_NLOS = 1.4  # m of sigma for all links obstructed: where many are, some look clear
 TIMING_SIGMA = 0.1  # s. A range that is timed by its receipt is about this late, and so is the pose
 RIVAL_BOOST = 20.0  # times its weight, or its root if that is less, that another place counts for
 NEARBY_SIGMAS = 3.0  # components within this of the heaviest make up the reported position
@@ -98,4 +100,8 @@ UNKNOWN_HEIGHT_SIGMA = 3.0  # m, of a robot that is told only its x and y: a sto
 LIKELY = 0.5  # probability above which a label is taken to hold
 UNDECIDED = 0.1, 0.9  # a link whose fault has a probability between these is in dispute
 DETERMINED_SIGMAS = 3.0  # by which a lag, a height error or a wheel scale must be off
-ERRATIC_SHARE = 0.25  # of a link's ranges that are outliers, beyond the share on the other links
+FAULT_SIGMAS = 2.5  # of the radio's noise and multipath, by which a link must be off
+ERRATIC_SCATTER = 0.5  # m, by which a link must jump more than the others, beyond that
+LONE_OFFSET = 0.6  # m. A single anchor that reads this much longer than the others is blocked
+LARGEST_EXCESS = 2.0  # m that an obstacle adds to a UWB range
+COARSE_RADIO = 2.0  # times the noise of UWB

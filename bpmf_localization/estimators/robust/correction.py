@@ -269,8 +269,7 @@ def _fit(
     renewed = -np.expm1(-errors.travel / link_errors.CORRELATION_LENGTH[Condition.CLEAR])
     novelty = clear * context.links.latest.is_anchor * renewed / model.multipath
     explained = np.maximum(model.multipath - kalman.diagonal(posterior.covariance)[best, path], 0)
-    squared = np.minimum(posterior.mean[best, path] ** 2, c.MULTIPATH_CLIP * explained)
-    multipath = Sample(novelty * squared, novelty * explained)
+    multipath = Sample(novelty * posterior.mean[best, path] ** 2, novelty * explained)
 
     judged = errors.usable * (condition != Condition.FAULTY) * c.WILD_WEIGHT
     wild = Sample(judged * model.wild_share / (link_errors.WILD_SPAN * density[best]), judged)

@@ -34,7 +34,8 @@ def is_on_mirror_line(mixture: GaussianSum, context: Context) -> Mask:
     """Whether the references lie on a line that passes through the likeliest component.
 
     The robot may leave that line on either side, and a Kalman filter would follow only one. With θ
-    a link's angle to the line and σ the sigma across it, the test is Σ sin² θ < Σ (k σ / d)².
+    a link's angle to the line, and δ the change of θ − mean θ for a few sigmas across it, the test
+    is Σ sin² θ < Σ δ².
     Odometry with a known heading carries a robot across.
     """
     ranges, heard, best = context.links.latest, context.links.is_recent, mixture.heaviest()
@@ -43,7 +44,11 @@ def is_on_mirror_line(mixture: GaussianSum, context: Context) -> Mask:
     axis = (weight * np.exp(2j * bearing)).sum(axis=1)
     across = as_places(1j * np.exp(0.5j * np.angle(axis)))
     variance = np.einsum("ri,rij,rj->r", across, P[:, :2, :2], across)
-    blur = c.MIRROR_SIGMAS**2 * variance * (weight / ranges.distance**2).sum(axis=1)
+    swing = np.cos(bearing - np.angle(axis)[:, None] / 2) / ranges.distance
+    swing -= (weight * swing).sum(axis=1, keepdims=True) / (
+        weight.sum(axis=1, keepdims=True) + 1e-12
+    )
+    blur = c.MIRROR_SIGMAS**2 * variance * (weight * swing * swing).sum(axis=1)
     oriented = (
         kalman.diagonal(P)[:, context.layout[DIRECTION]].sum(axis=1) < c.SURE_HEADING_SIGMA**2
     )
@@ -59,6 +64,7 @@ def outvotes_anchors(mixture: GaussianSum, context: Context) -> Mask:
     heard = context.links.is_recent
     anchors = heard & (context.links.latest.is_anchor > 0)
     faulty = IS_FAULT[mixture.labels[mixture.heaviest(), context.layout[PATH_ERROR]]]
+    faulty |= context.links.latest.outlier_share > c.LIKELY
     against = 2 * (faulty & anchors).sum(axis=1) > anchors.sum(axis=1)
     return against & (heard > anchors).any(axis=1)
 

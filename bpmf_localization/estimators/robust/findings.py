@@ -11,7 +11,7 @@ from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.far_ends import constant_variance
 from bpmf_localization.estimators.robust.links import Readings
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR
-from bpmf_localization.models.link_errors import RADIO_OFFSET, Condition
+from bpmf_localization.models.link_errors import IS_NLOS, RADIO_OFFSET, UWB_NOISE, Condition
 from bpmf_localization.models.modes import SOUND, Mode
 from bpmf_localization.models.odometry import PARKED_SPEED, WHEEL_SCALE_SIGMA
 from bpmf_localization.models.plane import as_points
@@ -19,14 +19,6 @@ from bpmf_localization.models.ranging import HEIGHT_ERROR, LAG, RANGE_OFFSET, RA
 from bpmf_localization.models.state import DIRECTION, HEIGHT, Block, StateLayout
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
-_CAUSES: dict[int, LinkCause] = {
-    Condition.SHADOWED: LinkCause.BLOCKED,
-    Condition.BLOCKED: LinkCause.BLOCKED,
-    Condition.SCATTERED: LinkCause.SCATTERED,
-    Condition.MOVED: LinkCause.MISPLACED,
-    Condition.FAULTY: LinkCause.MISPLACED,
-    Condition.SWAPPED: LinkCause.MISPLACED,
-}
 _MISREADINGS: dict[int, OdometryFault] = {
     Mode.MIRRORED_ODOMETRY: OdometryFault.YAW_SIGN,
     Mode.ODOMETRY_IN_DEGREES: OdometryFault.YAW_UNIT,
@@ -34,20 +26,26 @@ _MISREADINGS: dict[int, OdometryFault] = {
 
 
 def health_of(robot: int, mixture: GaussianSum, context: Context) -> Health:
+    if not context.noise.is_settled[robot]:
+        return Health()
     own = mixture.rows(np.arange(*mixture.owner.searchsorted([robot, robot + 1])))
     layout, best = context.layout, own.weight.argmax()
     x, P = own.mean[best], own.covariance[best]
     ranges, heard = Readings(*context.links.data[:, robot]), context.links.is_recent[robot]
-    faulty, undecided = _link_faults(own, layout, ranges, heard)
+    sigma = context.noise.sigma(context.parameters.range_sigma)[robot]
+    faulty, undecided = _link_faults(own, layout, ranges, heard, sigma)
     clear = heard & (own.labels[best, layout[PATH_ERROR]] == Condition.CLEAR)
+    common, offsets = _offsets(x, P, layout, ranges, clear, max(RADIO_OFFSET.sigma, sigma / 2))
     planar = context.parameters.dimensions == 2
     return Health(
         *_odometry_fault(robot, own, context),
-        faulty,
+        _lone_offset(offsets) | faulty,
         undecided,
-        *_offsets(x, P, layout, ranges, clear),
+        common,
+        offsets,
         lag=_if_not_zero(LAG, x, P, layout),
-        height_error=_if_not_zero(HEIGHT_ERROR, x, P, layout) if planar else None,
+        # A faulty link can pass for a wrong height.
+        height_error=_if_not_zero(HEIGHT_ERROR, x, P, layout) if planar and not faulty else None,
     )
 
 
@@ -71,30 +69,50 @@ def _odometry_fault(
 
 
 def _link_faults(
-    own: GaussianSum, layout: StateLayout, ranges: Readings, heard: Mask
+    own: GaussianSum, layout: StateLayout, ranges: Readings, heard: Mask, sigma: float
 ) -> tuple[dict[int, LinkFault], tuple[int, ...]]:
-    """The links that are likely not clear, and those on which the components disagree."""
+    """The links that are likely not clear, and those on which the components disagree.
+
+    `sigma` is that of the radio's noise and multipath, in m.
+    """
     condition, error = own.labels[:, layout[PATH_ERROR]], own.mean[:, layout[PATH_ERROR]]
     planar = np.abs(as_points(own.mean)[:, None] - (ranges.x + 1j * ranges.y))
     residual = ranges.distance - np.hypot(planar, own.mean[:, layout[HEIGHT]] - ranges.z)
     error = np.where(condition == Condition.SWAPPED, residual, error)
-    weight = own.weight[:, None] * (condition != Condition.CLEAR) * heard
-    unclear, share = weight.sum(axis=0), ranges.outlier_share * heard
-    elsewhere = (share.sum() - share) / max(heard.sum() - 1, 1)
-    erratic, faults = share - elsewhere > c.ERRATIC_SHARE, {}
+    least = c.FAULT_SIGMAS * sigma
+    weight = own.weight[:, None] * (condition != Condition.CLEAR) * (np.abs(error) > least) * heard
+    unclear, scatter = weight.sum(axis=0), ranges.scatter * heard
+    elsewhere = (scatter.sum() - scatter) / max(heard.sum() - 1, 1)
+    erratic, faults = scatter > 2 * elsewhere + least + c.ERRATIC_SCATTER, {}
     for slot in np.flatnonzero((unclear > c.LIKELY) | erratic):
         row = weight[:, slot].argmax()
-        cause = LinkCause.ERRATIC if erratic[slot] else _CAUSES[condition[row, slot]]
+        cause = (
+            LinkCause.ERRATIC
+            if erratic[slot]
+            else _cause(condition[row, slot], error[row, slot], sigma)
+        )
         faults[int(ranges.key[slot])] = LinkFault(float(error[row, slot]), cause)
     gross = (weight * (condition != Condition.SHADOWED)).sum(axis=0)
     disputed = (gross > c.UNDECIDED[0]) & (unclear < c.UNDECIDED[1])
     return faults, tuple(ranges.key[disputed].tolist()) if disputed.sum() > 1 else ()
 
 
+def _cause(condition: int, error: float, sigma: float) -> LinkCause:
+    """A coarse radio's errors last as long as a steady NLOS excess does, so it shows none."""
+    coarseness = max(sigma / UWB_NOISE, 1)
+    if not IS_NLOS[condition] or error > c.LARGEST_EXCESS * coarseness:
+        return LinkCause.MISPLACED
+    steady = condition != Condition.SCATTERED and coarseness < c.COARSE_RADIO
+    return LinkCause.BLOCKED if steady else LinkCause.SCATTERED
+
+
 def _offsets(
-    x: Floats, P: Floats, layout: StateLayout, ranges: Readings, clear: Mask
+    x: Floats, P: Floats, layout: StateLayout, ranges: Readings, clear: Mask, widest: float
 ) -> tuple[float | None, dict[int, float]]:
-    """What offset and scale add to a usual range, which shows far better than either alone."""
+    """What offset and scale add to a usual range, which shows far better than either alone.
+
+    Only those with a sigma below `widest` metres are given.
+    """
     if not clear.any():
         return None, {}
     slots = np.flatnonzero(clear * ranges.is_anchor)
@@ -102,9 +120,19 @@ def _offsets(
     H[:, layout[RANGE_OFFSET]], H[:, layout[RANGE_SCALE]] = 1, ranges.distance[clear].mean()
     far_sigma = np.sqrt(constant_variance(ranges)[slots])
     H[1 + np.arange(len(slots)), layout.index(FAR_ERROR) + slots] = far_sigma
-    (common, *each), sure = (H @ x).tolist(), ((H @ P) * H).sum(axis=1) < RADIO_OFFSET.sigma**2
+    (common, *each), sure = (H @ x).tolist(), ((H @ P) * H).sum(axis=1) < widest**2
     anchors = zip(ranges.key[slots].tolist(), each, sure[1:], strict=True)
     return common if sure[0] else None, {key: offset for key, offset, known in anchors if known}
+
+
+def _lone_offset(offsets: dict[int, float]) -> dict[int, LinkFault]:
+    """Uncalibrated radios all differ. If just one reads long, it is likelier blocked."""
+    if len(offsets) < 3:
+        return {}
+    *others, (excess, key) = sorted((offset, key) for key, offset in offsets.items())
+    (low, _), (high, _) = others[0], others[-1]
+    lone = excess - high > c.LONE_OFFSET > 2 * (high - low)
+    return {key: LinkFault(excess - high, LinkCause.BLOCKED)} if lone else {}
 
 
 def _if_not_zero(block: Block, x: Floats, P: Floats, layout: StateLayout) -> float | None:

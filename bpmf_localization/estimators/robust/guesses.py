@@ -80,5 +80,5 @@ class Guesses(PerRobot):
         found = found._replace(weight=found.posterior_weight(log_weight[at]))
         mean, covariance = found.moments(len(pose))
         self.mean[rows, : len(pose)], self.variance[rows] = mean, largest_variance(covariance)
-        self.likeliest[rows, : len(pose)] = likeliest_place(found, len(pose))[0]
+        self.likeliest[rows, : len(pose)] = likeliest_place(found, len(pose), len(pose) == POINT)[0]
         self.active[rows] = True

@@ -36,6 +36,7 @@ class Readings(NamedTuple):
     staleness: Floats  # s over which the far end's position was extrapolated
     is_anchor: Floats
     rate: Floats  # m/s by which the range has changed since the one before
+    scatter: Floats  # m, by which its recent changes have exceeded TOP_RANGE_RATE, on average
     outlier_share: Floats  # of the link's recent ranges
     noise_factor: Floats  # on `variance`, as learnt of this link alone
 
@@ -93,6 +94,7 @@ def readings_of(
         staleness=neighbours.age,
         is_anchor=is_anchor + zero,
         rate=c.TOP_RANGE_RATE / 2 + zero,
+        scatter=zero,
         outlier_share=zero,
         noise_factor=zero + 1,
     )
@@ -138,8 +140,10 @@ class LinkTable:
         row, slot = np.nonzero(match)
         data, continued = self.data.copy(), new.data[:, row]
         before, after = Readings(*data[:, robot[row], slot]), Readings(*continued)
-        rate = np.abs(after.distance - before.distance) / (now - before.received)
-        after.rate[:] = np.minimum(rate, c.TOP_RANGE_RATE)
+        change, elapsed = np.abs(after.distance - before.distance), now - before.received
+        after.rate[:] = np.minimum(change / elapsed, c.TOP_RANGE_RATE)
+        jump = change - after.rate * elapsed
+        after.scatter[:] = before.scatter + (jump - before.scatter) / c.OUTLIER_MEMORY
         after.outlier_share[:], after.noise_factor[:] = before.outlier_share, before.noise_factor
         data[:, robot[row], slot] = continued
         table = LinkTable(data, now)

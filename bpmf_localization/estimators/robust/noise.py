@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats, Indices
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.links import LinkTable, Readings
 from bpmf_localization.estimators.robust.state import PATH_ERROR, PerRobot
@@ -44,20 +44,33 @@ class RadioNoise(PerRobot):
     def white_factor(self) -> Floats:
         return self._means[:, 0]
 
+    @property
+    def is_settled(self) -> Mask:
+        """False while a radio is noisier than declared, and its multipath is still a guess."""
+        return (self._means[:, 0] < c.NOISIER) | (self._counts[:, 1] > c.SETTLED_COUNT)
+
     def white_factors(self, robots: Indices | slice, ranges: Readings) -> Floats:
         """By link. One may be noisier than the robot's others, as a weak signal is."""
         return np.maximum(self._means[robots, :1], ranges.noise_factor)
 
+    def sigma(self, range_sigma: float) -> Floats:
+        """Of white noise and multipath together, in m."""
+        return np.sqrt(np.sum(self._variances(slice(None), range_sigma), axis=0))[:, 0]
+
     def model(
         self, robots: Indices | slice, ranges: Readings, range_sigma: float
     ) -> LinkErrorModel:
-        """Of some robots' links. A radio that is noisier than expected has more multipath too."""
-        white, multipath, wild = self._means[robots].T[..., None]
-        multipath = multipath * np.maximum(white, 1) * _first_multipath_sigma(range_sigma) ** 2
+        """Of some robots' links."""
+        (white, multipath), wild = self._variances(robots, range_sigma), self._means[robots, 2:]
         obstructed = self.obstructed[robots, None]
         nlos = np.minimum(np.maximum(obstructed, link_errors.NLOS_SHARE), c.MOST_NLOS)
-        white = white * range_sigma**2
         return link_error_model(ranges.distance, ranges.is_anchor > 0, white, multipath, nlos, wild)
+
+    def _variances(self, robots: Indices | slice, range_sigma: float) -> tuple[Floats, Floats]:
+        """A radio that is noisier than expected has more multipath too."""
+        white, multipath, _ = self._means[robots].T[..., None]
+        multipath = multipath * np.maximum(white, 1) * _first_multipath_sigma(range_sigma) ** 2
+        return white * range_sigma**2, multipath
 
     def learn(self, fit: Fit, links: LinkTable, range_sigma: float) -> None:
         share, factor = links.latest.outlier_share, links.latest.noise_factor

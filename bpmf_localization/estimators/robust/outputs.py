@@ -19,6 +19,7 @@ from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.doubts import near_heaviest
 from bpmf_localization.estimators.robust.state import MODE, PLACE, POINT, POSE
 from bpmf_localization.models.bounds import bounds_of
+from bpmf_localization.models.link_errors import CONDITION_TRAVEL, NLOS_SHARE
 from bpmf_localization.models.modes import MISREAD, is_among
 from bpmf_localization.models.plane import (
     as_matrices,
@@ -26,22 +27,27 @@ from bpmf_localization.models.plane import (
     largest_variance,
 )
 from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE
-from bpmf_localization.models.state import DIRECTION, VELOCITY
+from bpmf_localization.models.state import DIRECTION, POSITION, VELOCITY
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
 if TYPE_CHECKING:
     from bpmf_localization.estimators.robust.guesses import Guesses
 
 _MISREADS = is_among(MISREAD)
+_Z = POSITION.size
 
 
-def likeliest_place(mixture: GaussianSum, states: int) -> tuple[Floats, Mask]:
+def likeliest_place(mixture: GaussianSum, states: int, spatial: bool) -> tuple[Floats, Mask]:
     """Each robot's mean over the components near its heaviest, and which those are.
 
     Where they have little of the weight, the mean is that of all.
     """
     near = near_heaviest(mixture)
     counted = near | (mixture.average(near) < c.LEADING_SHARE)[mixture.owner]
+    if spatial:  # between a height and its mirror image, no range would fit
+        best, z = mixture.heaviest()[mixture.owner], mixture.mean[:, _Z]
+        variance = mixture.covariance[:, _Z, _Z] + mixture.covariance[best, _Z, _Z]
+        counted &= (z - z[best]) ** 2 < c.SAME_PLACE_SIGMAS**2 * variance
     leading = mixture._replace(weight=mixture.shares(mixture.weight * counted))
     return leading.average(mixture.mean[:, :states]), near
 
@@ -64,9 +70,11 @@ def beliefs(
         lever, A = levers[robot, antenna], np.tile(np.eye(POINT, POSE), (len(robot), 1, 1))
         A[:, :2, POINT:] = as_matrices(as_points(lever))  # a = p + u l
         x, P, known = (A @ x[robot, :, None])[..., 0], A @ P[robot] @ A.swapaxes(1, 2), known[robot]
-        x[:, 2] += lever[:, 2]
-    variance = np.maximum(largest_variance(P), P[:, 2, 2]) if spatial else largest_variance(P)
-    return Beliefs(x[:, :2], np.where(known, variance, np.inf), height=x[:, 2] if spatial else None)
+        x[:, _Z] += lever[:, _Z]
+    variance = np.maximum(largest_variance(P), P[:, _Z, _Z]) if spatial else largest_variance(P)
+    return Beliefs(
+        x[:, :2], np.where(known, variance, np.inf), height=x[:, _Z] if spatial else None
+    )
 
 
 def estimates(
@@ -74,8 +82,9 @@ def estimates(
 ) -> Estimates:
     """The likeliest place, with a covariance that covers all others."""
     body, links, parameters = context.body, context.links, context.parameters
-    x, near = likeliest_place(mixture, body.size)
-    x[:, :POINT] = np.where((guesses.active & searching)[:, None], guesses.likeliest, x[:, :POINT])
+    spatial = parameters.dimensions == 3
+    x, near = likeliest_place(mixture, body.size, spatial)
+    x[:, :POINT] = np.where(guesses.active[:, None], guesses.likeliest, x[:, :POINT])
     covering, determined = mixture, ~searching
     if not near.all():  # the odds of rival places rest on the model's tails, so they are tempered
         rival = ~near & (
@@ -90,7 +99,8 @@ def estimates(
 
     # These terms are not broadcast, or each robot would add them again.
     factor = c.OVERBOUND + links.mean(1 - links.latest.is_anchor, links.is_recent)
-    hidden = (c.HIDDEN_NLOS * context.noise.obstructed) ** 2
+    unverified = NLOS_SHARE * np.exp(context.motion.travel / -CONDITION_TRAVEL)
+    hidden = (c.HIDDEN_NLOS * np.maximum(context.noise.obstructed, unverified)) ** 2
     spread = factor[:, None, None] * P[:, :POINT, :POINT] + hidden[:, None, None] * np.eye(POINT)
     late = c.TIMING_SIGMA * x[:, body[VELOCITY]]
     spread[:, :2, :2] += late[:, :, None] * late[:, None]
@@ -105,7 +115,6 @@ def estimates(
     oriented &= (
         mixture.average(_MISREADS[mixture.labels[:, MODE]]) < c.LIKELY
     )  # it would misplace odom
-    spatial = parameters.dimensions == 3
     return Estimates(
         position[:, :2],
         spread[:, :2, :2],
@@ -115,7 +124,7 @@ def estimates(
         range_scale=x[:, body.index(RANGE_SCALE)],
         range_sigma=parameters.range_sigma * np.sqrt(context.noise.white_factor),
         determined=determined,
-        height=position[:, 2] if spatial else None,
-        height_variance=spread[:, 2, 2] if spatial else None,
-        height_covariance=spread[:, :2, 2] if spatial else None,
+        height=position[:, _Z] if spatial else None,
+        height_variance=spread[:, _Z, _Z] if spatial else None,
+        height_covariance=spread[:, :2, _Z] if spatial else None,
     )

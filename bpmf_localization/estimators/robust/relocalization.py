@@ -92,9 +92,11 @@ class Relocalizer(PerRobot):
         due = self.searching & (references > self._references)
         if reviewing:
             news = links.is_recent & (links.latest.received > self._searched_at[:, None])
-            self.searching |= is_on_mirror_line(mixture, context) | outvotes_anchors(
-                mixture, context
-            )
+            self.searching |= is_on_mirror_line(mixture, context)
+            self.searching |= outvotes_anchors(mixture, context)
+            # With no range to spare, the filters' linearization would decide between two places.
+            few = references <= context.parameters.dimensions
+            self.searching |= few & (mixture.average(near_heaviest(mixture)) < c.ONE_PLACE)
             rarity = rarity_of(mixture, context)
             stale = context.now - self._searched_at > c.RIVAL_PERIOD
             doubting = rarity > c.RARE_LABELS + np.where(stale, 0, self._rarity)
@@ -210,8 +212,7 @@ class Relocalizer(PerRobot):
         found.mean[follows], found.covariance[follows] = x[robot[follows]], P[robot[follows]]
         inherited = slice(None if replacing else PLACE)  # a rival decides anew how it moves
         found.labels[follows, inherited] = own.labels[best[robot[follows]], inherited]
-        if not replacing:  # the search has assumed usual offsets
-            _restart(found, context.layout[FAR_ERROR], 0, 0.0, 1.0)
+        _restart(found, context.layout[FAR_ERROR], 0, 0.0, 1.0)
         update = kalman.observe(found.mean, found.covariance, pose, places.pose[at], R[at])
         found = found._replace(
             weight=np.exp(log_weight[at]), mean=update.mean, covariance=update.covariance
@@ -229,8 +230,8 @@ def _against_components(
 ) -> Floats:
     """The weights of rivals, where the robot's components have 1 together.
 
-    A place gets none if components that are about as heavy are there already, or it would gain
-    weight with every search.
+    A place where components about as heavy are already would gain weight with every search. So
+    only the best of those gets a little, for another explanation of the same place.
     """
     best = own.heaviest()
     covariance, distrusts = own.covariance[best], driven > _TRUSTS_ODOMETRY[own.labels[best, MODE]]
@@ -241,7 +242,9 @@ def _against_components(
     spread = places.covariance[own.owner] + own.covariance[:, None, pose[:, None], pose]
     there = own.average(kalman.squared_distance(apart, spread) < c.SAME_PLACE_SIGMAS**2)
     log_weight = np.minimum(log_weight, -2 * np.log(c.WEIGHT_FLOOR))
-    return np.where((2 * there < np.exp(log_weight)) & (2 * there < 1), log_weight, -np.inf)
+    taken = 2 * there > np.minimum(np.exp(log_weight), 1)
+    restart = np.where(log_weight == log_weight.max(axis=1, keepdims=True), c.RESTART_WEIGHT, 0)
+    return np.where(taken, np.minimum(log_weight, np.log(restart + 1e-300)), log_weight)
 
 
 def _start_paths(found: GaussianSum, conditions: Indices, context: Context) -> None:

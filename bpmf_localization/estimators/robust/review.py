@@ -10,7 +10,7 @@ from bpmf_localization.models import link_errors
 from bpmf_localization.models.bounds import OUTSIDE
 from bpmf_localization.models.link_errors import LARGEST_OFFSET, RADIO_OFFSET
 from bpmf_localization.models.modes import SOUND, is_among
-from bpmf_localization.models.ranging import RANGE_SCALE
+from bpmf_localization.models.ranging import LAG, RANGE_SCALE
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 from bpmf_localization.solvers.heavy_tails import with_other_priors
@@ -34,6 +34,7 @@ def review(mixture: GaussianSum, context: Context) -> GaussianSum:
     wide_share[:, layout.index(RANGE_SCALE)] *= (
         mixture.average(is_among(SOUND)[labels[:, MODE]]) > c.LIKELY
     )
+    wide_share[:, layout.index(LAG)] *= context.noise.is_settled
     far = layout[FAR_ERROR]
     room = (LARGEST_OFFSET / RADIO_OFFSET.sigma - np.abs(x[:, far])) / np.sqrt(
         kalman.diagonal(P)[:, far]
