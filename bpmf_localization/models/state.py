@@ -50,6 +50,10 @@ class StateLayout:
     def __contains__(self, block: Block) -> bool:
         return block.name in self._slices
 
+    def prior_variance(self, wide: Indices) -> Floats:
+        """Of each state, under its wide prior where that is not 0 in the rows of `wide`."""
+        return np.where(wide[:, : self.size], self.tail_variance, self.variance)
+
     def index(self, block: Block) -> int:
         """Of a block's first state."""
         return self._slices[block.name].start

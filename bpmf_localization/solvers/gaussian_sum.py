@@ -91,7 +91,7 @@ class GaussianSum(NamedTuple):
         total = np.asarray(np.bincount(child, weight), float)
         owner, value = self.owner[parent[first]], value[first]
 
-        order = np.lexsort((-total, owner))
+        order = np.lexsort((first, -total, owner))
         wanted = (total[order] > floor) & (ranks(owner[order]) < most)
         wanted[np.unique((owner * probability.shape[1] + value)[order], return_index=True)[1]] = (
             True

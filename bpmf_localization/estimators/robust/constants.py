@@ -85,6 +85,8 @@ MIRROR_SIGMAS = 2.0  # within which a robot is on the line of its references
 # variance is the sum's times this, and up to 1 more for a robot that lives on its neighbours.
 OVERBOUND = 2.0
 HIDDEN_NLOS = 1.4  # m of sigma for all links obstructed: where many are, some look clear
+UNVERIFIED_SIGMA = 0.15  # m, the least of that at the start, since one spot need show no fault,
+VERIFYING_TRAVEL = 10.0  # fading over this many m
 TIMING_SIGMA = 0.1  # s. A range that is timed by its receipt is about this late, and so is the pose
 RIVAL_BOOST = 20.0  # times its weight, or its root if that is less, that another place counts for
 NEARBY_SIGMAS = 3.0  # components within this of the heaviest make up the reported position

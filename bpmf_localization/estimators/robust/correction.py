@@ -73,7 +73,7 @@ def correct(
     """The sum after the `usable` ranges (robots, slots). `before` has the ranges before them."""
     by_robot = _link_errors(context, before.latest, usable)
     errors = by_robot.rows(prior.owner)
-    mixture = _aged(prior, errors, context, before)
+    mixture = _aged(prior, errors, context)
     innovations = _innovations(mixture, errors, context)
     if children := _relabelled(mixture, errors, innovations, context):
         mixture = mixture.joined(children)
@@ -120,25 +120,18 @@ def _link_errors(context: Context, before: Readings, usable: Mask) -> LinkErrors
     )
 
 
-def _aged(
-    prior: GaussianSum, errors: LinkErrors, context: Context, before: LinkTable
-) -> GaussianSum:
-    """The calibration and the links' errors, after the travel since their last ranges."""
+def _aged(prior: GaussianSum, errors: LinkErrors, context: Context) -> GaussianSum:
+    """The links' errors, after the travel since their last ranges."""
     layout, labels = context.layout, prior.labels.copy()
     far, path, continued = layout[FAR_ERROR], layout[PATH_ERROR], errors.travel < _NEW_LINK
     labels[:, far] *= continued
     labels[:, path] *= continued
-    condition = labels[:, path]
-    travel = context.links.latest.travel.max(axis=1) - before.latest.travel.max(axis=1)
-    correlation = np.exp(np.maximum(travel, 0)[prior.owner, None] / -layout.correlation_length)
+    condition, model = labels[:, path], errors.model
+    correlation, level = np.ones(prior.mean.shape), np.zeros(prior.mean.shape)
     correlation[:, far] = errors.far_correlation
     correlation[:, path] = np.exp(-errors.travel / link_errors.CORRELATION_LENGTH[condition])
-    level = np.zeros(prior.mean.shape)
-    variance = np.where(labels[:, : layout.size], layout.tail_variance, layout.variance)
-    level[:, path], variance[:, path] = (
-        errors.model.mean(condition),
-        errors.model.variance(condition),
-    )
+    variance = layout.prior_variance(labels)
+    level[:, path], variance[:, path] = model.mean(condition), model.variance(condition)
     x, P = kalman.decay(prior.mean, prior.covariance, correlation, level, variance)
     return GaussianSum(prior.owner, prior.weight, labels, x, P)
 

@@ -78,7 +78,8 @@ def _link_faults(
     condition, error = own.labels[:, layout[PATH_ERROR]], own.mean[:, layout[PATH_ERROR]]
     planar = np.abs(as_points(own.mean)[:, None] - (ranges.x + 1j * ranges.y))
     residual = ranges.distance - np.hypot(planar, own.mean[:, layout[HEIGHT]] - ranges.z)
-    error = np.where(condition == Condition.SWAPPED, residual, error)
+    unmeasured = (condition == Condition.SWAPPED) | (own.labels[:, MODE, None] == Mode.UNDECIDED)
+    error = np.where(unmeasured, residual, error)
     least = c.FAULT_SIGMAS * sigma
     weight = own.weight[:, None] * (condition != Condition.CLEAR) * (np.abs(error) > least) * heard
     unclear, scatter = weight.sum(axis=0), ranges.scatter * heard

@@ -38,28 +38,26 @@ class Guesses(PerRobot):
         self, predicted: GaussianSum, context: Context, has_place: Mask, renew: bool
     ) -> None:
         """A robot guesses while it is too unsure to be a reference; with `renew`, afresh."""
-        driven, new = context.motion.driven, context.ranges
-        if driven.all() or (
-            has_place.all() and largest_variance(predicted.covariance).max() < c.FIRM_VARIANCE
-        ):
+        firm, driven, new = context.links, context.motion.driven, context.ranges
+        if driven.all():
             self.active[:] = False
+            return
+        variance = predicted.average(largest_variance(predicted.covariance))
+        usual = firm.mean(firm.latest.distance, firm.is_recent)
+        unsure = ~driven & (~has_place | (variance > firm_below(usual, context.parameters)))
+        self.active &= unsure
+        if not unsure.any():
             return
         if self._table.now != context.now:
             self._before = self._table
-        heard = np.isfinite(Readings(*new.data).far_variance) & ~driven[new.robot]
+        heard = np.isfinite(Readings(*new.data).far_variance) & unsure[new.robot]
         links = self._table = self._before.with_ranges(new.only(heard), c.MAX_LINKS)
-        x, P = predicted.moments(POINT)
-        usual = links.mean(links.latest.distance, links.is_recent)
-        unsure = ~driven & (
-            ~has_place | (largest_variance(P) > firm_below(usual, context.parameters))
-        )
-        self.active &= unsure
         begins = links.is_fresh.any(axis=1) & ~self.active
         rows = np.flatnonzero(unsure & (links.is_recent.any(axis=1) if renew else begins))
         if not len(rows):
             return
 
-        table = links.data[:, rows]
+        (x, P), table = predicted.moments(POINT), links.data[:, rows]
         ranges = Readings(*table)
         ranges.far_variance[ranges.far_variance >= c.GUESS_VARIANCE] -= c.GUESS_VARIANCE
         present = predicted.average(predicted.mean[:, : context.body.size])[rows]

@@ -19,7 +19,6 @@ from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.doubts import near_heaviest
 from bpmf_localization.estimators.robust.state import MODE, PLACE, POINT, POSE
 from bpmf_localization.models.bounds import bounds_of
-from bpmf_localization.models.link_errors import CONDITION_TRAVEL, NLOS_SHARE
 from bpmf_localization.models.modes import MISREAD, is_among
 from bpmf_localization.models.plane import (
     as_matrices,
@@ -99,11 +98,13 @@ def estimates(
 
     # These terms are not broadcast, or each robot would add them again.
     factor = c.OVERBOUND + links.mean(1 - links.latest.is_anchor, links.is_recent)
-    unverified = NLOS_SHARE * np.exp(context.motion.travel / -CONDITION_TRAVEL)
-    hidden = (c.HIDDEN_NLOS * np.maximum(context.noise.obstructed, unverified)) ** 2
+    unverified = c.UNVERIFIED_SIGMA * np.exp(context.motion.travel / -c.VERIFYING_TRAVEL)
+    hidden = np.maximum(c.HIDDEN_NLOS * context.noise.obstructed, unverified) ** 2
     spread = factor[:, None, None] * P[:, :POINT, :POINT] + hidden[:, None, None] * np.eye(POINT)
     late = c.TIMING_SIGMA * x[:, body[VELOCITY]]
     spread[:, :2, :2] += late[:, :, None] * late[:, None]
+    if spatial:
+        spread[:, _Z, _Z] = np.maximum(spread[:, _Z, _Z], _mirror_variance(x[:, _Z], context))
     position = x[:, :POINT]
     if parameters.area or parameters.height_range:
         position = position.clip(*bounds_of(parameters))
@@ -128,3 +129,17 @@ def estimates(
         height_variance=spread[:, _Z, _Z] if spatial else None,
         height_covariance=spread[:, :2, _Z] if spatial else None,
     )
+
+
+def _mirror_variance(z: Floats, context: Context) -> Floats:
+    """What covers the image of each height beyond references that are all at one level.
+
+    Near that level the two images merge, and the filter may then follow either.
+    """
+    links, parameters = context.links, context.parameters
+    level = links.mean(links.latest.z, links.is_recent)
+    uneven = links.mean((links.latest.z - level[:, None]) ** 2, links.is_recent)
+    (low, high), image = bounds_of(parameters)[:, _Z], 2 * level - z
+    possible = (uneven < parameters.range_sigma**2) & (low < image) & (image < high)
+    possible &= links.is_recent.any(axis=1) & (context.motion.height_time < context.now - c.RECENT)
+    return possible * (image - z) ** 2 / 2

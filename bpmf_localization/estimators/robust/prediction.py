@@ -65,19 +65,22 @@ class Predictor(PerRobot):
             (moved, F, Q), turn = free.predict(x, mode, period), np.zeros(len(mode))
 
         variance = kalman.diagonal(P)
+        speed = np.sqrt(
+            (moved**2 + np.abs(variance[:, : body.size]))[:, body[VELOCITY]].sum(axis=1)
+        )
+        speed += (mode == Mode.RANDOM_WALK) * parameters.velocity_sigma
+        travel = mixture.average(speed * duration + c.TURN_TRAVEL * turn)
+        self.travel = self.travel + travel
+        # The calibration is a Gauss–Markov process, which travel renews.
+        kept = np.exp(travel[owner, None] / -body.correlation_length)
+        kalman.diagonal(Q)[:] += (1 - kept * kept) * body.prior_variance(mixture.labels)
+
         before = variance[:, body[POSITION]].sum(axis=1)
-        kalman.propagate(P, F, Q)
-        x[:] = moved
+        kalman.propagate(P, F * kept[..., None], Q)
+        x[:] = moved * kept
         widening = variance[:, body[POSITION]].sum(axis=1) - before
         self.diffusion = np.maximum(mixture.average(widening), 0) / (2 * duration)
-        speed = np.sqrt((x * x + variance[:, : body.size])[:, body[VELOCITY]].sum(axis=1))
-        speed += (mode == Mode.RANDOM_WALK) * parameters.velocity_sigma
-        self.travel = self.travel + mixture.average(speed * duration + c.TURN_TRAVEL * turn)
-        return (
-            self._with_heights(mixture, motion.height, now)
-            if parameters.dimensions == 3
-            else mixture
-        )
+        return self._with_heights(mixture, motion.height, now)
 
     def _mixed(
         self,

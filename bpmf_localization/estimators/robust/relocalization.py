@@ -197,15 +197,17 @@ class Relocalizer(PerRobot):
         followed[~self.has_place[rows]] = -np.inf
         kidnap = np.log(c.ASTRAY_DENSITY if replacing else c.KIDNAP_DENSITY)
         log_weight = places.log_evidence + np.logaddexp(followed, kidnap)
+        taken = np.zeros(log_weight.shape, bool)
         if replacing:
             log_weight -= log_weight.max(axis=1, keepdims=True)
         else:
-            log_weight = _against_components(
+            log_weight, taken = _against_components(
                 log_weight, places, search, own, context.motion.driven[rows]
             )
 
         robot, start = at = np.nonzero(log_weight > np.log(c.WEIGHT_FLOOR))
         found, follows = blank(context.layout, rows[robot]), followed[at] > kidnap
+        follows &= replacing | taken[at]
         found.mean[:, pose[: context.parameters.dimensions]] = places.pose[at][
             :, : context.parameters.dimensions
         ]
@@ -227,7 +229,7 @@ class Relocalizer(PerRobot):
 
 def _against_components(
     log_weight: Floats, places: Places, search: Search, own: GaussianSum, driven: Mask
-) -> Floats:
+) -> tuple[Floats, Mask]:
     """The weights of rivals, where the robot's components have 1 together.
 
     A place where components about as heavy are already would gain weight with every search. So
@@ -244,7 +246,7 @@ def _against_components(
     log_weight = np.minimum(log_weight, -2 * np.log(c.WEIGHT_FLOOR))
     taken = 2 * there > np.minimum(np.exp(log_weight), 1)
     restart = np.where(log_weight == log_weight.max(axis=1, keepdims=True), c.RESTART_WEIGHT, 0)
-    return np.where(taken, np.minimum(log_weight, np.log(restart + 1e-300)), log_weight)
+    return np.where(taken, np.minimum(log_weight, np.log(restart + 1e-300)), log_weight), taken
 
 
 def _start_paths(found: GaussianSum, conditions: Indices, context: Context) -> None:
