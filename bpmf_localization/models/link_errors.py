@@ -57,7 +57,7 @@ MULTIPATH_SIGMA = 0.2  # m, far from the other radio, until it is learnt
 MULTIPATH_DISTANCE = 3.0  # m. Nearer than this, the direct path outweighs the echoes
 NEAR_MULTIPATH = 0.11  # share of its variance that is left at no distance
 
-SPIKE_SHARE = 0.02  # of ranges that alone read long,
+SPIKE_SHARE = 0.02  # of ranges that alone read long, unless more are seen to,
 SPIKE_EXCESS = 0.9  # by this many m on average, for the table's radios
 WILD_SHARE = 0.005  # of ranges that are plain wrong, unless more are seen to be,
 WILD_SPAN = 50.0  # spread over this many m
@@ -71,6 +71,7 @@ class LinkErrorModel(NamedTuple):
     nlos_share: Floats
     fault_factor: Floats  # on the prior of a fault
     wild_share: Floats
+    spike_share: Floats
 
     def prior(self, condition: Indices) -> Floats:
         share = np.where(IS_NLOS[condition], self.nlos_share, 1 - self.nlos_share)
@@ -91,7 +92,7 @@ class LinkErrorModel(NamedTuple):
     def outlier_density(self, error: Floats, variance: Floats) -> Floats:
         """In 1/m, of a spike or a wild range, where a good one has that variance."""
         excess = SPIKE_EXCESS * self.coarseness + np.sqrt(variance)
-        spike = (error > 0) * np.exp(np.abs(error) / -excess) * (SPIKE_SHARE / excess)
+        spike = (error > 0) * np.exp(np.abs(error) / -excess) * (self.spike_share / excess)
         return spike + self.wild_share / WILD_SPAN
 
 
@@ -102,6 +103,7 @@ def link_error_model(
     multipath: Floats,
     nlos_share: Floats | float = NLOS_SHARE,
     wild_share: Floats | float = WILD_SHARE,
+    spike_share: Floats | float = SPIKE_SHARE,
 ) -> LinkErrorModel:
     """For ranges of `distance` m by radios with these variances. `multipath` is that far away."""
     squared, ones = (distance / MULTIPATH_DISTANCE) ** 2, np.ones_like(distance)
@@ -111,6 +113,7 @@ def link_error_model(
         nlos_share * ones,
         np.where(is_anchor, 1, NEIGHBOUR_FAULTS),
         wild_share * ones,
+        spike_share * ones,
     )
 
 

@@ -1,7 +1,10 @@
 """A recording through the protocol that the nodes run, with no ROS and as fast as it goes."""
 
+import gc
 import math
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,6 +25,8 @@ from bpmf_localization.protocol.poses import publishable
 from bpmf_localization.protocol.status import faults_of
 from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.recording import Recording
+
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 @dataclass(frozen=True)
@@ -48,14 +53,17 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
     )
     rows = _Rows(int(schedule.headcount.sum()))
     faults, reviewed_at = RunFaults(parameters), -math.inf
-    with tqdm(
-        total=len(rows.time),
-        desc="localizing",
-        unit=" estimates",
-        unit_scale=True,
-        leave=False,
-        disable=None if progress else True,  # None: only on a terminal
-    ) as bar:
+    with (
+        _seldom_collecting(),
+        tqdm(
+            total=len(rows.time),
+            desc="localizing",
+            unit=" estimates",
+            unit_scale=True,
+            leave=False,
+            disable=None if progress else True,  # None: only on a terminal
+        ) as bar,
+    ):
         for step in play(recording, schedule):
             feed(team, step, recording.anchors)
             team.step(step.time)
@@ -73,6 +81,17 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
         offsets=faults.offsets,
         unplaced=team.unplaced,
     )
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """A step makes objects for each range, but no cycles. Looking for some takes 15 % of a run."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_PER_COLLECTION), *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class _Rows:

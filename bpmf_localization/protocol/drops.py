@@ -1,6 +1,7 @@
 """Which input is refused, and under what name it is counted."""
 
 import math
+from typing import Any
 
 RANGE_NOT_FINITE = "range is NaN or infinite"
 RANGE_ZERO = "range is exactly 0"
@@ -45,6 +46,7 @@ def is_valid_id(name: str) -> bool:
     return 0 < len(name) <= MAX_ID_LENGTH
 
 
-def is_valid_belief(x: float, y: float, variance: float, z: float = 0.0) -> bool:
-    """False for a NaN too, which fails every comparison."""
-    return abs(x) + abs(y) + abs(z) < MAX_COORDINATE and 0 <= variance <= MAX_VARIANCE
+def is_valid_belief(x: Any, y: Any, variance: Any, z: Any = 0.0) -> Any:
+    """For numbers, or for arrays of them. False for a NaN too, which fails every comparison."""
+    near = abs(x) + abs(y) + abs(z) < MAX_COORDINATE
+    return near & (variance >= 0) & (variance <= MAX_VARIANCE)

@@ -9,6 +9,8 @@ import math
 import statistics
 from dataclasses import dataclass
 
+from bpmf_localization.protocol.belief_table import BeliefTable
+
 FALSE_ALARM = 1e-8  # chance of a run that noise alone is allowed to explain
 MEMORY = 100  # changes of value, over which a radio's noise is judged
 FEWEST_CHANGES = 20  # before it is judged at all
@@ -26,7 +28,6 @@ LinkKey = tuple[int, str]  # own antenna, and the far radio's id
 class _Link:
     value: float
     since: float  # when it first had this value
-    to_anchor: bool
     travel: complex | None  # the odometer's reading then
     change: float = 0.0  # m, that led to this value
     rate: float = 0.0  # m/s, of that change
@@ -53,23 +54,25 @@ class FrozenRanges:
         return key in self._links
 
     def is_frozen(
-        self, key: LinkKey, time: float, value: float, to_anchor: bool, travel: complex | None
+        self, key: LinkKey, time: float, value: float, table: BeliefTable, travel: complex | None
     ) -> bool:
         """Take a link's next range. `travel` is the odometer's reading, None while it is silent."""
         link = self._links.get(key)
         if link is None:
             if len(self._links) >= MAX_LINKS:
                 del self._links[min(self._links, key=lambda key: self._links[key].since)]
-            self._links[key] = _Link(value, time, to_anchor, travel)
+            self._links[key] = _Link(value, time, travel)
             return False
         if value != link.value:
             self._learn(link, time, value)
-            link.value, link.since, link.to_anchor, link.travel = value, time, to_anchor, travel
+            link.value, link.since, link.travel = value, time, travel
             link.repeats, link.frozen, link.others = 0, False, None
             return False
         link.repeats, link.repeated_at = link.repeats + 1, time
         if not link.frozen and link.repeats >= FEWEST_REPEATS * self._run_length:
-            link.frozen = self._defies_noise(link, travel) or self._defies_motion(link, travel)
+            link.frozen = self._defies_noise(link, travel) or self._defies_motion(
+                key, table, travel
+            )
             link.frozen_at = time
         return link.frozen
 
@@ -106,13 +109,16 @@ class FrozenRanges:
         chance = max(self._quantum / (2 * sigma), min(1 - 1 / self._run_length, 0.2), 0.01)
         return bool(chance ** (link.repeats / self._run_length) <= FALSE_ALARM)
 
-    def _defies_motion(self, link: _Link, travel: complex | None) -> bool:
-        if not (link.to_anchor and link.change and self._changes):  # robots may keep formation
+    def _defies_motion(self, own: LinkKey, table: BeliefTable, travel: complex | None) -> bool:
+        link = self._links[own]
+        if not (
+            table.anchor(own[1]) and link.change and self._changes
+        ):  # robots may keep formation
             return False
         needed = max(SHORTEST_TRAVEL, 3 * self._quantum)
         if abs(link.change) < 2.5 * self._quantum:  # it levelled off, as when passing an anchor
             needed += 2 * math.sqrt(8 * abs(link.value) * self._quantum)
-        ranges = {key: other.value for key, other in self._links.items() if other.to_anchor}
+        ranges = {key: other.value for key, other in self._links.items() if table.anchor(key[1])}
         link.others = link.others or ranges
         changes = [abs(ranges.get(key, old) - old) for key, old in link.others.items()]
         by_ranges = statistics.median_low(sorted(changes)[1:]) if len(changes) > 2 else 0.0

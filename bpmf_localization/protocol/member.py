@@ -53,10 +53,8 @@ class Member:
     def receive(self, antenna: int, reading: Range, own: bool, table: BeliefTable) -> str | None:
         """Queue a range, or say why not."""
         far_id = reading.to_id if own else reading.from_id
-        key, to_anchor = (antenna, far_id), table.anchor(far_id) is not None
-        if self._watches[own].is_frozen(
-            key, reading.time, reading.distance, to_anchor, self.travel
-        ):
+        key = antenna, far_id
+        if self._watches[own].is_frozen(key, reading.time, reading.distance, table, self.travel):
             return drops.RANGE_FROZEN
         inbox = self._inboxes[own]
         if (readings := inbox.get(key)) is not None:

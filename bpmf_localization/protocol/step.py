@@ -37,12 +37,13 @@ class Step:
         models_body: bool,
     ) -> None:
         self.now, self.duration = now, duration
-        self.far_ids: list[str] = []  # row for row with `links`, like the next two
-        self.far_ends: list[FarEnd] = []  # as last looked up
-        self.far_columns = _columns([], len(FarEnd._fields))  # the same, a row for each field
-        self._times: list[float] = []
+        self.far_ids: list[str] = []  # row for row with `links`
+        self.far_columns = _columns([], len(FarEnd._fields))  # as last looked up, a row a field
         self._models_body = models_body
 
+        # Many links share a far end and a time, which is then looked up once.
+        self._queries: dict[tuple[str, float], int] = {}
+        queries = self._queries
         rows: list[float] = []
         for robot, member in enumerate(members):
             taken = member.take_ranges(now, duration, memory(parameters))
@@ -57,10 +58,11 @@ class Step:
                 height = member.height + tag.z
                 rows += robot, link_key(far_id), count, antenna, distance, variance, age, height
                 self.far_ids.append(far_id)
-                self._times.append(min(time, now))
-        columns = _columns(rows, 8)
+                rows.append(queries.setdefault((far_id, min(time, now)), len(queries)))
+        columns = _columns(rows, 9)
         robots, keys, counts, antennas = columns[:4].astype(int)
-        distances, variances, ages, heights = columns[4:]
+        distances, variances, ages, heights = columns[4:8]
+        self._query_of_link = columns[8].astype(int)
         self.links = Links(robots, keys, distances, counts, variances, ages, antennas)
         self.own_heights = heights  # of each link's antenna, where heights are known
         self.motion = _take_motion(members, now, parameters)
@@ -68,13 +70,9 @@ class Step:
     def look_up(self, table: BeliefTable) -> None:
         """Find each link's far end in the table."""
         anchor, robot = table.anchor, table.at if self._models_body else table.latest
-        found = [
-            anchor(id) or robot(id, time)
-            for id, time in zip(self.far_ids, self._times, strict=True)
-        ]
-        if found != self.far_ends:
-            self.far_ends = found
-            self.far_columns = _columns([*chain.from_iterable(found)], len(FarEnd._fields))
+        found = [anchor(id) or robot(id, time) for id, time in self._queries]
+        columns = _columns([*chain.from_iterable(found)], len(FarEnd._fields))
+        self.far_columns = columns[:, self._query_of_link]
 
     def neighbours(self) -> Neighbours:
         """The far ends as last looked up."""

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
+from itertools import compress, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from bpmf_localization.core.beliefs import (
     Anchor,
     Estimates,
     Floats,
+    Indices,
     Mask,
     Prior,
 )
@@ -22,7 +24,7 @@ from bpmf_localization.estimators import create_estimator
 from bpmf_localization.estimators.interface import Neighbours
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
-from bpmf_localization.protocol.belief_table import NOT_HEARD, Heard
+from bpmf_localization.protocol.belief_table import Heard
 from bpmf_localization.protocol.inputs import ID_SAMPLE, Inputs
 from bpmf_localization.protocol.member import Member
 from bpmf_localization.protocol.poses import at_centres, point_variance, publishable
@@ -71,6 +73,7 @@ class Team(Inputs):
         self._roster: list[Member] = []
         self._rows: dict[str, int] = {}
         self._first_antennas: list[int] = []  # each robot's first row in the estimator's beliefs
+        self._senders = _senders([], [], False)
         self._restarting: set[str] = set()
         self._estimates: Estimates | None = None
 
@@ -102,28 +105,25 @@ class Team(Inputs):
         """Iterate on what has been heard, for the last time. The estimates are then ready."""
         self._iterate(self._estimator.end_step)
         step = self._step
-        if NOT_HEARD in step.far_ends:
-            for id, end, count in zip(step.far_ids, step.far_ends, step.links.count, strict=True):
-                if end is NOT_HEARD:
-                    self.dropped[drops.RANGE_NO_BELIEF] += int(count)
-                    if id in self.unplaced or len(self.unplaced) < ID_SAMPLE:
-                        self.unplaced[id] += int(count)
+        for link in np.flatnonzero(~step.neighbours().known).tolist():
+            id, count = step.far_ids[link], int(step.links.count[link])
+            self.dropped[drops.RANGE_NO_BELIEF] += count
+            if id in self.unplaced or len(self.unplaced) < ID_SAMPLE:
+                self.unplaced[id] += count
         if self.past.maxlen and self._roster:
             self.past.append(PastStep(step, self._rows, self.estimates()))
 
     def broadcasts(self) -> Iterator[tuple[str, Heard]]:
         """The belief of each antenna, under its id. A robot that has no idea stays silent."""
-        beliefs, body = self._estimator.beliefs(), self._estimator.models_body
-        means, variances = beliefs.mean.tolist(), beliefs.variance.tolist()
-        heights = None if beliefs.height is None else beliefs.height.tolist()
-        for member, first in zip(self._roster, self._first_antennas, strict=True):
-            for antenna, (id, tag) in enumerate(member.antennas.items()):
-                row = first + antenna * body
-                (x, y), variance = means[row], variances[row]
-                variance += 0.0 if body else point_variance(member.antennas, tag)
-                z = member.height + tag.z if heights is None else heights[row]
-                if variance > 0 and drops.is_valid_belief(x, y, variance, z):
-                    yield id, Heard(x, y, z, variance, self.now)
+        beliefs, ids, rows, spread = self._estimator.beliefs(), *self._senders
+        (x, y), variance = beliefs.mean[rows].T, beliefs.variance[rows] + spread
+        if beliefs.height is None:
+            z = np.array([m.height + tag.z for m in self._roster for tag in m.antennas.values()])
+        else:
+            z = beliefs.height[rows]
+        valid = (variance > 0) & drops.is_valid_belief(x, y, variance, z)
+        heard = map(Heard, x.tolist(), y.tolist(), z.tolist(), variance.tolist(), repeat(self.now))
+        return compress(zip(ids, heard, strict=True), valid.tolist())
 
     def awaits_beliefs(self, now: float) -> bool:
         """Whether a robot that was ranged in this step is yet to broadcast in this round."""
@@ -219,6 +219,20 @@ class Team(Inputs):
         self._rows = {id: row for row, id in enumerate(self.ids)}
         counts = [len(m.antennas) if estimator.models_body else 1 for m in self._roster]
         self._first_antennas = np.cumsum([0, *counts])[:-1].tolist()
+        self._senders = _senders(self._roster, self._first_antennas, estimator.models_body)
+
+
+def _senders(
+    roster: list[Member], firsts: list[int], body: bool
+) -> tuple[list[str], Indices, Floats]:
+    """Each antenna's id, its row in the estimator's beliefs, and what its lever adds to c_p."""
+    ids, rows, spread = [], [], []
+    for member, first in zip(roster, firsts, strict=True):
+        for antenna, (id, tag) in enumerate(member.antennas.items()):
+            ids.append(id)
+            rows.append(first + antenna * body)
+            spread.append(0.0 if body else point_variance(member.antennas, tag))
+    return ids, np.array(rows, int), np.array(spread)
 
 
 def _point(member: Member) -> tuple[float, float, float]:

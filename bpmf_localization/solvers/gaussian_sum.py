@@ -15,7 +15,7 @@ from bpmf_localization.core.beliefs import Floats, Indices, Mask
 
 _NEGLIGIBLE = 1e-9  # weight below which no component survives a switch
 _HASH = np.random.default_rng(0).integers(2**62, size=1024)  # turns a row of labels into one key
-_DENSE_ENTRIES = 1500  # up to which a dense matrix is quicker than a sparse one
+_DENSE_ENTRIES = 2500  # up to which a dense matrix is quicker than a sparse one
 
 
 class GaussianSum(NamedTuple):
@@ -97,22 +97,29 @@ class GaussianSum(NamedTuple):
             True
         )
         kept = order[wanted]
-        share = np.zeros((len(total), len(self.weight)))
-        share[child, parent] = weight / total[child]
+        number = np.full(len(total), -1)
+        number[kept] = np.arange(len(kept))
+        live = np.flatnonzero(number[child] >= 0)
+        shares = weight[live] / total[child[live]], (number[child[live]], parent[live])
         labels = self.labels[parent[first[kept]]]
         labels[:, column] = value[kept]
-        merged = GaussianSum(
-            owner[kept], total[kept], labels, *self._merged(share[kept], owner[kept])
-        )
+        merged = GaussianSum(owner[kept], total[kept], labels, *self._merged(shares, owner[kept]))
         return merged._replace(weight=merged.shares(merged.weight))
 
-    def _merged(self, share: Floats, owner: Indices) -> tuple[Floats, Floats]:
-        """Mean and covariance of mixtures of the rows, with `share` (mixtures, rows)."""
+    def _merged(
+        self, shares: tuple[Floats, tuple[Indices, Indices]], owner: Indices
+    ) -> tuple[Floats, Floats]:
+        """Mean and covariance of mixtures of the rows. Each share has its mixture and its row."""
+        shape = len(owner), len(self.owner)
+        if shape[0] * shape[1] > _DENSE_ENTRIES:
+            matrix = sparse.csr_matrix(shares, shape)
+        else:
+            matrix = np.zeros(shape)
+            matrix[shares[1]] = shares[0]
         origin = self.mean[self.first_rows()]  # keeps the squares small, also in UTM coordinates
         apart = self.mean - origin[self.owner]
-        shift, second = share @ apart, _outer(apart)
+        shift, second = matrix @ apart, _outer(apart)
         second += self.covariance
-        matrix = share if share.size <= _DENSE_ENTRIES else sparse.csr_matrix(share)
         covariance = (matrix @ second.reshape(len(second), -1)).reshape(-1, *second.shape[1:])
         covariance -= _outer(shift)
         return origin[owner] + shift, covariance

@@ -7,8 +7,7 @@ WEIGHT_FLOOR = 1e-4  # below it a component is dropped, unless it is the heavies
 PARENT_FLOOR = 0.02  # a lighter component has no children with other labels for its links
 CHILD_FLOOR = 3e-4  # a child that would be lighter is not made
 MAX_CHILDREN = 6  # of a robot in one step
-SURPRISE_SIGMAS = 2.5  # a range or a path error beyond this tries other labels for its link,
-LIKELY_REDRAW = 0.2  # and so does a link whose condition is this likely to have changed
+SURPRISE_SIGMAS = 2.5  # a range or a path error beyond this tries other labels for its link
 EDGE_NATS = 3.0  # a component that is less unlikely to be inside `area` is just near its edge
 REVIEW_PERIOD = 1.0  # s between two searches, and two reviews of the labels
 
@@ -44,9 +43,10 @@ LINK_NOISE_MEMORY = 20.0  # the same for one link's noise
 NOISE_RETENTION = 0.5  # share of each new one that is, so that a poor first guess soon fades
 NOISIER = 2.0  # times the declared variance, above which the multipath must be learnt first,
 SETTLED_COUNT = 40.0  # from this many degrees of freedom
-WILD_WEIGHT = 0.3  # of a range in the count of wild ones, since those come in bursts
-MOST_WILD = 0.5  # share of ranges
+OUTLIER_WEIGHT = 0.3  # of a range in the count of outliers, since those come in bursts
+MOST_OUTLIERS = 0.5  # share of ranges that are wild, and likewise spikes
 MOST_NLOS = 0.7  # share of links
+NLOS_FADING = 0.3  # a review; the first guess of that share is divided by the sum, once over 1
 OBSTRUCTION_TIME = 10.0  # s over which the share of obstructed links is averaged
 LONE_OBSTRUCTION = 0.7  # links that do not count towards that share: one alone shows plainly
 

@@ -204,7 +204,7 @@ def _relabelled(
     nu, PHt, _, variance, _, density = innovations
     condition, error = mixture.labels[:, path], mixture.mean[:, path]
     redraw, gate = np.minimum(errors.travel / link_errors.CONDITION_TRAVEL, 1), c.SURPRISE_SIGMAS**2
-    doubted = (nu * nu > gate * variance) | (redraw > c.LIKELY_REDRAW)
+    doubted = (nu * nu > gate * variance) | (redraw > c.LIKELY)
     doubted |= (error - model.mean(condition)) ** 2 > gate * model.variance(condition)
     doubted |= (condition != Condition.CLEAR) & (
         (nu + error) ** 2 < gate * (variance + model.multipath)
@@ -264,6 +264,7 @@ def _fit(
     explained = np.maximum(model.multipath - kalman.diagonal(posterior.covariance)[best, path], 0)
     multipath = Sample(novelty * posterior.mean[best, path] ** 2, novelty * explained)
 
-    judged = errors.usable * (condition != Condition.FAULTY) * c.WILD_WEIGHT
-    wild = Sample(judged * model.wild_share / (link_errors.WILD_SPAN * density[best]), judged)
-    return Fit(white, multipath, wild, Sample(errors.usable * (1 - trust[best]), errors.usable))
+    judged = errors.usable * (condition != Condition.FAULTY) * c.OUTLIER_WEIGHT
+    outlier, wild = 1 - trust[best], model.wild_share / (link_errors.WILD_SPAN * density[best])
+    shares = Sample(judged * wild, judged), Sample(judged * (outlier - wild), judged)
+    return Fit(white, multipath, *shares, Sample(errors.usable * outlier, errors.usable))

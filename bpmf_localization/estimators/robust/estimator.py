@@ -19,6 +19,7 @@ from bpmf_localization.estimators.robust.prediction import Predictor
 from bpmf_localization.estimators.robust.relocalization import Relocalizer
 from bpmf_localization.estimators.robust.review import review
 from bpmf_localization.parameters import Parameters
+from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
 
 class GaussianSumFilter(Estimator):
@@ -29,7 +30,7 @@ class GaussianSumFilter(Estimator):
         self._now = self._reviewed_at = self._duration = 0.0
         self._body = state.body_layout(parameters.dimensions)
         self._layout, self._table = state.whole_layout(self._body, 1), LinkTable.empty(1)
-        self._sum = self._broadcast = state.blank(self._layout, np.zeros(0, int))
+        self._sum = state.blank(self._layout, np.zeros(0, int))
         self._levers, self._antennas = np.zeros((0, 1, 3)), np.zeros(0, int)
         self._motion, self._noise = Predictor(self._body), RadioNoise()
         self._relocalizer, self._guesses = Relocalizer(), Guesses()
@@ -39,17 +40,16 @@ class GaussianSumFilter(Estimator):
         self._now, self._duration, self._links = self._now + duration, duration, links
         step = self._now, duration, self.parameters
         self._sum = self._motion.predict(self._sum, motion, self._table, *step)
-        self._broadcast, self._iterated = self._sum, False
+        self._anchored: GaussianSum | None = None
 
     def iterate(self, neighbours: Neighbours) -> None:
         """Improve the broadcast. It leaves out what neighbours say in this step: they know it."""
         context = self._hear(neighbours)
-        predicted, self._sum = self._sum, self._relocalizer.relocalize(self._sum, context, False)
-        if not self._iterated or self._sum is not predicted:
+        if self._anchored is None:
             anchors = self._relocalizer.usable(context) & (context.links.latest.is_anchor > 0)
-            self._broadcast, _ = correct(self._sum, context, self._table, anchors)
+            self._anchored, _ = correct(self._sum, context, self._table, anchors)
+        self._sum = self._relocalizer.relocalize(self._sum, context, reviewing=False)
         self._guesses.update(self._sum, context, self._relocalizer.has_place, renew=True)
-        self._iterated = True
 
     def end_step(self, neighbours: Neighbours) -> None:
         """Correct the prediction with all of the step's ranges, review the labels, and search."""
@@ -64,14 +64,18 @@ class GaussianSumFilter(Estimator):
             mixture, self._reviewed_at = review(mixture, context), self._now
             self._noise.count_obstructed(mixture, context.layout, context.links)
             self._relocalizer.remember(mixture, context)
-        self._sum = self._broadcast = self._relocalizer.relocalize(mixture, context, reviewing)
-        self._table, self._context = context.links, context
+        self._sum = self._relocalizer.relocalize(mixture, context, reviewing)
+        self._table, self._context, self._anchored = context.links, context, None
 
     def beliefs(self) -> Beliefs:
         known, spatial = self._relocalizer.known, self.parameters.dimensions == 3
-        return outputs.beliefs(
-            self._broadcast, known, self._guesses, self._levers, self._antennas, spatial
-        )
+        x, P = self._sum.moments(state.POSE)
+        if self._anchored is not None:
+            tracking = self._relocalizer.searched_at < self._now
+            x[tracking], P[tracking] = (
+                each[tracking] for each in self._anchored.moments(state.POSE)
+            )
+        return outputs.beliefs(x, P, known, self._guesses, self._levers, self._antennas, spatial)
 
     def known(self) -> Mask:
         return self._relocalizer.known | self._guesses.active

@@ -13,6 +13,8 @@ from bpmf_localization.models.link_errors import Condition, LinkErrorModel, link
 from bpmf_localization.models.state import StateLayout
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
+_LEAST_OUTLIERS = link_errors.WILD_SHARE, link_errors.SPIKE_SHARE
+
 
 class Sample(NamedTuple):
     """Evidence on a mean, as arrays (robots, slots): a weighted value, and its weight."""
@@ -27,6 +29,7 @@ class Fit(NamedTuple):
     white: Sample
     multipath: Sample
     wild: Sample
+    spike: Sample
     outlier: Sample  # the probability that each was one
 
 
@@ -34,8 +37,8 @@ class RadioNoise(PerRobot):
     """Variances are learnt as factors on their first guesses: squared residuals over their
     redundancy, as in Förstner's variance component estimation."""
 
-    # The factors of the white noise and of the multipath, and the share of wild ranges.
-    _means: Floats = np.array([1.0, 1.0, link_errors.WILD_SHARE])
+    # The factors of the white noise and of the multipath, and the shares of wild ranges and spikes.
+    _means: Floats = np.array([1.0, 1.0, *_LEAST_OUTLIERS])
     _counts: Floats = np.full(len(_means), c.NOISE_PRIOR_COUNT)
     obstructed: Floats = np.array(0.0)  # the recent share of links that are not clear
     _reviews: Floats = np.array(0.0)
@@ -55,37 +58,38 @@ class RadioNoise(PerRobot):
 
     def sigma(self, range_sigma: float) -> Floats:
         """Of white noise and multipath together, in m."""
-        return np.sqrt(np.sum(self._variances(slice(None), range_sigma), axis=0))[:, 0]
+        return np.sqrt(np.sum(self._learnt(slice(None), range_sigma)[:2], axis=0))[:, 0]
 
     def model(
         self, robots: Indices | slice, ranges: Readings, range_sigma: float
     ) -> LinkErrorModel:
         """Of some robots' links."""
-        (white, multipath), wild = self._variances(robots, range_sigma), self._means[robots, 2:]
-        obstructed = self.obstructed[robots, None]
-        nlos = np.minimum(np.maximum(obstructed, link_errors.NLOS_SHARE), c.MOST_NLOS)
-        return link_error_model(ranges.distance, ranges.is_anchor > 0, white, multipath, nlos, wild)
+        white, multipath, wild, spike = self._learnt(robots, range_sigma)
+        first = link_errors.NLOS_SHARE / np.maximum(self._reviews * c.NLOS_FADING, 1)
+        nlos = np.minimum(np.maximum(self.obstructed, first), c.MOST_NLOS)[robots, None]
+        is_anchor = ranges.is_anchor > 0
+        return link_error_model(ranges.distance, is_anchor, white, multipath, nlos, wild, spike)
 
-    def _variances(self, robots: Indices | slice, range_sigma: float) -> tuple[Floats, Floats]:
+    def _learnt(self, robots: Indices | slice, range_sigma: float) -> tuple[Floats, ...]:
         """A radio that is noisier than expected has more multipath too."""
-        white, multipath, _ = self._means[robots].T[..., None]
+        white, multipath, wild, spike = self._means[robots].T[..., None]
         multipath = multipath * np.maximum(white, 1) * _first_multipath_sigma(range_sigma) ** 2
-        return white * range_sigma**2, multipath
+        return white * range_sigma**2, multipath, wild, spike
 
     def learn(self, fit: Fit, links: LinkTable, range_sigma: float) -> None:
         share, factor = links.latest.outlier_share, links.latest.noise_factor
         squares = fit.white.total * self.white_factors(slice(None), links.latest)
         factor += (squares - fit.white.weight * factor) / c.LINK_NOISE_MEMORY
         share += (fit.outlier.total - fit.outlier.weight * share) / c.OUTLIER_MEMORY
-        total, weight = (
-            np.array([fit.white, fit.multipath, fit.wild]).sum(axis=3).transpose(1, 2, 0)
-        )
+        total, weight = np.array(fit[:-1]).sum(axis=3).transpose(1, 2, 0)
         total[:, :2] *= self._means[:, :2]
         means = (self._means * self._counts + total) / (self._counts + weight)
         finest = min(c.FINEST_SIGMA, range_sigma / 2)
         sigmas = range_sigma, _first_multipath_sigma(range_sigma)
-        floor = *[(finest / sigma) ** 2 for sigma in sigmas], link_errors.WILD_SHARE
-        self._means = np.minimum(np.maximum(means, floor), (np.inf, np.inf, c.MOST_WILD))
+        floor = *[(finest / sigma) ** 2 for sigma in sigmas], *_LEAST_OUTLIERS
+        self._means = np.minimum(
+            np.maximum(means, floor), (np.inf, np.inf, c.MOST_OUTLIERS, c.MOST_OUTLIERS)
+        )
         self._counts = np.minimum(self._counts + c.NOISE_RETENTION * weight, c.NOISE_MEMORY)
 
     def count_obstructed(self, mixture: GaussianSum, layout: StateLayout, links: LinkTable) -> None:

@@ -52,15 +52,15 @@ def likeliest_place(mixture: GaussianSum, states: int, spatial: bool) -> tuple[F
 
 
 def beliefs(
-    mixture: GaussianSum,
+    x: Floats,
+    P: Floats,
     known: Mask,
     guesses: Guesses,
     levers: Floats,
     antennas: Indices,
     spatial: bool,
 ) -> Beliefs:
-    """One for each antenna. c_p is the largest variance in any direction."""
-    x, P = mixture.moments(POSE)
+    """One for each antenna, from the poses. c_p is the largest variance in any direction."""
     if (guessing := guesses.active).any():
         x[guessing, :POINT], P[guessing] = guesses.mean[guessing], 0
         P[guessing, 0, 0], known = c.GUESS_VARIANCE + guesses.variance[guessing], known | guessing

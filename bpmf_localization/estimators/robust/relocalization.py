@@ -45,7 +45,7 @@ class Relocalizer(PerRobot):
     has_place: Mask = np.array(False)  # just one. Only then is its prediction a prior for a search
     _rarity: Floats = np.array(0.0)  # of its labels, at its latest search
     _references: Indices = np.array(0)  # that a searching robot had in its latest search
-    _searched_at: Floats = np.array(-np.inf)
+    searched_at: Floats = np.array(-np.inf)
     _travel: Floats = np.array(0.0)  # by then
 
     def __init__(self) -> None:
@@ -91,14 +91,14 @@ class Relocalizer(PerRobot):
         references = links.is_recent.sum(axis=1)
         due = self.searching & (references > self._references)
         if reviewing:
-            news = links.is_recent & (links.latest.received > self._searched_at[:, None])
+            news = links.is_recent & (links.latest.received > self.searched_at[:, None])
             self.searching |= is_on_mirror_line(mixture, context)
             self.searching |= outvotes_anchors(mixture, context)
             # With no range to spare, the filters' linearization would decide between two places.
             few = references <= context.parameters.dimensions
             self.searching |= few & (mixture.average(near_heaviest(mixture)) < c.ONE_PLACE)
             rarity = rarity_of(mixture, context)
-            stale = context.now - self._searched_at > c.RIVAL_PERIOD
+            stale = context.now - self.searched_at > c.RIVAL_PERIOD
             doubting = rarity > c.RARE_LABELS + np.where(stale, 0, self._rarity)
             doubting |= links.mean(links.latest.outlier_share, links.is_recent) > c.MANY_OUTLIERS
             due |= news.any(axis=1) & (self.searching | doubting)
@@ -126,7 +126,7 @@ class Relocalizer(PerRobot):
             links.reopen(replaced & ~self.searching)
         self.known |= due
         self._travel[due] = context.motion.travel[due]
-        self._references[due], self._searched_at[due] = references[due], context.now
+        self._references[due], self.searched_at[due] = references[due], context.now
         # Until the next search, one Gaussian can stand for all minor places, such as a ring's.
         minor = self.searching[result.owner] & (result.weight < c.MINOR_PLACE)
         result.labels[minor & replaced[result.owner], :MODE] = 0
