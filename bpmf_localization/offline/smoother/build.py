@@ -9,12 +9,19 @@ from numpy.typing import NDArray
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.core.measurements import AnchorCalibration
 from bpmf_localization.evaluation.tracks import Tracks, grouped, numbered
+from bpmf_localization.models.bounds import bounds_of
+from bpmf_localization.models.link_errors import RADIO_OFFSET
+from bpmf_localization.models.odometry import TURN_BIAS, WHEEL_SCALE_SIGMA, is_parked
+from bpmf_localization.models.plane import as_points
+from bpmf_localization.models.ranging import LAG, RANGE_OFFSET, RANGE_SCALE
 from bpmf_localization.offline.smoother import tuning
-from bpmf_localization.offline.smoother.dead_reckoning import Moves, align, as_points
+from bpmf_localization.offline.smoother.dead_reckoning import Moves, align
+from bpmf_localization.offline.smoother.factors import range_factor
 from bpmf_localization.offline.smoother.knots import Knots
 from bpmf_localization.offline.smoother.problem import HEADING, Increments, Problem, Unknowns, Z
 from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
 from bpmf_localization.offline.smoother.standing import standing_durations
+from bpmf_localization.offline.smoother.statistics import group_medians
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.drops import MAX_COORDINATE
 from bpmf_localization.recordings.recording import Recording
@@ -43,6 +50,7 @@ def build(
     standing[increments.knot] = 0
     prior_mean, prior_sigma = _priors(recording, radios, values)
     free.anchors[:, :2] = prior_sigma.anchors[:, :2] > 0
+    values.offsets[:] += _own_offsets(radios, start)[radios.node]
 
     ranges = ranges.condensed(knots.period)
     pose, fraction = _attach(radios, knots, ranges)
@@ -57,9 +65,14 @@ def build(
         free,
         prior_mean,
         prior_sigma,
-        _bounds(parameters),
+        bounds_of(parameters),
     )
-    return problem.with_ranges(pose.min(axis=1) >= 0), values, np.isfinite(rough[:, 0])
+    problem, determined = problem.with_ranges(pose.min(axis=1) >= 0), np.isfinite(rough[:, 0])
+    # NLOS only lengthens a range, so the common offset starts where the shortest ones fit.
+    known = problem.with_ranges(problem.between_known(determined))
+    if len(residual := range_factor(known, values, values.slots).residual):
+        values.common_offset[:] = np.quantile(residual, tuning.SHORTEST_SHARE)
+    return problem, values, determined
 
 
 def known_heights(
@@ -132,8 +145,7 @@ def _fill_poses(
 
     knot = np.flatnonzero(moves.measured)
     step, turn = moves.step[knot], moves.turn[knot]
-    parked = np.abs(step) < tuning.PARKED_SPEED * knots.period
-    parked &= np.abs(turn) < tuning.PARKED_TURN_RATE * knots.period
+    parked = is_parked(np.abs(step) / knots.period, turn / knots.period)
     return Increments(knot, step.real, step.imag, turn * ~parked, parked)
 
 
@@ -144,10 +156,11 @@ def _bridged(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def _free(knots: Knots, radios: Radios, odometry: Increments, dimensions: int) -> Unknowns:
-    """A heading is solved for where odometry or several tags show it."""
+    """A heading is solved for where odometry or several tags show it, and the lag by odometry."""
     free = Unknowns.zeros(knots, radios, bool)
     free.knots[:, :dimensions] = free.offsets[:] = free.common_offset[:] = free.scale[:] = True
     free.odometry[knots.robot[odometry.knot]] = True
+    free.lag[:] = len(odometry.knot) > 0
     places = np.unique(np.column_stack([radios.node, radios.lever[:, :2]]), axis=0)
     several_tags = np.bincount(places[:, 0].astype(int), minlength=radios.nodes) > 1
     free.knots[:, HEADING] = free.odometry[knots.robot, 0] | several_tags[knots.robot]
@@ -157,15 +170,28 @@ def _free(knots: Knots, radios: Radios, odometry: Increments, dimensions: int) -
 def _priors(recording: Recording, radios: Radios, values: Unknowns) -> tuple[Unknowns, Unknowns]:
     """Their means and sigmas. The offsets in `values` are set to start at their means."""
     sigma = values.like(np.full(len(values.flat), np.inf))
-    sigma.offsets[:] = tuning.RADIO_OFFSET_SIGMA
-    sigma.common_offset[:] = tuning.COMMON_OFFSET_SIGMA
-    sigma.scale[:] = tuning.RANGE_SCALE_SIGMA
-    sigma.odometry[:] = tuning.ODOMETRY_SIGMAS
+    sigma.offsets[:] = RADIO_OFFSET.sigma
+    sigma.common_offset[:] = RANGE_OFFSET.sigma
+    sigma.scale[:], sigma.lag[:] = RANGE_SCALE.sigma, LAG.sigma
+    sigma.odometry[:] = (
+        WHEEL_SCALE_SIGMA,
+        tuning.TURN_SCALE_SIGMA,
+        TURN_BIAS.sigma,
+        tuning.VEER_SIGMA,
+    )
     first = len(radios.names) - len(radios.anchors)
     for anchor, id in enumerate(radios.anchors):
         given = recording.calibration.get(id, AnchorCalibration())
         values.offsets[first + anchor], sigma.anchors[anchor, :2] = given
     return values.copy(), sigma
+
+
+def _own_offsets(radios: Radios, start: Tracks) -> Floats:
+    """By node: how much more offset `start` has found for a robot than for the typical one."""
+    robot, offset = numbered(start.id, radios.robots), start.or_else("range_offset", np.nan)
+    rows = (robot >= 0) & np.isfinite(offset)
+    own = group_medians(robot[rows], offset[rows], radios.nodes)
+    return np.nan_to_num(own - np.nanmedian(own)) if rows.any() else np.zeros(radios.nodes)
 
 
 def _attach(radios: Radios, knots: Knots, ranges: LinkRanges) -> tuple[Indices, Floats]:
@@ -178,12 +204,3 @@ def _attach(radios: Radios, knots: Knots, ranges: LinkRanges) -> tuple[Indices, 
         time = np.broadcast_to(ranges.time[:, None], node.shape)
         pose[moving], fraction[moving] = knots.locate(node[moving], time[moving])
     return pose, fraction
-
-
-def _bounds(parameters: Parameters) -> Floats:
-    bounds = np.outer([-1, 1], np.full(3, np.inf))
-    if parameters.area:
-        bounds[:, :2] = np.reshape(parameters.area, (2, 2))
-    if parameters.height_range:
-        bounds[:, Z] = parameters.height_range
-    return bounds

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bpmf_localization.evaluation.tracks import Tracks, numbered
-from bpmf_localization.offline.smoother.dead_reckoning import as_places, as_points
+from bpmf_localization.models.plane import as_places, as_points
 from bpmf_localization.offline.smoother.first_map.embedding import embeddings
 from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.smoother.first_map.network import main_group, network_of

@@ -3,32 +3,19 @@
 Points of the plane are complex numbers here.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.models.plane import Points
 from bpmf_localization.offline.smoother import tuning
-from bpmf_localization.protocol.odometer import MAX_SPEED, PATIENCE, SHORTEST_TIMEOUT
+from bpmf_localization.protocol.odometer import Odometer, Speeds
 from bpmf_localization.recordings.recording import Odometry
-
-Points = NDArray[np.complexfloating]
 
 # Factors that mend a yaw rate: none, a wrong sign, degrees for radians, and both.
 _TURN_GAINS = (1.0, -1.0, np.pi / 180, -np.pi / 180)
 _GOOD_FIT = 0.9  # coherence above which no other gain is tried
-
-
-def as_points(places: Floats) -> Points:
-    """The x and y that begin each row."""
-    return places[..., 0] + 1j * places[..., 1]
-
-
-def as_places(points: Points) -> Floats:
-    """Rows of x and y."""
-    return np.column_stack([points.real, points.imag])
 
 
 class Moves(NamedTuple):
@@ -47,28 +34,21 @@ class Moves(NamedTuple):
 
 
 def integrate(odometry: Odometry, rows: Indices, times: Floats, turn_gain: float = 1.0) -> Moves:
-    """One robot's `rows` of odometry between `times`. Speeds hold until the next are overdue."""
-    velocity, turn_rate = odometry.v[rows] + 1j * odometry.v_y[rows], odometry.omega[rows]
-    valid = np.abs(velocity) + np.abs(turn_rate) < MAX_SPEED
-    heard = odometry.time[rows][valid]
-    if len(heard) < 2:
-        nothing = np.zeros(len(times) - 1)
-        return Moves(nothing + 0j, nothing, nothing > 0)
-    timeout = max(PATIENCE * float(np.quantile(np.diff(heard), 0.9)), SHORTEST_TIMEOUT)
-
-    changes = np.union1d(heard, times)
-    latest = np.searchsorted(heard, changes[:-1], "right") - 1
-    fresh = (latest >= 0) & (changes[1:] - heard[latest] <= timeout)
-    duration = np.diff(changes) * fresh
-    turns = turn_rate[valid][latest] * turn_gain * duration
-    heading = np.append(0, np.cumsum(turns))
-    steps = velocity[valid][latest] * duration * np.sinc(turns / math.tau)
-    path = np.append(0, np.cumsum(steps * np.exp(1j * (heading[:-1] + turns / 2))))
-
-    at = np.searchsorted(changes, times)
-    measured = np.diff(np.append(0, np.cumsum(~fresh))[at]) == 0
-    step = np.diff(path[at]) * np.exp(-1j * heading[at[:-1]])
-    return Moves(step * measured, np.diff(heading[at]) * measured, measured)
+    """One robot's `rows` of odometry between `times`, added up as the robot itself would."""
+    turn_rate = turn_gain * odometry.omega[rows]
+    columns = odometry.time[rows], odometry.v[rows], turn_rate, odometry.v_y[rows]
+    messages = list(zip(*(column.tolist() for column in columns), strict=True))
+    due = np.searchsorted(columns[0], times, "right").tolist()
+    step, turn = np.zeros(len(times), complex), np.zeros(len(times))
+    odometer, measured, first = Odometer(), np.zeros(len(times), bool), max(due[0] - 1, 0)
+    for index, (now, stop) in enumerate(zip(times.tolist(), due, strict=True)):
+        for time, *values in messages[first:stop]:
+            if (speeds := Speeds(*values)).valid:
+                odometer.hear(time, speeds)
+        if move := odometer.take(now):
+            step[index], turn[index], measured[index] = move.displacement, move.turn, True
+        first = stop
+    return Moves(step[1:], turn[1:], measured[1:])
 
 
 class Alignment(NamedTuple):

@@ -1,22 +1,18 @@
-"""The least-squares problem's terms: residuals (model less measurement) and their Jacobians."""
+"""The least-squares problem's terms: residuals z − h(x), and the Jacobians of h."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Indices
-from bpmf_localization.models.ranging import expected_range
+from bpmf_localization.models.plane import as_places, as_points
+from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE, RangeModel, Ranges
+from bpmf_localization.models.state import DIRECTION, HEIGHT, POSITION, StateLayout
 from bpmf_localization.offline.smoother import tuning
-from bpmf_localization.offline.smoother.knots import between
-from bpmf_localization.offline.smoother.problem import HEADING, Problem, Unknowns, X, Y
+from bpmf_localization.offline.smoother.problem import HEADING, Problem, Unknowns, X, Y, Z
+from bpmf_localization.solvers.sparse_gauss_newton import Factor
 
-
-class Factor(NamedTuple):
-    """Residuals, each of which depends on a few entries of `Unknowns.flat`."""
-
-    residual: Floats  # (rows,)
-    slots: Indices  # (rows, entries); an entry may occur twice, and its derivatives then add up
-    jacobian: Floats  # (rows, entries)
+_END = StateLayout(POSITION, HEIGHT, DIRECTION, RANGE_OFFSET, RANGE_SCALE)  # one end of a range
 
 
 class Factors(NamedTuple):
@@ -33,35 +29,62 @@ def evaluate(problem: Problem, values: Unknowns) -> Factors:
     return Factors(*(term(problem, values, slots) for term in terms))
 
 
-def antennas(problem: Problem, values: Unknowns) -> tuple[Floats, Floats]:
-    """Both ends of each range, (ranges, 2, 3); and their levers in the map's plane, as complex."""
-    poses = between(values.poses, problem.pose, problem.fraction)
+def _around(problem: Problem, values: Unknowns) -> tuple[Indices, Floats]:
+    """(ranges, 2, 2): each end's poses before and after the range, and their shares."""
+    before, fraction = problem.pose.copy(), problem.fraction.copy()
+    moving = before < len(problem.knots)
+    before[moving], fraction[moving] = problem.knots.earlier(
+        before[moving], fraction[moving], values.lag[0]
+    )
+    return np.stack([before, before + moving], -1), np.stack([1 - fraction, fraction], -1)
+
+
+def antennas(problem: Problem, values: Unknowns) -> Floats:
+    """(ranges, 2, 3): where both ends' antennas were."""
+    around, shares = _around(problem, values)
+    return _antennas(problem, np.einsum("rek,reki->rei", shares, values.poses[around]))
+
+
+def _antennas(problem: Problem, poses: Floats) -> Floats:
     lever = problem.radios.lever[problem.ranges.radio]
-    arm = lever[..., X] + 1j * lever[..., Y]
-    if arm.any():
-        arm *= np.exp(1j * poses[..., HEADING])
-    return poses[..., :3] + np.stack([arm.real, arm.imag, lever[..., 2]], axis=-1), arm
+    arm = as_places(as_points(lever) * np.exp(1j * poses[..., HEADING]))
+    return poses[..., :HEADING] + np.concatenate([arm, lever[..., Z:]], axis=-1)
 
 
 def range_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
-    """The range model between two antennas, with the common offset and both radios' own."""
-    radio, fraction, count = problem.ranges.radio, problem.fraction, len(problem.pose)
-    ends, arm = antennas(problem, values)
-    offset = values.common_offset + values.offsets[radio].sum(axis=1)
-    model = expected_range(ends[:, 0] - ends[:, 1], offset, values.scale)
+    """`RangeModel` from each end to the other's antenna, at the range's time less the lag.
 
-    by_pose = np.empty((count, 2, 4))
-    by_pose[..., :3] = model.gradient[:, None] * [[1], [-1]]
-    by_pose[..., HEADING] = by_pose[..., Y] * arm.real - by_pose[..., X] * arm.imag
-    axes = np.flatnonzero(problem.free.poses.sum(axis=0) * np.array([1, 1, 1, arm.any()]))
-    knots = np.stack([problem.pose, problem.pose + (fraction > 0)], axis=-1)
-    by_knot = np.stack([1 - fraction, fraction], axis=-1)[..., None] * by_pose[:, :, None, axes]
-    shared = np.broadcast_to([slots.common_offset[0], slots.scale[0]], (count, 2))
+    The offset is the sum of the common one and both radios' own.
+    """
+    radio, count = problem.ranges.radio, len(problem.pose)
+    around, shares = _around(problem, values)
+    before, after = values.poses[around[..., 0]], values.poses[around[..., 1]]
+    poses = before + shares[..., 1:] * (after - before)
+    direction = np.exp(1j * poses[..., HEADING])
+    state, place = np.empty((count, 2, _END.size)), _END.indices(POSITION, HEIGHT)
+    state[..., place], state[..., _END[DIRECTION]] = poses[..., :HEADING], as_places(direction)
+    offset = values.common_offset + values.offsets[radio].sum(axis=1)
+    state[..., _END[RANGE_OFFSET]], state[..., _END[RANGE_SCALE]] = (
+        offset[:, None, None],
+        values.scale,
+    )
+    far, lever = _antennas(problem, poses)[:, ::-1, None], problem.radios.lever[radio][:, :, None]
+    distance = problem.ranges.distance[:, None, None]
+    measured = Ranges(distance, as_points(far), far[..., Z] - lever[..., Z], lever=as_points(lever))
+    residual, H = (each[:, :, 0] for each in RangeModel(_END).linearize(state, measured))
+
+    by_heading = (as_points(H[..., _END[DIRECTION]]) * direction.conj()).imag
+    by_pose = np.concatenate([H[..., place], by_heading[..., None]], axis=-1)
+    by_lag = np.einsum("rei,rei->r", by_pose, before - after) / problem.knots.period
+    axes = np.flatnonzero(problem.free.poses.any(axis=0) & by_pose.any(axis=(0, 1)))
     shape = count, 4 * len(axes)
+    by_knot = (shares[..., None] * by_pose[:, :, None, axes]).reshape(shape)
+    by_calibration = H[:, 0, _END.indices(*[RANGE_OFFSET] * 3, RANGE_SCALE)]
+    shared = np.tile(np.concatenate([slots.common_offset, slots.scale, slots.lag]), (count, 1))
     return Factor(
-        model.value - problem.ranges.distance,
-        np.hstack([slots.poses[:, axes][knots].reshape(shape), slots.offsets[radio], shared]),
-        np.column_stack([by_knot.reshape(shape), np.ones((count, 3)), model.distance]),
+        residual[:, 0],
+        np.hstack([slots.poses[:, axes][around].reshape(shape), slots.offsets[radio], shared]),
+        np.column_stack([by_knot, by_calibration, by_lag]),
     )
 
 
@@ -80,9 +103,9 @@ def odometry_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Fact
     stretch, drifting = 1 + errors[:, 0], problem.knots.period * ~measured.parked
     turned = (1 + errors[:, 1]) * measured.turn + errors[:, 2] * drifting
     residual = [
-        stretch * forward - measured.forward,
-        stretch * left - measured.left,
-        step[:, HEADING] - turned - errors[:, 3] * measured.forward,
+        measured.forward - stretch * forward,
+        measured.left - stretch * left,
+        turned + errors[:, 3] * measured.forward - step[:, HEADING],
     ]
 
     here, there, own = slots.knots[knot].T, slots.knots[knot + 1].T, slots.odometry[robot].T
@@ -112,7 +135,7 @@ def motion_rows(problem: Problem) -> tuple[Indices, Indices, Floats]:
 def motion_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
     """A step is ρ times the step before it. At a stay's start, and while standing, ρ is 0.
 
-    Lengths are taken as the radios read them, lest a larger range scale buy a calmer track.
+    Lengths are scaled as the radios read them, so that shrinking the track cannot lower the cost.
     """
     knot, axis, memory = motion_rows(problem)
     entries = slots.knots[np.column_stack([knot - (memory > 0), knot, knot + 1]), axis[:, None]]
@@ -120,7 +143,7 @@ def motion_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor
     change, is_length = after - here - memory * (here - before), axis != HEADING
     stretch = 1 + values.scale * is_length
     return Factor(
-        stretch * change,
+        -stretch * change,
         np.column_stack([entries, slots.scale.repeat(len(knot))]),
         np.column_stack([stretch * memory, -stretch * (1 + memory), stretch, change * is_length]),
     )
@@ -129,7 +152,7 @@ def motion_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor
 def prior_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
     """What is known beforehand of the calibration and of the anchors."""
     entries = slots.flat[problem.free.flat & np.isfinite(problem.prior_sigma.flat)]
-    residual = values.flat[entries] - problem.prior_mean.flat[entries]
+    residual = problem.prior_mean.flat[entries] - values.flat[entries]
     return Factor(residual, entries[:, None], np.ones((len(entries), 1)))
 
 
@@ -138,4 +161,4 @@ def bounds_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor
     bounded = problem.free.knots[:, :3] & np.isfinite(problem.bounds[0])
     position = values.knots[:, :3]
     excess = (position - position.clip(*problem.bounds))[bounded]
-    return Factor(excess, slots.knots[:, :3][bounded][:, None], 1.0 * (excess != 0)[:, None])
+    return Factor(-excess, slots.knots[:, :3][bounded][:, None], 1.0 * (excess != 0)[:, None])

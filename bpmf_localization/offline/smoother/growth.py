@@ -37,21 +37,18 @@ def solve_outwards(
     Any other range might fit a second place just as well, and would make the wrong one look sure.
     Also returns which knots are determined in the end.
     """
-
-    def usable() -> Mask:
-        return np.logical_and(*np.append(determined, [True] * len(values.anchors))[problem.pose.T])
-
     noise = None
     for _ in range(tuning.GROWTH_ROUNDS):
-        used = usable()
+        used = problem.between_known(determined)
         if used.all():
             break
         rough = solve(problem.with_ranges(used), values, advance, noise, tuning.GROWTH_ITERATIONS)
         values, noise = rough.values, rough.noise
         determined = determined | _pinned(marginals(rough))
-        if usable().sum() <= (1 + tuning.WORTHWHILE_GROWTH) * used.sum():
+        if problem.between_known(determined).sum() <= (1 + tuning.WORTHWHILE_GROWTH) * used.sum():
             break
-    solution = solve(problem.with_ranges(usable()), values, advance, noise, tuning.MAX_ITERATIONS)
+    usable = problem.with_ranges(problem.between_known(determined))
+    solution = solve(usable, values, advance, noise, tuning.MAX_ITERATIONS)
     spread = marginals(solution)
     return solution, spread, determined | _pinned(spread)
 

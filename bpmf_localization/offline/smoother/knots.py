@@ -50,8 +50,16 @@ class Knots:
         found = (self.robot[knot] == robot) & self.continues[knot] & (fraction < 1)
         return np.where(found, knot, -1), fraction.clip(0, 1)
 
+    def earlier(self, knot: Indices, fraction: Floats, seconds: float) -> tuple[Indices, Floats]:
+        """What `locate` gives that long before. Beyond a stay's ends, it extrapolates."""
+        ends = np.flatnonzero(~self.continues)
+        stay = np.searchsorted(ends, knot)
+        moment = knot + fraction - seconds / self.period
+        before = np.floor(moment).astype(int).clip(np.append(0, ends + 1)[stay], ends[stay] - 1)
+        return before, moment - before
+
 
 def between(values: Floats, knot: Indices, fraction: Floats) -> Floats:
     """Values at knots, interpolated that far towards the next knot."""
     weight = fraction.reshape(fraction.shape + (1,) * (values.ndim - 1))
-    return values[knot] * (1 - weight) + values[knot + (fraction > 0)] * weight
+    return values[knot] * (1 - weight) + values[knot + (fraction != 0)] * weight

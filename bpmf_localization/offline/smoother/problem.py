@@ -21,9 +21,9 @@ class Unknowns:
 
     def __init__(self, flat: NDArray[Any], radios: Radios) -> None:
         self.flat, self._radios = flat, radios
-        sizes = [4 * len(radios.anchors), len(radios.names), 1, 1, 4 * len(radios.robots)]
+        sizes = [4 * len(radios.anchors), len(radios.names), 1, 1, 1, 4 * len(radios.robots)]
         knots = len(flat) - sum(sizes)
-        _, anchors, self.offsets, self.common_offset, self.scale, odometry = np.split(
+        _, anchors, self.offsets, self.common_offset, self.scale, self.lag, odometry = np.split(
             flat, np.cumsum([knots, *sizes[:-1]])
         )
         # x, y, z and heading: of the knots, and after them of the anchors
@@ -34,7 +34,7 @@ class Unknowns:
 
     @classmethod
     def zeros(cls, knots: Knots, radios: Radios, dtype: type = float) -> "Unknowns":
-        size = 4 * (len(knots) + radios.nodes) + len(radios.names) + 2
+        size = 4 * (len(knots) + radios.nodes) + len(radios.names) + 3
         return cls(np.zeros(size, dtype), radios)
 
     def like(self, flat: NDArray[Any]) -> "Unknowns":
@@ -73,6 +73,11 @@ class Problem:
     prior_sigma: Unknowns  # infinite for none
     bounds: Floats  # (2, 3): the lowest and the highest x, y and z of a robot
     lasting_multipath: float = 0.0  # share of it that is the same on every pass by a place
+
+    def between_known(self, knots: Mask) -> Mask:
+        """The ranges whose ends are anchors or among these knots."""
+        known = np.pad(knots, (0, len(self.radios.anchors)), constant_values=True)
+        return np.logical_and(*known[self.pose.T])
 
     def with_ranges(self, rows: Mask) -> "Problem":
         """The problem with only these of its ranges."""

@@ -1,107 +1,122 @@
-"""The ranges' errors, as their residuals show them: white noise, multipath and outliers."""
+"""The ranges' errors, as `models.link_errors` describes them and their residuals show them.
+
+A link's condition is a Markov chain along its ends' travel, so each range is judged together with
+those before and after it. A range counts by the probability that its link was clear. The others
+do not pull at all: a wall adds the same on every pass, so its excess would never average out.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.core.beliefs import Floats, Indices
+from bpmf_localization.models import link_errors
+from bpmf_localization.models.link_errors import (
+    Condition,
+    LinkErrorModel,
+    LinkLoss,
+    link_error_model,
+)
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns
-from bpmf_localization.offline.smoother.statistics import MAD_TO_SIGMA, group_medians, white_sigmas
+from bpmf_localization.offline.smoother.statistics import group_medians, white_sigmas
+from bpmf_localization.solvers.forward_backward import given_the_others
+from bpmf_localization.solvers.gauss_newton import Loss
+from bpmf_localization.solvers.sparse_gauss_newton import GaussianLoss
 
 
-class Spans(NamedTuple):
-    """For each range, the rows from `first` up to `stop`: its link's ranges around it."""
+class Levels(NamedTuple):
+    """What is learnt of a site and its radios as a whole."""
 
-    first: Indices
-    stop: Indices
-
-    @classmethod
-    def within(cls, length: float, link: Indices, travel: Floats) -> "Spans":
-        keys = link + 1j * travel  # NumPy orders them by real part, then imaginary
-        return cls(*(np.searchsorted(keys, keys + 1j * side * length) for side in (-1, 1)))
-
-    @property
-    def size(self) -> Indices:
-        return self.stop - self.first
-
-    def mean_square(self, misfit: Floats) -> Floats:
-        """Of the positive misfits of the other ranges in each span."""
-        squares = misfit.clip(0, tuning.PLAINLY_BLOCKED) ** 2
-        sums = np.append(0, np.cumsum(squares))
-        return (sums[self.stop] - sums[self.first] - squares) / self.size
+    multipath: float = (
+        link_errors.MULTIPATH_SIGMA**2 + tuning.START_SIGMA**2
+    )  # m², far from the radio
+    nlos_share: float = link_errors.NLOS_SHARE
+    wild_share: float = link_errors.WILD_SHARE
 
 
 @dataclass(frozen=True)
 class RangeNoise:
     """Columns with a row for each range."""
 
-    white: Floats  # m: new with every range
-    multipath: Floats  # m: lasts while the link's ends stay where they are
-    sharers: Floats  # how many ranges have that same multipath
-    nearby: Spans  # those of them that were measured on the same pass
-    same_sight: Spans  # those that a wall would block as well
-    tolerated: Floats  # mean square, in sigmas, by which the `nearby` may read long without blame
+    levels: Levels
+    errors: LinkErrorModel
+    white: Floats  # m², new with every range
+    nearby: Indices  # how many ranges of the same pass have its multipath
+    weight: Floats  # how much it counts for that, from 0 to 1
+    clear: Floats  # the probabilities that it was a good range of a clear link,
+    nlos: Floats  # that its link had no line of sight,
+    wild: Floats  # and that it was plain wrong
 
     @classmethod
     def of(
-        cls, problem: Problem, values: Unknowns, residual: Floats, used_up: float = 0.0
+        cls, problem: Problem, values: Unknowns, residual: Floats, levels: Levels
     ) -> "RangeNoise":
-        """`used_up` is how many unknowns were fitted to these ranges, which hides some error."""
-        ranges, travel = problem.ranges, _travel(problem, values)
-        nearby = Spans.within(tuning.MULTIPATH_LENGTH, ranges.link, travel)
-        sharers = nearby.size.astype(float)
-        if lasting := problem.lasting_multipath:
-            sharers += lasting**2 * (_visits(problem, values) - sharers).clip(min=0)
-        white = white_sigmas(ranges.link, residual, ranges.links, tuning.POOLED_RANGES)[ranges.link]
-        typical = max(np.median(white) if len(white) else 0.0, tuning.MIN_WHITE_SIGMA)
-        # A link that scatters far more than the others has outliers, and those have a bias.
-        white = white.clip(tuning.MIN_WHITE_SIGMA, tuning.NOISIEST_LINK * typical)
-
-        shown = np.maximum(_spread_by_distance(ranges.distance, residual) ** 2 - typical**2, 0)
-        redundancy = 1 - used_up / max(np.sum(1 / nearby.size), 1)
-        multipath = np.sqrt(shown / max(redundancy, tuning.MIN_REDUNDANCY))
-        return cls(
-            np.maximum(white, np.sqrt(ranges.variance)),
-            np.maximum(multipath, tuning.MIN_MULTIPATH_SIGMA),
-            sharers,
-            nearby,
-            Spans.within(tuning.BLOCKED_LENGTH, ranges.link, travel),
-            np.where(_both_stand(problem), *tuning.TOLERATED_EXCESS),
-        )
-
-    @property
-    def single(self) -> Floats:
-        """The sigma of one range by itself."""
-        return np.hypot(self.white, self.multipath)
-
-    @property
-    def shared(self) -> Floats:
         """n ranges that share one error count as one: each gets n times its variance.
 
         A covariance never exceeds the diagonal matrix of its row sums, so the marginals hold.
         """
-        return np.sqrt(self.white**2 + self.sharers * self.multipath**2)
+        ranges, travel = problem.ranges, _travel(problem, values)
+        keys = ranges.link + 1j * travel  # NumPy orders them by real part, then imaginary
+        first, stop = (
+            np.searchsorted(keys, keys + side * tuning.MULTIPATH_LENGTH) for side in (-1j, 1j)
+        )
+        sharers = nearby = stop - first
+        if lasting := problem.lasting_multipath:
+            sharers = nearby + lasting**2 * (_visits(problem, values) - nearby).clip(min=0)
+        white = np.maximum(_white_sigmas(problem, residual) ** 2, ranges.variance)
+        is_anchor = problem.pose.max(axis=1) >= len(problem.knots)
+        errors = link_error_model(
+            ranges.distance, is_anchor, white, np.array(levels.multipath), *levels[1:]
+        )
+        multipath = np.maximum(errors.multipath, tuning.MIN_MULTIPATH_SIGMA**2)
+        errors = errors._replace(multipath=multipath)
+        weight = (white + multipath) / (white + sharers * multipath)
 
-    def sigmas(self, residual: Floats, maturity: float) -> Floats:
-        """`shared`, widened by the Geman-McClure kernel.
+        way = np.abs(np.diff(travel + link_errors.STILL_SPEED * ranges.time, prepend=0))
+        keeping = np.exp(-way / link_errors.CONDITION_TRAVEL)
+        keeping *= np.diff(ranges.link, prepend=-1) == 0
+        prior = errors.prior(np.arange(len(Condition))[:, None])
+        density = LinkLoss(errors, white, weight).densities(residual) / prior
+        outlier = errors.outlier_density(residual, white + multipath)
+        expected = given_the_others(prior.T, ((density + outlier) ** weight).T, keeping).T
+        joint = expected * (density + outlier)
+        total = joint.sum(axis=0)
+        return cls(
+            levels,
+            errors,
+            white,
+            nearby,
+            weight,
+            clear=(expected * density)[Condition.CLEAR] / total,
+            nlos=joint[link_errors.IS_NLOS].sum(axis=0) / total,
+            wild=errors.wild_share / link_errors.WILD_SPAN / total,
+        )
 
-        A blocked line of sight lasts, so a range that fits is still doubted among others that
-        scatter or read long. An offset reads long too until it is learnt, so that doubt grows
-        with the solution's `maturity`, from 0 to 1.
-        """
-        excess = -residual / self.single
-        own = excess / np.where(excess > 0, tuning.LONG_SCALE, tuning.SHORT_SCALE)
-        follows = self.same_sight.first < np.arange(len(excess))
-        jumps = np.abs(np.diff(excess, prepend=0)) * follows / np.sqrt(2)
-        # White noise alone gives this mean square, give or take two sigmas of so small a sample.
-        by_chance = (self.white / self.single) ** 2 * (1 + 2 * np.sqrt(2 / self.same_sight.size))
-        scatter = self.same_sight.mean_square(jumps) - np.maximum(by_chance, 1)
-        long = maturity**2 * (self.nearby.mean_square(excess) - self.tolerated)
-        blocked = np.maximum(scatter, long) / tuning.BLOCKED_SCALE**2
-        return self.shared * (1 + np.maximum(own**2, blocked) / 2)
+    @property
+    def single(self) -> Floats:
+        """The sigma of one clear range by itself."""
+        return np.sqrt(self.white + self.errors.multipath)
+
+    @property
+    def loss(self) -> Loss:
+        return GaussianLoss(self.single**2, self.weight * self.clear)
+
+    def learnt(self, problem: Problem, residual: Floats, used_up: float) -> Levels:
+        """`used_up` is how many unknowns were fitted to these ranges, which hides some error."""
+        if not self.clear.any():
+            return self.levels
+        distance, ones = problem.ranges.distance, np.ones(len(residual))
+        growth = link_error_model(distance, ones > 0, self.white, ones).multipath
+        shown = self.clear @ (residual**2 - _white_sigmas(problem, residual) ** 2)
+        redundancy = 1 - used_up / max(np.sum(self.clear / self.nearby), 1)
+        return Levels(
+            max(float(shown / (self.clear @ growth)), 0) / max(redundancy, tuning.MIN_REDUNDANCY),
+            np.clip(self.nlos.mean(), link_errors.NLOS_SHARE, tuning.MOST_NLOS),
+            max(self.wild.mean(), link_errors.WILD_SHARE),
+        )
 
 
 def by_node(problem: Problem, column: Floats) -> Floats:
@@ -110,22 +125,23 @@ def by_node(problem: Problem, column: Floats) -> Floats:
     return group_medians(ends, column.repeat(2), problem.radios.nodes)
 
 
-def _both_stand(problem: Problem) -> Mask:
-    stands = np.append(problem.standing > 0, np.ones(len(problem.radios.anchors), bool))
-    return np.logical_and(*stands[problem.pose.T])
+def hidden_nlos_sigmas(problem: Problem, noise: RangeNoise) -> Floats:
+    """By node, the error in m from walls that pass for a clear link with an offset.
+
+    It takes a share of blocked links both to have such a wall and to lack clear links that
+    contradict it, so it grows with the square of that share.
+    """
+    ends, nodes = problem.radios.node[problem.ranges.radio].ravel(), problem.radios.nodes
+    blocked, count = (np.bincount(ends, each, nodes) for each in (noise.nlos.repeat(2), None))
+    return tuning.HIDDEN_NLOS * (blocked / np.maximum(count, 1)) ** 2
 
 
-def _spread_by_distance(distance: Floats, residual: Floats) -> Floats:
-    """The residuals' robust sigma, as the power of distance that the near and far halves show."""
-    if len(distance) < 2:
-        return np.abs(residual)
-    distance, size = np.maximum(distance, tuning.MULTIPATH_LENGTH), np.abs(residual) + 1e-6
-    near, far = np.array_split(np.argsort(distance), 2)
-    growth, reach = (np.log(np.median(v[far]) / np.median(v[near])) for v in (size, distance))
-    power = np.clip(growth / max(reach, 0.1), 0, 1)
-    # NLOS steepens the power, which carried on to short ranges would make them look flawless.
-    shape = np.maximum(distance, np.median(distance[near])) ** power
-    return MAD_TO_SIGMA * np.median(size / shape) * shape
+def _white_sigmas(problem: Problem, residual: Floats) -> Floats:
+    """A link that scatters far more than the others has outliers, and those have a bias."""
+    link = problem.ranges.link
+    white = white_sigmas(link, residual, problem.ranges.links, tuning.POOLED_RANGES)[link]
+    typical = max(np.median(white) if len(white) else 0.0, tuning.MIN_WHITE_SIGMA)
+    return white.clip(tuning.MIN_WHITE_SIGMA, tuning.NOISIEST_LINK * typical)
 
 
 def _travel(problem: Problem, values: Unknowns) -> Floats:

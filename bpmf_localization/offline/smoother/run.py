@@ -4,11 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, logit
 from tqdm import tqdm
 
 from bpmf_localization.core.beliefs import Estimates, Floats, Indices, Mask
 from bpmf_localization.diagnosis.located import position_sigma
 from bpmf_localization.evaluation.tracks import Tracks, numbered
+from bpmf_localization.models.ranging import LAG
 from bpmf_localization.offline.run import Run, localize
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.build import build
@@ -16,7 +18,7 @@ from bpmf_localization.offline.smoother.central_start import with_central_start
 from bpmf_localization.offline.smoother.growth import good_starts, solve_outwards
 from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import HEADING, Z
-from bpmf_localization.offline.smoother.range_noise import by_node
+from bpmf_localization.offline.smoother.range_noise import by_node, hidden_nlos_sigmas
 from bpmf_localization.offline.smoother.ranging import usable_ranges
 from bpmf_localization.offline.smoother.solver import Marginals, Solution
 from bpmf_localization.offline.smoother.statistics import group_medians
@@ -52,9 +54,13 @@ def smooth_from(
         solution, spread, determined = solve_outwards(problem, values, determined, bar.update)
 
     knot, fraction = problem.knots.locate(robot, start.time)
-    smoothed = _estimates(solution, spread, determined, knot, fraction * (knot >= 0))
+    found, lag = knot >= 0, solution.values.lag[0]
+    knot[found], fraction[found] = problem.knots.earlier(
+        knot[found], fraction[found], _odometry_share(lag) * lag
+    )
+    smoothed = _estimates(solution, spread, determined, knot, fraction * found)
     surer = position_sigma(smoothed.covariance) < position_sigma(start.covariance)
-    kept = (knot < 0) | ~(determined[knot] | surer)
+    kept = ~found | ~(determined[knot] | surer)
     columns = {name: column for name, column in vars(smoothed).items() if column is not None}
     for name, column in columns.items():
         causal = getattr(start, name)
@@ -67,15 +73,29 @@ def iteration_counter(title: str, progress: bool) -> "tqdm[Any]":
     return tqdm(desc=title, unit=" iterations", leave=False, disable=None if progress else True)
 
 
+def _odometry_share(lag: float) -> float:
+    """The probability that it is the odometry that is misdated, and not the ranges.
+
+    Only the difference shows. One within the core of `LAG`'s prior is usual for odometry, whose
+    speeds hold over an interval. One in its tail comes from a driver that buffers ranges.
+    """
+    variances = np.square([LAG.sigma, LAG.tail_sigma])
+    costs = lag**2 / variances + np.log(variances)
+    return float(expit((costs[1] - costs[0]) / 2 - logit(LAG.tail_share)))
+
+
 def _estimates(
     solution: Solution, spread: Marginals, determined: Mask, knot: Indices, fraction: Floats
 ) -> Estimates:
     """Those at `fraction` of the way from each `knot` to the next."""
     problem, values, noise, _ = solution
-    pose, covariance = (between(v, knot, fraction) for v in (values.knots, spread.knots))
+    pose = between(values.knots, knot, fraction)
+    covariance = between(spread.knots, knot, fraction.clip(0, 1))
+    robot, node = problem.knots.robot[knot], problem.radios.node
+    hidden = hidden_nlos_sigmas(problem, noise.ranges)[robot, None, None] ** 2
+    covariance[:, :HEADING, :HEADING] += hidden * np.eye(HEADING)
     heading_variance = covariance[:, HEADING, HEADING]
     oriented = (heading_variance > 0) & (heading_variance < tuning.MAX_HEADING_SIGMA**2)
-    robot, node = problem.knots.robot[knot], problem.radios.node
     learnt = values.offsets - problem.prior_mean.offsets
     offset = group_medians(node, learnt)[robot] + np.median(learnt[node >= len(values.odometry)])
     planar = Estimates(

@@ -1,22 +1,21 @@
-"""Gauss-Newton with reweighting, and the marginal covariances at its solution."""
+"""Solves the smoother's problem while it learns the noise, and gives the marginal covariances."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from bpmf_localization.core.beliefs import Floats, Indices
+from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.errors import InputError
 from bpmf_localization.offline.smoother import noise as noise_model
 from bpmf_localization.offline.smoother import tuning
-from bpmf_localization.offline.smoother.cholesky import BorderedCholesky
 from bpmf_localization.offline.smoother.factors import Factors, evaluate
-from bpmf_localization.offline.smoother.noise import ByFactor, Noise
+from bpmf_localization.offline.smoother.noise import Noise
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns
 from bpmf_localization.offline.smoother.ranging import components
+from bpmf_localization.solvers.sparse_gauss_newton import NormalEquations, Ordering, descend
 
-_STEP_LENGTHS = 0.5 ** np.arange(8)
+_DAMPING = tuning.LOOSE_SIGMA**-2
 
 
 class Solution(NamedTuple):
@@ -43,25 +42,19 @@ def solve(
     rng = np.random.default_rng(0)
     factors = evaluate(problem, values)
     noise = noise_model.first_guess(problem, values, factors, noise)
-    columns, banded = _columns(problem)
+    ordering = _ordering(problem)
+
+    def linearize(flat: Floats) -> Factors:
+        return evaluate(problem, problem.free.like(flat))
+
     for iteration in range(iterations):
         learning = iteration < 2 or noise.updates < tuning.LEARNING_ITERATIONS
-        sigma = noise_model.with_slack(noise_model.sigmas(noise, problem, factors), noise, problem)
-        jacobian = _jacobian(factors, sigma, columns, len(values.flat))
-        residual = _whitened(factors, sigma)
-        probes = rng.choice([-1.0, 1.0], (len(residual), tuning.PROBES * learning))
-        steps = _factorize(jacobian, banded).solve(
-            jacobian.T @ np.column_stack([-residual, probes])
-        )
-
-        step, before = np.zeros(len(values.flat)), values
-        step[columns] = steps[:, 0]
-        values, factors = _descend(problem, values, factors, sigma, step)
+        losses = noise_model.losses(noise, problem, factors)
+        normal = NormalEquations(factors, losses, ordering, _DAMPING)
+        flat, factors = descend(linearize, losses, values.flat, normal)
+        before, values = values, values.like(flat)
         if learning:
-            # What a fit leaves of unit noise is, on average, the redundancy.
-            left = np.mean((probes - jacobian @ steps[:, 1:]) ** 2, axis=1)
-            redundancy = ByFactor(*np.split(left, np.cumsum([len(rows) for rows in sigma[:-1]])))
-            noise = noise_model.learn(noise, problem, values, factors, redundancy)
+            noise = noise_model.learn(noise, problem, values, factors, normal.redundancies(rng))
         advance()
         if not learning and _settled(before, values):
             break
@@ -70,22 +63,18 @@ def solve(
 
 def marginals(solution: Solution) -> Marginals:
     problem, values, noise, factors = solution
-    columns, banded = _columns(problem)
+    ordering = _ordering(problem)
     # The curvature at the mode shows only the core of the motion's heavy-tailed prior.
-    tails = np.sqrt(tuning.PRIOR_DEGREES / (tuning.PRIOR_DEGREES - 2))
-    sigma = noise_model.with_slack(
-        noise_model.sigmas(noise, problem, factors), noise, problem, tails
-    )
-    jacobian = _jacobian(factors, sigma, columns, len(values.flat))
-    cholesky = _factorize(jacobian / tuning.MARGIN, banded)
-    column = values.like(np.zeros(len(values.flat), int))
-    column.flat[columns] = np.arange(len(columns))
+    tails = tuning.PRIOR_DEGREES / (tuning.PRIOR_DEGREES - 2)
+    losses = noise_model.losses(noise, problem, factors, tails)
+    cholesky = NormalEquations(factors, losses, ordering, _DAMPING).cholesky
+    column, margin = values.like(ordering.columns), tuning.MARGIN**2
 
     free = problem.free.knots
     held_as_x = np.where(free, column.knots, column.knots[:, :1])
-    knots = cholesky.band_covariances(held_as_x) * free[:, :, None] * free[:, None, :]
-    border = np.pad(cholesky.border_covariance(), (0, 1))
-    place = column.like(np.where(problem.free.flat, column.flat - banded, -1).clip(min=-1))
+    knots = margin * cholesky.band_covariances(held_as_x) * free[:, :, None] * free[:, None, :]
+    border = np.pad(margin * cholesky.border_covariance(), (0, 1))
+    place = column.like((column.flat - ordering.banded).clip(min=-1))
     anchors = place.anchors[:, :2].ravel()
     calibration = np.concatenate([place.offsets, place.common_offset, place.scale])
     return Marginals(knots, *(border[np.ix_(each, each)] for each in (anchors, calibration)))
@@ -96,8 +85,8 @@ def _settled(before: Unknowns, after: Unknowns) -> bool:
     return not moved.any() or bool(np.quantile(moved[moved > 0], 0.9) < tuning.SETTLED)
 
 
-def _columns(problem: Problem) -> tuple[Indices, int]:
-    """The free entries in the order of elimination, and how many of them belong to knots."""
+def _ordering(problem: Problem) -> Ordering:
+    """The knots in order of time, which form the band, and then all else."""
     slots, free = problem.free.slots, problem.free
     # Teams that never range each other follow one another, which keeps the band narrow.
     robots, ends = len(problem.radios.robots), problem.radios.node[problem.ranges.radio]
@@ -114,44 +103,4 @@ def _columns(problem: Problem) -> tuple[Indices, int]:
             f"solving for {len(problem.radios.robots):,} robots at once would take "
             f"{size / 1e9:,.0f} GB; lower the rate or split the recording"
         )
-    return np.concatenate([band, border]), len(band)
-
-
-def _whitened(factors: Factors, sigma: ByFactor) -> Floats:
-    return np.concatenate([f.residual / s for f, s in zip(factors, sigma, strict=True)])
-
-
-def _jacobian(factors: Factors, sigma: ByFactor, columns: Indices, size: int) -> sparse.csr_matrix:
-    """Of the whitened residuals, by the entries `columns` of `size` in all."""
-    column_of = np.full(size, -1, np.int32)
-    column_of[columns] = np.arange(len(columns))
-    data, indices, counts = [], [], [np.zeros(1, int)]
-    for factor, divisor in zip(factors, sigma, strict=True):
-        column = column_of[factor.slots]
-        used = (column >= 0) & (factor.jacobian != 0)
-        data.append((factor.jacobian / divisor[:, None])[used])
-        indices.append(column[used])
-        counts.append(used.sum(axis=1))
-    starts = np.cumsum(np.concatenate(counts))
-    entries = np.concatenate(data), np.concatenate(indices), starts
-    return sparse.csr_matrix(entries, (len(starts) - 1, len(columns)))
-
-
-def _factorize(jacobian: sparse.csr_matrix, banded: int) -> BorderedCholesky:
-    normal = jacobian.T.tocsr() @ jacobian
-    # The relative part keeps rounding from making a stiff, unobserved direction negative.
-    damping = tuning.LOOSE_SIGMA**-2 + 1e-13 * normal.diagonal()
-    return BorderedCholesky(normal + sparse.diags(damping), banded)
-
-
-def _descend(
-    problem: Problem, values: Unknowns, factors: Factors, sigma: ByFactor, step: Floats
-) -> tuple[Unknowns, Factors]:
-    """The longest part of the step that lowers the cost, or none of it."""
-    cost = np.sum(_whitened(factors, sigma) ** 2)
-    for length in _STEP_LENGTHS:
-        moved = values.like(values.flat + length * step)
-        moved_factors = evaluate(problem, moved)
-        if np.sum(_whitened(moved_factors, sigma) ** 2) < cost:
-            return moved, moved_factors
-    return values, factors
+    return Ordering(np.concatenate([band, border]), len(band), len(slots.flat))

@@ -9,35 +9,24 @@ MAX_KNOT_PERIOD = 1.0  # s, so that a slow robot's starts and stops are still re
 
 # --- Ranges
 MULTIPATH_LENGTH = 1.0  # m that a link's ends travel before its multipath is a new draw
-BLOCKED_LENGTH = 3.0  # m that they travel before a wall between them is passed
 MIN_WHITE_SIGMA = 0.01  # m; many radios round to centimetres
 MIN_MULTIPATH_SIGMA = 0.03  # m; antenna patterns alone cause this much
 MIN_REDUNDANCY = 0.25  # share of the multipath that is taken to show in the residuals, at least
-LONG_SCALE = 2.0  # sigmas at which a long range has half its weight: NLOS only ever lengthens
-SHORT_SCALE = 3.0  # the same for a short one
-BLOCKED_SCALE = 0.7  # the same for the ranges around it, whose mean says more than one range
-# Their mean square that is no sign of NLOS: standing, what noise gives; moving, more, since a
-# blocked link then also gives itself away by its scatter.
-TOLERATED_EXCESS = (0.5, 2.0)
-PLAINLY_BLOCKED = 8.0  # sigmas beyond which a range casts no more doubt on those around it
+START_SIGMA = 0.15  # m of the rough tracks' own error, which at first counts as multipath
+MOST_NLOS = 0.7  # share of links, so that some are always expected to be clear
+HIDDEN_NLOS = 0.6  # m of sigma that is added to a position whose links are all blocked
+SHORTEST_SHARE = 0.1  # of ranges that read short at the start: fewer than are clear on any site
 NOISIEST_LINK = 1.5  # times the typical white noise; what scatters more counts as outliers
 POOLED_RANGES = 10  # a link with fewer ranges is judged mostly by the other links' noise
 
-# --- Calibration: sigmas of heavy-tailed priors, so that a large error is still found
-COMMON_OFFSET_SIGMA = 0.3  # m; the default antenna delay of UWB modules is about this far off
-RADIO_OFFSET_SIGMA = 0.1  # m, by which one radio differs from the others
-MIN_RADIO_OFFSET_SIGMA = 0.03  # m; the spread is learnt, down to that of calibrated radios
-RANGE_SCALE_SIGMA = 0.015  # bias that grows with distance, as the signal weakens
-ODOMETRY_SIGMAS = (0.03, 0.05, 0.01, 0.03)  # distance scale, turn scale, drift in rad/s and rad/m
-PRIOR_DEGREES = 3.0  # of freedom of those priors, which are Student's t
+# --- Calibration: its priors are Student's t, so that a large error is still found
+PRIOR_DEGREES = 3.0
+TURN_SCALE_SIGMA = 0.05  # of the odometry's turns: a wheelbase that is off
+VEER_SIGMA = 0.03  # rad/m by which unequal wheels turn a robot
+BOUNDS_SIGMA = 0.03  # m by which a robot may lie outside `area` and `height_range`
 
-# --- Odometry: sigmas forward, sideways (m/√m) and of the turn (rad/√m or rad/√rad)
-ODOMETRY_NOISE = (0.05, 0.03, 0.05)  # first guess: a small robot's wheels
-MIN_ODOMETRY_NOISE = (0.01, 0.005, 0.005)  # below this, ranges cannot tell
-MAX_ODOMETRY_NOISE = 1.0  # by then it says nothing
-IDLE_SPEED = 0.001  # m/s of travel that a parked robot is granted, which keeps its noise above 0
-PARKED_SPEED = 0.005  # m/s; below this and PARKED_TURN_RATE, what is reported is drift
-PARKED_TURN_RATE = 0.01  # rad/s
+# --- Odometry
+ODOMETRY_LIMITS = (1.0, 100.0)  # of its learnt sigmas, over those of good wheel encoders
 SLIP_DURATION = 1.0  # s; odometry that misfits for this long is distrusted meanwhile
 SLIPPING = 0.4  # odometry is left out where the rough track covers less than this share of it
 SHORTEST_SLIP = 0.5  # m of odometry for which it must do so
@@ -59,10 +48,9 @@ STEADY_SHARE = 0.6  # of a standing robot's links are steady; NLOS unsettles the
 # --- Solving
 ENOUGH_LOCATED = 0.5  # share of the causal run's rows, below which a first map is made as well
 MAX_ITERATIONS = 25
-LEARNING_ITERATIONS = 10  # after these the noise levels are held, so that the cost settles
-MATURE_AFTER = 8  # of those, by when the offsets are taken to be learnt
+LEARNING_ITERATIONS = 15  # after these the noise levels are held, so that the cost settles
+LABELLING_ITERATIONS = 5  # of those, in which the multipath is held while the NLOS links are found
 SETTLED = 0.003  # m; an iteration that moves 90 % of the positions by less is the last
-PROBES = 6  # random right-hand sides that estimate the redundancies
 PRIOR_REDUNDANCY = 2.0  # degrees of freedom by which a noise level clings to its first guess
 LOOSE_SIGMA = 1000.0  # m or rad; damping that keeps an unobserved unknown finite
 MARGIN = 1.25  # on reported sigmas, since weights fitted to the data make them too small

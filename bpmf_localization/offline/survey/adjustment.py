@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
-from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
+from bpmf_localization.models.plane import Points, as_points
+from bpmf_localization.offline.smoother.factors import range_factor
 from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.smoother.first_map.tuning import RIVAL_COST, RIVAL_DISTANCE
 from bpmf_localization.offline.smoother.growth import solve_outwards
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns, X, Y, Z
-from bpmf_localization.offline.smoother.range_noise import by_node
+from bpmf_localization.offline.smoother.range_noise import by_node, hidden_nlos_sigmas
 from bpmf_localization.offline.smoother.solver import Marginals, Solution
 from bpmf_localization.offline.smoother.statistics import MAD_TO_SIGMA
 from bpmf_localization.offline.survey import tuning
@@ -152,6 +153,11 @@ class Adjustment:
         self._problem = replace(self._problem, free=free, prior_sigma=sigma)
         self._values = self._values.copy()
         self._values.anchors[held, :Z] = self._given.position[held]
+        # Each offset takes up the move. Otherwise an antenna delay would pass for a blocked link.
+        solved, values = self._solution, self._values
+        change = range_factor(solved.problem, values, values.slots).residual
+        change = by_node(solved.problem, change - solved.factors.ranges.residual)[-len(held) :]
+        values.offsets[-len(held) :] += np.nan_to_num(change) * held
 
     def _wheel_dispute(self) -> float:
         driven = self._problem.free.odometry[:, 0]
@@ -186,7 +192,13 @@ def systematic_sigmas(solution: Solution) -> Floats:
     problem, values, noise, factors = solution
     usual, multipath, own = (
         np.nan_to_num(by_node(problem, column))[-len(values.anchors) :]
-        for column in (noise.ranges.single, noise.ranges.multipath, np.abs(factors.ranges.residual))
+        for column in (
+            noise.ranges.single,
+            np.sqrt(noise.ranges.errors.multipath),
+            np.abs(factors.ranges.residual),
+        )
     )
     scatter = (MAD_TO_SIGMA * own - usual).clip(min=0)
-    return np.hypot(tuning.SYSTEMATIC * multipath, tuning.BIAS_PER_SCATTER * scatter)
+    hidden = hidden_nlos_sigmas(problem, noise.ranges)[-len(values.anchors) :]
+    parts = tuning.SYSTEMATIC * multipath, tuning.BIAS_PER_SCATTER * scatter, hidden
+    return np.linalg.norm(parts, axis=0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.diagnosis.located import position_sigma
-from bpmf_localization.offline.smoother.dead_reckoning import Points, as_places, as_points
+from bpmf_localization.models.plane import Points, as_places, as_points
 from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.smoother.first_map.rigid_fit import Motion
 from bpmf_localization.offline.smoother.problem import Z
@@ -71,7 +71,7 @@ def _residuals(solution: Solution) -> AnchorResiduals:
     return AnchorResiduals(
         problem.pose[rows, end] - len(problem.knots),
         problem.ranges.distance[rows],
-        -factors.ranges.residual[rows],
+        factors.ranges.residual[rows],
         noise.ranges.single[rows],
     )
 

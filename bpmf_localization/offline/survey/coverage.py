@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.models.plane import Points
 from bpmf_localization.models.ranging import expected_range
-from bpmf_localization.offline.smoother.dead_reckoning import Points
 from bpmf_localization.offline.survey.result import Survey
 
 CELLS = 70  # along the site's longer side

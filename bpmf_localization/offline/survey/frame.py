@@ -5,7 +5,7 @@ from enum import Enum
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
-from bpmf_localization.offline.smoother.dead_reckoning import Points
+from bpmf_localization.models.plane import Points
 from bpmf_localization.offline.smoother.first_map.rigid_fit import Motion, main_axis
 from bpmf_localization.offline.survey import tuning
 

@@ -1,22 +1,27 @@
 """One anchor's ranges against the solved places of their other ends: is there a second answer?"""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.models.ranging import expected_range
-from bpmf_localization.offline.smoother.dead_reckoning import as_points
+from bpmf_localization.models.link_errors import LinkErrorModel, LinkLoss
+from bpmf_localization.models.plane import as_places, as_points
+from bpmf_localization.models.ranging import RangeModel, Ranges, expected_range
+from bpmf_localization.models.state import POSITION, StateLayout
 from bpmf_localization.offline.smoother.factors import antennas
+from bpmf_localization.offline.smoother.problem import Z
 from bpmf_localization.offline.smoother.solver import Solution
 from bpmf_localization.offline.survey import tuning
+from bpmf_localization.solvers.gauss_newton import GaussianPrior, StudentLoss, Term, minimize
 
 _MOST_RANGES = 400
-_AROUND = np.column_stack([np.cos(_ANGLES := np.arange(12) * np.pi / 6), np.sin(_ANGLES)])
+_RING = np.exp(2j * np.pi * np.arange(12) / 12)
 _NEARBY = (0.4, 0.8)  # m from the solved place: the usual excess of a blocked range
-_WIDTHS = (10, 5, 3, *[1] * 7)  # sigmas, at successive steps from afar
-_BLOCKED, _WILD = 0.1, 0.001  # likelihood of an NLOS range and of any other outlier; a fit has 1
-_DETOUR = 1.5  # m of excess beyond which NLOS grows unlikely
+_ROUGH_WIDTHS = (10, 5, 3, 1, 1)  # sigmas, at successive steps from afar
+_ROUGH_DEGREES = 4.0  # of Student's t in those steps, whose tails still pull
+_FINE_STEPS = 10
+_MODEL = RangeModel(StateLayout(POSITION))
 
 
 class Fix(NamedTuple):
@@ -32,41 +37,30 @@ def multilaterate(solution: Solution, anchor: int, apart: float) -> Fix | None:
         return None
     stride = -(-len(rows) // _MOST_RANGES)
     rows, end = rows[::stride], end[::stride]
-    others, here = antennas(problem, values)[0][rows, 1 - end], values.anchors[anchor, :3]
-    distance = expected_range(here - others).value - factors.ranges.residual[rows]
+    others, here = antennas(problem, values)[rows, 1 - end], values.anchors[anchor, :3]
+    distance = expected_range(here - others).value + factors.ranges.residual[rows]
+    measured = Ranges(distance, as_points(others), others[:, Z] - here[Z])
+    ranges = partial(_MODEL.linearize, measured=measured)
     # The other ends were fitted to the solved place, which must not count in its favour.
-    sigma = np.hypot(noise.ranges.single[rows], tuning.TAPE_SIGMA)
-    share = stride * (noise.ranges.single[rows] / noise.ranges.shared[rows]) ** 2
-
-    def step(places: Floats, width: float) -> Floats:
-        """Move the places by expectation-maximization, and return the costs that they had."""
-        model = expected_range(places[:, None] - others)
-        excess = distance - model.value
-        misfit, gradient = -excess / sigma, model.gradient[..., :2] / sigma[:, None]
-        inlier = (1 + (misfit / width) ** 2 / 5) ** -3  # Student's t, whose tails still pull
-        likelihood = inlier + _BLOCKED * (excess > 0) * np.exp(-((excess / _DETOUR) ** 2)) + _WILD
-        weight = share * inlier ** (4 / 3) / likelihood
-        weighted = (gradient * weight[..., None]).swapaxes(1, 2)
-        normal = weighted @ gradient + 1e-9 * np.eye(2)
-        places[:, :2] -= np.linalg.solve(normal, weighted @ misfit[..., None])[..., 0].clip(-5, 5)
-        return -2 * np.log(likelihood) @ share
+    variance = noise.ranges.white[rows] + tuning.TAPE_SIGMA**2
+    errors = LinkErrorModel(*(column[None, rows] for column in noise.ranges.errors))
+    loss = LinkLoss(errors, variance, stride * noise.ranges.weight[rows])
 
     middle = np.argsort(distance)[len(rows) // 2]
-    far = _at_height(others[middle, :2] + distance[middle] * _AROUND, here[2])
-    for width in _WIDTHS:
-        step(far, width * max(distance[middle] / 10, 1) if width > 1 else 1)
-    near = [_at_height(here[:2] + radius * _AROUND, here[2]) for radius in _NEARBY]
-    places = np.vstack([here, *near, far])
-    for _ in _WIDTHS:
-        cost = step(places, 1)
+    anywhere = GaussianPrior(here[:Z], np.zeros(Z))
+    damping = np.full(Z, max(distance[middle], tuning.OFF_LINE) ** -2)
+    rough = [
+        [Term(ranges, StudentLoss(loss.clear_variance * width**2, _ROUGH_DEGREES))]
+        for width in _ROUGH_WIDTHS
+    ]
+    ring = as_places(measured.far[middle] + distance[middle] * _RING)
+    near = here[:Z] + as_places(np.concatenate([radius * _RING for radius in _NEARBY]))
+    starts = np.vstack([here[:Z], near, minimize(ring, rough, anywhere, damping).state])
+    places, _, cost = minimize(starts, [[Term(ranges, loss)]] * _FINE_STEPS, anywhere, damping)
 
     points = as_points(places)
     elsewhere = np.flatnonzero(np.abs(points - points[0]) > apart)
     if not len(elsewhere):
         return None
     best = elsewhere[cost[elsewhere].argmin()]
-    return Fix(complex(points[best]), float(cost[0] - cost[best]))
-
-
-def _at_height(places: Floats, z: float) -> Floats:
-    return np.column_stack([places, np.full(len(places), z)])
+    return Fix(complex(points[best]), 2 * float(cost[0] - cost[best]))

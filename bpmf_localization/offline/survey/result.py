@@ -9,7 +9,7 @@ from bpmf_localization.core.beliefs import Anchor, Floats, Indices, Mask
 from bpmf_localization.core.measurements import AnchorCalibration
 from bpmf_localization.diagnosis.located import position_sigma
 from bpmf_localization.diagnosis.residuals import MISFIT_SIGMAS
-from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
+from bpmf_localization.models.plane import Points, as_points
 from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.survey.frame import Mirror
 

@@ -8,7 +8,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.evaluation.tracks import Tracks
 from bpmf_localization.files.ids import id_array
-from bpmf_localization.offline.smoother.dead_reckoning import Points, as_places, as_points
+from bpmf_localization.models.plane import Points, as_places, as_points
 from bpmf_localization.offline.smoother.first_map.embedding import Embedding, embeddings
 from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.smoother.first_map.network import Network

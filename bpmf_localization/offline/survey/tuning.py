@@ -18,5 +18,5 @@ SMALL_SCALE = 0.02  # a smaller range scale is counted into the offsets
 
 # --- What counts as determined
 LOOSEST = (0.5, 0.04)  # sigma in m, or as a share of the site's radius if that is more
-SYSTEMATIC = 0.5  # share of the multipath that is the same on every pass, and never averages out
+SYSTEMATIC = 0.7  # of the multipath's sigma: half its variance is the same on every pass
 BIAS_PER_SCATTER = 2.0  # blocked ranges read too long by about twice their robust sigma

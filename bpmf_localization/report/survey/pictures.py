@@ -13,7 +13,7 @@ from matplotlib.patches import Ellipse, Patch
 from matplotlib.ticker import MaxNLocator
 
 from bpmf_localization.evaluation.scoring import CHI2_95
-from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points
+from bpmf_localization.models.plane import Points, as_points
 from bpmf_localization.offline.survey.coverage import Coverage
 from bpmf_localization.offline.survey.result import Status, Survey
 from bpmf_localization.report.figures import Key, as_svg, legend_below, save_png, styled

@@ -18,7 +18,7 @@ def at_the_truth(drive):
     """A problem with every kind of unknown, and its true values."""
     tags = {"front": Tag("r", 0.4, 0.1, 0.2), "back": Tag("r", -0.3, -0.2, 0)}
     paths = {"r": drive.loops, "s": lambda time: drive.loops(time + 20)}
-    recording = drive(8, paths, tags=tags, height=lambda time: 1 + time / 20)
+    recording = drive(3, paths, tags=tags, height=lambda time: 1 + time / 20)
     recording = replace(recording, calibration={"b": AnchorCalibration(0, 0.3)})
     truth, parameters = recording.truth, Parameters(dimensions=3, area=(0, 0, 7, 6))
     start = Tracks(
@@ -32,17 +32,22 @@ def at_the_truth(drive):
 
 
 @pytest.mark.parametrize("name", Factors._fields)
-def test_the_jacobian_agrees_with_finite_differences(at_the_truth, name):
+def test_every_column_of_the_jacobian_agrees_with_finite_differences(at_the_truth, name):
     problem, values = at_the_truth
-    rng, free = np.random.default_rng(0), problem.free.flat
-    point = values.flat + free * rng.normal(0, 0.1, len(free))
-    step = free * rng.normal(0, 1e-6, len(free))
-    before, here, after = (
-        getattr(evaluate(problem, values.like(point + share * step)), name) for share in (-1, 0, 1)
-    )
-    predicted = np.sum(here.jacobian * step[here.slots], axis=1)
-    assert np.abs(predicted).max() > 1e-7
-    assert (after.residual - before.residual) / 2 == pytest.approx(predicted, abs=1e-12)
+    free, step = problem.free.flat, 1e-6
+    assert problem.free.lag.all() and problem.free.knots.all() and problem.free.anchors.any()
+    point = values.flat + free * np.random.default_rng(0).normal(0, 0.1, len(free))
+
+    def factor(flat):
+        return getattr(evaluate(problem, values.like(flat)), name)
+
+    here = factor(point)
+    assert np.abs(here.jacobian).max() > 0.1
+    for entry in np.flatnonzero(free):
+        nudge = step * (np.arange(len(free)) == entry)
+        slope = (factor(point - nudge).residual - factor(point + nudge).residual) / (2 * step)
+        column = np.sum(here.jacobian * (here.slots == entry), axis=1)
+        np.testing.assert_allclose(column, slope, atol=1e-6)
 
 
 def test_the_truth_leaves_little_more_than_the_noise_in_the_ranges(at_the_truth):

@@ -122,6 +122,35 @@ def test_faulty_ranges_do_no_harm(drive, fault):
     assert result.coverage95 > 0.85
 
 
+def behind_walls(drive, seed):
+    """A wall halves the room, and two anchors lie outside it. Each wall adds 0.4 to 1.2 m."""
+    anchors = drive.corners | {"e": Anchor(5, 9, 2), "f": Anchor(-3, 4, 2), "g": Anchor(13, 4, 2)}
+    phases = dict(zip(anchors, np.random.default_rng(seed).uniform(0, 7, 7), strict=True))
+
+    def reading(time, _, to, ranges):
+        place, across = drive.loops(time), anchors[to].x - 5
+        walls = ((place.real - 5) * across < 0) * 1 + (abs(across) > 5)
+        return ranges + walls * (0.8 + 0.4 * np.sin(place.imag / 2 + phases[to]))
+
+    return drive(70, anchors=anchors, reading=reading, seed=seed)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_walls_that_lengthen_most_ranges_on_every_pass_leave_it_honest(drive, seed):
+    result = smoothed_score(behind_walls(drive, seed))
+    assert result.coverage95 > 0.85
+    assert result.median < 0.2
+    assert result.radius95 < 1
+
+
+def test_a_lag_of_the_ranges_that_nobody_declared_is_found_from_the_odometry(drive):
+    recording = drive()
+    late = replace(recording, ranges=replace(recording.ranges, time=recording.ranges.time + 0.8))
+    result = smoothed_score(late)
+    assert result.median < 0.1
+    assert result.coverage95 > 0.85
+
+
 def test_late_ranges_are_dated_by_the_latency(drive):
     recording = drive(30)
     late = replace(recording, ranges=replace(recording.ranges, time=recording.ranges.time + 2))

@@ -150,6 +150,36 @@ def test_a_straight_drive_leaves_an_anchor_on_either_side(drive):
     assert found.status[4] == Status.AMBIGUOUS
 
 
+def shuttle(drive, width, seed):
+    """Up and down one line without odometry, on two lanes that lie `width` m apart."""
+    anchors = {id: Anchor(1.6 * x, 1.4 * y, z) for id, (x, y, z) in drive.corners.items()}
+    anchors["e"] = Anchor(8, 11, 2.4)
+    paths = {"r": lambda time: 8 + 4j + 6 * np.sin(time / 5) + 0.5j * width * np.cos(time / 5)}
+    return drive(90, paths, anchors, odometry=False, seed=seed)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shuttle_on_two_lanes_puts_each_anchor_on_its_own_side(drive, seed):
+    recording = shuttle(drive, 0.8, seed)
+    found = surveyed(recording)
+    columns = found.place, places(recording.anchors), found.sigma
+    place, true, sigma = (column[found.determined] for column in columns)
+    error = np.abs(place - place[:, None]) - np.abs(true - true[:, None])
+    assert len(place) >= 4
+    assert np.all(np.abs(error) < 3 * np.hypot(sigma, sigma[:, None]))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shuttle_on_one_lane_is_refused_with_advice(drive, seed):
+    with pytest.raises(bpmf.InputError, match="record a drive that curves among them"):
+        surveyed(shuttle(drive, 0, seed))
+
+
+def test_a_long_antenna_delay_of_a_known_anchor_is_not_taken_for_a_wall(drive):
+    found = surveyed(drive(anchors=SIX, reading=lambda t, _, to, d: d + (to == "a")), SIX)
+    assert found.range_offset == pytest.approx([1, 0, 0, 0, 0, 0], abs=0.1)
+
+
 def test_a_corridor_without_odometry_gets_a_warning(drive):
     anchors = {id: Anchor(10.0 * n, 4 * (n % 2), 2) for n, id in enumerate("abcde")}
     paths = {"r": lambda time: 1.3 * time + 2j + 1.5j * np.sin(time / 2)}

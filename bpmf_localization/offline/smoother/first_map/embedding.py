@@ -12,12 +12,14 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
 from bpmf_localization.core.beliefs import Floats, Indices
-from bpmf_localization.offline.smoother.dead_reckoning import Points, as_places, as_points
+from bpmf_localization.models.plane import Points, as_places, as_points
 from bpmf_localization.offline.smoother.first_map import tuning
 from bpmf_localization.offline.smoother.first_map.network import Chords, Edges, Network
-from bpmf_localization.offline.smoother.first_map.twists import twists
+from bpmf_localization.offline.smoother.first_map.twists import flips, twists
+from bpmf_localization.solvers.gauss_newton import StudentLoss
 
 _LANDMARKS = 24  # points besides the anchors from which shortest paths are taken
+_HALF_WEIGHT = 2.0  # sigmas of misfit at which an edge has half its weight, in the end
 _DAMPING = 1e-4  # 1/m², which holds what no edge holds
 
 
@@ -42,7 +44,7 @@ def embeddings(
 
 def robust_cost(misfits: Floats) -> Floats:
     """χ² along the last axis of misfits in sigmas, in which outliers count little."""
-    return 4 * np.log1p(misfits**2 / 4).sum(axis=-1)
+    return 2 * StudentLoss(1.0, _HALF_WEIGHT**2)(misfits).cost.sum(axis=-1)
 
 
 def _from_many_starts(
@@ -52,7 +54,9 @@ def _from_many_starts(
     start = _scaling(Edges.joined(measured, springs), network, rng)
     edges = Edges.joined(measured, springs._replace(length=0 * springs.length))
     stress, size = _Stress(edges, chords, network), float(start.std())
-    widths = np.geomspace(max(size / tuning.ROUGH_SIGMA, 2), 2, 2 * tuning.STAGES - 2)
+    widths = np.geomspace(
+        max(size / tuning.ROUGH_SIGMA, _HALF_WEIGHT), _HALF_WEIGHT, 2 * tuning.STAGES - 2
+    )
 
     def settled(flat: Floats, widths: Iterable[float]) -> Embedding:
         """The minimum near these places or near their mirror image, whichever is lower."""
@@ -73,12 +77,13 @@ def _from_many_starts(
         # Smooth waves, since a track that is merely jittered falls back into the same fold.
         waves = np.sin(start @ rng.normal(0, 1 / size, (3, 3)) + rng.uniform(0, 7, 3))
         flat = stress.unfolded(start + waves * size * (0.7 if found else 0.05), widths)
-        found.append(settled(flat, (*widths[2:], 2, 2)))
+        found.append(settled(flat, (*widths[2:], *[_HALF_WEIGHT] * 2)))
 
     reach, improved = float(np.median(network.ranges.length)), True
     while improved:
         best = min(found, key=lambda each: each.cost)
-        found += [settled(as_places(each), (2, 2, 2)) for each in twists(best.points, reach)]
+        others = *twists(best.points, reach), *flips(best.points, network.anchors)
+        found += [settled(as_places(each), [_HALF_WEIGHT] * 3) for each in others]
         improved = min(each.cost for each in found) < best.cost - tuning.RIVAL_COST
     return sorted(found, key=lambda each: each.cost)
 
@@ -130,8 +135,8 @@ class _Stress:
         return _along_main_axes(places)[:, :2]
 
     def lowered(self, places: Floats, width: float, pressure: float = 0.0) -> Floats:
-        """After some sweeps with Cauchy weights, which are half at `width` sigmas."""
-        weights = 1 / (self._edges.sigma**2 * (1 + (self.misfits(places) / width) ** 2))
+        """After some sweeps with the weights of Student's t, which are half at `width` sigmas."""
+        weights = StudentLoss(1.0, width**2)(self.misfits(places)).weight / self._edges.sigma**2
         gather = (self._difference.T @ sparse.diags(weights)).tocsr()
         order, before = self._order, places
         factor = splu(self._laplacian(gather)[order][:, order], "NATURAL", diag_pivot_thresh=0)

@@ -8,9 +8,10 @@ from scipy import sparse
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.evaluation.tracks import grouped
+from bpmf_localization.models.plane import Points, as_points
 from bpmf_localization.models.ranging import horizontal_distance
 from bpmf_localization.offline.smoother.build import known_heights
-from bpmf_localization.offline.smoother.dead_reckoning import Points, as_points, integrate
+from bpmf_localization.offline.smoother.dead_reckoning import integrate
 from bpmf_localization.offline.smoother.first_map import tuning
 from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.smoother.knots import Knots

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.offline.smoother.dead_reckoning import Points
+from bpmf_localization.models.plane import Points
+
+_CANDIDATE_POINTS = 24  # through pairs of which lines are tried
 
 
 class Motion(NamedTuple):
@@ -45,3 +47,12 @@ def main_axis(points: Points) -> tuple[complex, complex]:
     """The line that fits the points best: a point on it, and its direction."""
     centre = points.mean()
     return centre, np.exp(0.5j * np.angle(np.sum((points - centre) ** 2)))
+
+
+def median_axis(points: Points) -> tuple[complex, complex]:
+    """`main_axis` of the half of the points nearest to one line, by least median of squares."""
+    some = points[:: -(-len(points) // _CANDIDATE_POINTS)]
+    first, second = (some[ends, None] for ends in np.triu_indices(len(some), 1))
+    off = np.abs(((points - first) * np.exp(-1j * np.angle(second - first))).imag)
+    off = off[np.median(off, axis=1).argmin()]
+    return main_axis(points[off <= np.median(off)])

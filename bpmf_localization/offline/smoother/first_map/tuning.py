@@ -15,6 +15,7 @@ STARTS = (5, 24)  # fewest and most; in between, as many as make START_BUDGET ed
 START_BUDGET = 60_000
 CONFIRMING_STARTS = 8  # that must fit as well as the best, for the search to end early
 NARROW = 0.35  # width of a part of the map, as a share of its length, below which it may be twisted
+STRAIGHT = 0.15  # median distance of a drive from a line, over its spread along it, to count as one
 MOST_CUTS = 16  # places along the map at which a twist is tried
 SELF_SUFFICIENT = 4  # links in an epoch with which ranges alone check a map
 FAULTY_ODOMETRY = 2.0  # times that the ranges fit worse with it than without

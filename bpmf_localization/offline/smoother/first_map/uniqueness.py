@@ -3,7 +3,7 @@
 import numpy as np
 
 from bpmf_localization.core.beliefs import Indices, Mask
-from bpmf_localization.offline.smoother.dead_reckoning import Points
+from bpmf_localization.models.plane import Points
 from bpmf_localization.offline.smoother.first_map import tuning
 from bpmf_localization.offline.smoother.first_map.embedding import robust_cost
 from bpmf_localization.offline.smoother.first_map.network import Network

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from bpmf_localization.offline.smoother.cholesky import BorderedCholesky
+from bpmf_localization.solvers.bordered_cholesky import BorderedCholesky
 
 
 def bordered(banded, width, border):
