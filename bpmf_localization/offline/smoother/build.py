@@ -19,6 +19,7 @@ from bpmf_localization.offline.smoother.dead_reckoning import Moves, align
 from bpmf_localization.offline.smoother.factors import range_factor
 from bpmf_localization.offline.smoother.knots import Knots
 from bpmf_localization.offline.smoother.problem import HEADING, Increments, Problem, Unknowns, Z
+from bpmf_localization.offline.smoother.range_noise import likeliest_offset
 from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
 from bpmf_localization.offline.smoother.standing import standing_durations
 from bpmf_localization.offline.smoother.statistics import group_medians
@@ -68,10 +69,10 @@ def build(
         bounds_of(parameters),
     )
     problem, determined = problem.with_ranges(pose.min(axis=1) >= 0), np.isfinite(rough[:, 0])
-    # NLOS only lengthens a range, so the common offset starts where the shortest ones fit.
     known = problem.with_ranges(problem.between_known(determined))
-    if len(residual := range_factor(known, values, values.slots).residual):
-        values.common_offset[:] = np.quantile(residual, tuning.SHORTEST_SHARE)
+    values.common_offset[:] = likeliest_offset(
+        known, range_factor(known, values, values.slots).residual
+    )
     return problem, values, determined
 
 

@@ -26,6 +26,8 @@ from bpmf_localization.solvers.forward_backward import given_the_others
 from bpmf_localization.solvers.gauss_newton import Loss
 from bpmf_localization.solvers.sparse_gauss_newton import GaussianLoss
 
+_OFFSET_RANGES = 400  # from which the common offset is first guessed
+
 
 class Levels(NamedTuple):
     """What is learnt of a site and its radios as a whole."""
@@ -45,7 +47,7 @@ class RangeNoise:
     errors: LinkErrorModel
     white: Floats  # m², new with every range
     nearby: Indices  # how many ranges of the same pass have its multipath
-    weight: Floats  # how much it counts for that, from 0 to 1
+    weight: Floats  # how much it counts, from 0 to 1, for that and for its link's misfit
     clear: Floats  # the probabilities that it was a good range of a clear link,
     nlos: Floats  # that its link had no line of sight,
     wild: Floats  # and that it was plain wrong
@@ -84,13 +86,15 @@ class RangeNoise:
         expected = given_the_others(prior.T, ((density + outlier) ** weight).T, keeping).T
         joint = expected * (density + outlier)
         total = joint.sum(axis=0)
+        clear = (expected * density)[Condition.CLEAR] / total
+        weight /= _misfit_of_link(ranges.link, residual**2 / (white + multipath), clear * weight)
         return cls(
             levels,
             errors,
             white,
             nearby,
             weight,
-            clear=(expected * density)[Condition.CLEAR] / total,
+            clear,
             nlos=joint[link_errors.IS_NLOS].sum(axis=0) / total,
             wild=errors.wild_share / link_errors.WILD_SPAN / total,
         )
@@ -119,6 +123,22 @@ class RangeNoise:
         )
 
 
+def likeliest_offset(problem: Problem, residual: Floats) -> float:
+    """The common offset that explains these residuals best if most links are blocked.
+
+    NLOS only lengthens a range, so that is the lowest one that many ranges agree on. From a higher
+    one, blocked ranges would pass for clear.
+    """
+    if not len(residual):
+        return 0.0
+    rows = slice(None, None, -(-len(residual) // _OFFSET_RANGES))
+    distance, residual = problem.ranges.distance[None, rows], residual[rows]
+    none, multipath = np.zeros(distance.shape), np.array(Levels().multipath)
+    errors = link_error_model(distance, none == 0, none, multipath, tuning.MOST_NLOS)
+    cost = LinkLoss(errors, none, none + 1)(residual - residual[:, None]).cost.sum(axis=1)
+    return float(residual[cost.argmin()])
+
+
 def by_node(problem: Problem, column: Floats) -> Floats:
     """The median of a column over each node's ranges; NaN for a node with none."""
     ends = problem.radios.node[problem.ranges.radio].ravel()
@@ -134,6 +154,15 @@ def hidden_nlos_sigmas(problem: Problem, noise: RangeNoise) -> Floats:
     ends, nodes = problem.radios.node[problem.ranges.radio].ravel(), problem.radios.nodes
     blocked, count = (np.bincount(ends, each, nodes) for each in (noise.nlos.repeat(2), None))
     return tuning.HIDDEN_NLOS * (blocked / np.maximum(count, 1)) ** 2
+
+
+def _misfit_of_link(link: Indices, squares: Floats, weight: Floats) -> Floats:
+    """For each range, its link's weighted mean of `squares` with one more of 1, and at least 1.
+
+    A fault too small for a condition of its own, such as a nudged anchor, still shows there.
+    """
+    found, expected = (np.bincount(link, each) + 1 for each in (weight * squares, weight))
+    return np.maximum(found / expected, 1)[link]
 
 
 def _white_sigmas(problem: Problem, residual: Floats) -> Floats:

@@ -15,7 +15,6 @@ MIN_REDUNDANCY = 0.25  # share of the multipath that is taken to show in the res
 START_SIGMA = 0.15  # m of the rough tracks' own error, which at first counts as multipath
 MOST_NLOS = 0.7  # share of links, so that some are always expected to be clear
 HIDDEN_NLOS = 0.6  # m of sigma that is added to a position whose links are all blocked
-SHORTEST_SHARE = 0.1  # of ranges that read short at the start: fewer than are clear on any site
 NOISIEST_LINK = 1.5  # times the typical white noise; what scatters more counts as outliers
 POOLED_RANGES = 10  # a link with fewer ranges is judged mostly by the other links' noise
 

@@ -110,6 +110,7 @@ RANGE_FAULTS = {
     "two devices with one id": lambda t, _, to, d: np.where(
         (to == "a") & (t % 0.5 > 0), d[::-1], d
     ),
+    "a third read far too short": lambda t, _, to, d: np.where(t % 0.75 == 0, d / 3, d),
     "antenna delays": lambda t, _, to, d: d - {"a": 0.2, "b": 0.8, "c": 0.4, "d": 0.6}[to],
     "scale": lambda t, _, to, d: 1.06 * d,
 }
