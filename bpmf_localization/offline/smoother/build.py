@@ -70,9 +70,8 @@ def build(
     )
     problem, determined = problem.with_ranges(pose.min(axis=1) >= 0), np.isfinite(rough[:, 0])
     known = problem.with_ranges(problem.between_known(determined))
-    values.common_offset[:] = likeliest_offset(
-        known, range_factor(known, values, values.slots).residual
-    )
+    residual = range_factor(known, values, values.slots).residual
+    values.common_offset[:] = likeliest_offset(known, residual)
     return problem, values, determined
 
 

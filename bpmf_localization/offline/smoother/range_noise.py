@@ -167,9 +167,13 @@ def _misfit_of_link(link: Indices, squares: Floats, weight: Floats) -> Floats:
 
 def _white_sigmas(problem: Problem, residual: Floats) -> Floats:
     """A link that scatters far more than the others has outliers, and those have a bias."""
-    link = problem.ranges.link
-    white = white_sigmas(link, residual, problem.ranges.links, tuning.POOLED_RANGES)[link]
-    typical = max(np.median(white) if len(white) else 0.0, tuning.MIN_WHITE_SIGMA)
+    if not len(link := problem.ranges.link):
+        return residual
+    # One outlier spoils three second differences, so a share of them would spoil the median too.
+    usual = np.abs(residual) <= tuning.GROSS_RESIDUAL * np.median(np.abs(residual))
+    links = problem.ranges.links
+    white = white_sigmas(link[usual], residual[usual], links, tuning.POOLED_RANGES)[link]
+    typical = max(np.median(white), tuning.MIN_WHITE_SIGMA)
     return white.clip(tuning.MIN_WHITE_SIGMA, tuning.NOISIEST_LINK * typical)
 
 

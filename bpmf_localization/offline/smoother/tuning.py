@@ -16,6 +16,7 @@ START_SIGMA = 0.15  # m of the rough tracks' own error, which at first counts as
 MOST_NLOS = 0.7  # share of links, so that some are always expected to be clear
 HIDDEN_NLOS = 0.6  # m of sigma that is added to a position whose links are all blocked
 NOISIEST_LINK = 1.5  # times the typical white noise; what scatters more counts as outliers
+GROSS_RESIDUAL = 8.0  # times the median residual, beyond which a range tells nothing of that noise
 POOLED_RANGES = 10  # a link with fewer ranges is judged mostly by the other links' noise
 
 # --- Calibration: its priors are Student's t, so that a large error is still found
