@@ -60,7 +60,7 @@ def losses(noise: Noise, problem: Problem, factors: Factors, least_slack: float 
     slack = np.where(problem.standing[knot] > 0, 1, widening[problem.knots.robot[knot]])
     prior_sigma = problem.prior_sigma.flat[factors.priors.slots[:, 0]]
     return Losses(
-        noise.ranges.loss,
+        noise.ranges.loss(problem.clear_degrees),
         GaussianLoss(_odometry_variances(noise, problem, factors.odometry.residual)),
         StudentLoss(_motion_variances(noise, problem), tuning.PRIOR_DEGREES, 1 / slack),
         StudentLoss(prior_sigma**2, tuning.PRIOR_DEGREES),

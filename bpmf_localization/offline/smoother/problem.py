@@ -73,6 +73,7 @@ class Problem:
     prior_sigma: Unknowns  # infinite for none
     bounds: Floats  # (2, 3): the lowest and the highest x, y and z of a robot
     lasting_multipath: float = 0.0  # share of it that is the same on every pass by a place
+    clear_degrees: float | None = None  # of Student's t for a clear range; None for a Gaussian
 
     def between_known(self, knots: Mask) -> Mask:
         """The ranges whose ends are anchors or among these knots."""

@@ -23,7 +23,7 @@ from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns
 from bpmf_localization.offline.smoother.statistics import group_medians, white_sigmas
 from bpmf_localization.solvers.forward_backward import given_the_others
-from bpmf_localization.solvers.gauss_newton import Loss
+from bpmf_localization.solvers.gauss_newton import Loss, StudentLoss
 from bpmf_localization.solvers.sparse_gauss_newton import GaussianLoss
 
 _OFFSET_RANGES = 400  # from which the common offset is first guessed
@@ -75,7 +75,7 @@ class RangeNoise:
         )
         multipath = np.maximum(errors.multipath, tuning.MIN_MULTIPATH_SIGMA**2)
         errors = errors._replace(multipath=multipath)
-        weight = (white + multipath) / (white + sharers * multipath)
+        in_pass, weight = ((white + multipath) / (white + n * multipath) for n in (nearby, sharers))
 
         way = np.abs(np.diff(travel + link_errors.STILL_SPEED * ranges.time, prepend=0))
         keeping = np.exp(-way / link_errors.CONDITION_TRAVEL)
@@ -83,7 +83,7 @@ class RangeNoise:
         prior = errors.prior(np.arange(len(Condition))[:, None])
         density = LinkLoss(errors, white, weight).densities(residual) / prior
         outlier = errors.outlier_density(residual, white + multipath)
-        expected = given_the_others(prior.T, ((density + outlier) ** weight).T, keeping).T
+        expected = given_the_others(prior.T, ((density + outlier) ** in_pass).T, keeping).T
         joint = expected * (density + outlier)
         total = joint.sum(axis=0)
         clear = (expected * density)[Condition.CLEAR] / total
@@ -104,9 +104,10 @@ class RangeNoise:
         """The sigma of one clear range by itself."""
         return np.sqrt(self.white + self.errors.multipath)
 
-    @property
-    def loss(self) -> Loss:
-        return GaussianLoss(self.single**2, self.weight * self.clear)
+    def loss(self, degrees: float | None) -> Loss:
+        """Gaussian, or Student's t with these degrees of freedom."""
+        variance, weight = self.single**2, self.weight * self.clear
+        return StudentLoss(variance, degrees, weight) if degrees else GaussianLoss(variance, weight)
 
     def learnt(self, problem: Problem, residual: Floats, used_up: float) -> Levels:
         """`used_up` is how many unknowns were fitted to these ranges, which hides some error."""

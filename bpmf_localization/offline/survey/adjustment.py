@@ -42,7 +42,9 @@ class Adjustment:
         advance: Callable[[], object],
     ) -> None:
         # A pose rests on one pass, but an anchor on all, and their multipath is partly the same.
-        self._problem = replace(problem, lasting_multipath=tuning.SYSTEMATIC)
+        self._problem = replace(
+            problem, lasting_multipath=tuning.SYSTEMATIC, clear_degrees=tuning.CLEAR_DEGREES
+        )
         self._values, self._determined = values, determined
         self._given, self._advance = given, advance
         self._framed = given.placed.sum() > 1
