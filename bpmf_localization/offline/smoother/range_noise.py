@@ -174,7 +174,7 @@ def _white_sigmas(problem: Problem, residual: Floats) -> Floats:
     usual = np.abs(residual) <= tuning.GROSS_RESIDUAL * np.median(np.abs(residual))
     links = problem.ranges.links
     white = white_sigmas(link[usual], residual[usual], links, tuning.POOLED_RANGES)[link]
-    typical = max(np.median(white), tuning.MIN_WHITE_SIGMA)
+    typical = max(float(np.median(white)), tuning.MIN_WHITE_SIGMA)
     return white.clip(tuning.MIN_WHITE_SIGMA, tuning.NOISIEST_LINK * typical)
 
 
