@@ -53,6 +53,7 @@ class Episode:
     end: float
     size: float = 0.0  # the mean of a link's bias, the odometry's scale, the lag or a height error
     variance: float = 0.0  # of the same
+    latest: float = 0.0
     causes: Counter[LinkCause] = field(default_factory=Counter)  # of a link, by the reviews
     among_walls: bool = False  # where an estimator is at times mistaken about the cause
     reviews: int = 0
@@ -161,7 +162,7 @@ class FaultLog:
         episode = self._open.setdefault(key, Episode(*key, now, now))
         episode.end, episode.reviews = now, episode.reviews + 1
         episode.among_walls |= self._among_walls[robot]
-        change = size - episode.size
+        episode.latest, change = size, size - episode.size
         episode.size += change / episode.reviews
         episode.variance += (change * (size - episode.size) - episode.variance) / episode.reviews
         return episode

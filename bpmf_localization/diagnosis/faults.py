@@ -122,7 +122,7 @@ def explained(episodes: Iterable[Episode]) -> set[str]:
 def _check_lag(cases: Sequence[Episode], parameters: Parameters) -> Iterator[Advice]:
     if not cases:
         return
-    lag = max(cases, key=lambda case: case.duration).size
+    lag = max(cases, key=lambda case: case.duration).latest
     latency, robots = parameters.range_latency + lag, listed(sorted({c.robot for c in cases}))
     if latency < 0:
         symptom, remedy = f"ahead of the odometry by {-lag:.2f} s", "Is the odometry late?"

@@ -32,11 +32,11 @@ _TABLE = np.array(
     [
         # prior, the path error's mean, sigma and correlation length, further white noise
         (1.0, 0.0, 0.0, 1.5, 0.0),
-        (0.35, 0.35, 0.15, 3.0, 0.05),  # the three NLOS priors are shares of `nlos_share`
-        (0.4, 1.1, 0.45, 4.0, 0.1),
+        (0.35, 0.35, 0.15, 3.0, 0.0),  # the three NLOS priors are shares of `nlos_share`
+        (0.4, 1.1, 0.45, 4.0, 0.0),
         (0.25, 0.9, 0.2, 4.0, 0.55),
-        (0.003, 0.0, 1.5, 100.0, 0.03),
-        (0.003, 0.0, 6.0, 10.0, 1.0),
+        (0.003, 0.0, 1.5, 100.0, 0.0),
+        (0.003, 0.0, 5.0, 100.0, 0.2),
         (1e-6, 0.0, 0.0, 1.5, 0.0),  # a pair has SWAP_SHARE
     ]
 )
@@ -45,6 +45,7 @@ IS_NLOS = np.isin(list(Condition), [Condition.SHADOWED, Condition.BLOCKED, Condi
 IS_FAULT = np.isin(list(Condition), [Condition.MOVED, Condition.FAULTY])
 UWB_NOISE = 0.15  # m. The table's errors grow in proportion for a radio that is noisier
 NLOS_SHARE = 0.15  # of links, unless more are seen to be
+MOST_NLOS = 0.7  # and at most, so that some are always expected to be clear
 SWAP_SHARE = 1e-3  # of pairs of anchors, which have each other's place in the file
 NEIGHBOUR_FAULTS = 5.0  # times as many as an anchor's: a neighbour can be wrong about itself
 CONDITION_TRAVEL = 10.0  # m over which a link's condition is drawn anew
@@ -85,6 +86,16 @@ class LinkErrorModel(NamedTuple):
         """Of the path error, in m²."""
         return (_SIGMA[condition] * self.coarseness) ** 2 + self.multipath
 
+    def correlation(self, condition: Indices, travel: Floats, elapsed: Floats) -> Floats:
+        """Of the path error, over so many m and s.
+
+        At rest, only its multipath changes. Otherwise a standing robot would gather evidence on
+        its links' conditions from ranges that tell it nothing new.
+        """
+        at_rest = STILL_SPEED * elapsed / CORRELATION_LENGTH[Condition.CLEAR]
+        share = self.multipath / self.variance(condition)
+        return np.exp(-travel / CORRELATION_LENGTH[condition] - share * at_rest)
+
     def white(self, condition: Indices) -> Floats:
         """The variance that the condition adds to the radio's white noise, in m²."""
         return (_WHITE[condition] * self.coarseness) ** 2
@@ -115,6 +126,11 @@ def link_error_model(
         wild_share * ones,
         spike_share * ones,
     )
+
+
+def redraw_probability(travel: Floats, elapsed: Floats) -> Floats:
+    """That a link's condition has been drawn anew, over so many m and s."""
+    return np.minimum((travel + STILL_SPEED * elapsed) / CONDITION_TRAVEL, 1)
 
 
 def normal_density(error: Floats, variance: Floats) -> Floats:

@@ -7,9 +7,8 @@ radio's own noise makes it all but impossible, or the robot has moved too far fo
 
 import math
 import statistics
+from collections.abc import Callable
 from dataclasses import dataclass
-
-from bpmf_localization.protocol.belief_table import BeliefTable
 
 FALSE_ALARM = 1e-8  # chance of a run that noise alone is allowed to explain
 MEMORY = 100  # changes of value, over which a radio's noise is judged
@@ -54,7 +53,12 @@ class FrozenRanges:
         return key in self._links
 
     def is_frozen(
-        self, key: LinkKey, time: float, value: float, table: BeliefTable, travel: complex | None
+        self,
+        key: LinkKey,
+        time: float,
+        value: float,
+        is_anchor: Callable[[str], object],
+        travel: complex | None,
     ) -> bool:
         """Take a link's next range. `travel` is the odometer's reading, None while it is silent."""
         link = self._links.get(key)
@@ -71,7 +75,7 @@ class FrozenRanges:
         link.repeats, link.repeated_at = link.repeats + 1, time
         if not link.frozen and link.repeats >= FEWEST_REPEATS * self._run_length:
             link.frozen = self._defies_noise(link, travel) or self._defies_motion(
-                key, table, travel
+                key, is_anchor, travel
             )
             link.frozen_at = time
         return link.frozen
@@ -109,16 +113,16 @@ class FrozenRanges:
         chance = max(self._quantum / (2 * sigma), min(1 - 1 / self._run_length, 0.2), 0.01)
         return bool(chance ** (link.repeats / self._run_length) <= FALSE_ALARM)
 
-    def _defies_motion(self, own: LinkKey, table: BeliefTable, travel: complex | None) -> bool:
+    def _defies_motion(
+        self, own: LinkKey, is_anchor: Callable[[str], object], travel: complex | None
+    ) -> bool:
         link = self._links[own]
-        if not (
-            table.anchor(own[1]) and link.change and self._changes
-        ):  # robots may keep formation
+        if not (is_anchor(own[1]) and link.change and self._changes):  # robots may keep formation
             return False
         needed = max(SHORTEST_TRAVEL, 3 * self._quantum)
         if abs(link.change) < 2.5 * self._quantum:  # it levelled off, as when passing an anchor
             needed += 2 * math.sqrt(8 * abs(link.value) * self._quantum)
-        ranges = {key: other.value for key, other in self._links.items() if table.anchor(key[1])}
+        ranges = {key: other.value for key, other in self._links.items() if is_anchor(key[1])}
         link.others = link.others or ranges
         changes = [abs(ranges.get(key, old) - old) for key, old in link.others.items()]
         by_ranges = statistics.median_low(sorted(changes)[1:]) if len(changes) > 2 else 0.0

@@ -54,7 +54,9 @@ class Member:
         """Queue a range, or say why not."""
         far_id = reading.to_id if own else reading.from_id
         key = antenna, far_id
-        if self._watches[own].is_frozen(key, reading.time, reading.distance, table, self.travel):
+        if self._watches[own].is_frozen(
+            key, reading.time, reading.distance, table.anchor, self.travel
+        ):
             return drops.RANGE_FROZEN
         inbox = self._inboxes[own]
         if (readings := inbox.get(key)) is not None:

@@ -18,7 +18,7 @@ from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.links import Fit, fit_ranges
 from bpmf_localization.report.wording import percent
 
-OUT_OF_REACH = "out_of_reach"  # the kind of finding that is no fault: a few robots stayed apart
+RESERVATION = "reservation"  # the kind of finding that is no fault, yet no proof of health
 DISTORTING = {"wrong_height", "changing_height"}  # kinds that make sound links look suspect
 _FEW_ROBOTS = 0.2  # share of the team
 FEWEST_RANGES = 100  # before the fit as a whole is worth a word
@@ -135,7 +135,7 @@ def _not_located(recording: Recording, run: Run, located: Mask, fit: Fit) -> Ite
     references = _references(fit, lost)
     stragglers = references < 3 and len(lost) <= _FEW_ROBOTS * len(ranging)
     for found in faults.check_located(state, lost, references, anchors):
-        yield found._replace(kind=OUT_OF_REACH) if stragglers else found
+        yield found._replace(kind=RESERVATION) if stragglers else found
 
 
 def _references(fit: Fit, lost: list[str]) -> int:
@@ -190,8 +190,9 @@ def _poor_fit(run: Run, fit: Fit) -> Iterator[Advice]:
         return
     typical, misfits = np.median(np.abs(fit.residual[judged])), fit.misfit[judged].mean()
     if typical > max(1.5 * run.parameters.range_sigma, 0.05 * np.median(fit.distance)):
+        learnt = is_robust(run.parameters)  # as it learns a coarse radio's noise
         yield Advice(
-            "poor_fit",
+            RESERVATION if learnt else "poor_fit",
             f"The ranges are typically {typical:.2f} m off the estimates, far more than "
             f"range_sigma, {run.parameters.range_sigma:g} m. Check for moved or swapped anchors, "
             "the heights and the ranges' unit; if those are right, raise range_sigma.",

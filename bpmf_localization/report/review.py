@@ -12,7 +12,7 @@ from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score, compare
 from bpmf_localization.offline.run import Run
 from bpmf_localization.protocol import drops
 from bpmf_localization.recordings.recording import Recording
-from bpmf_localization.report.findings import OUT_OF_REACH, find_warnings
+from bpmf_localization.report.findings import RESERVATION, find_warnings
 from bpmf_localization.report.links import Fit, fit_ranges
 from bpmf_localization.report.notes import find_long_ranges, find_notes, find_reservations
 from bpmf_localization.report.suspects import judge_links, suspect_ends
@@ -70,8 +70,8 @@ def review(recording: Recording, run: Run) -> Review:
     errors = compare(recording, tracks, interpolate=run.smoothed)
     score = errors.score() if errors.warmed_up.any() else None
     found = find_warnings(recording, run, located, fit, links, blamed, score)
-    warnings = [*recording.warnings, *(text for kind, text in found if kind != OUT_OF_REACH)]
-    reservations = [text for kind, text in found if kind == OUT_OF_REACH]
+    warnings = [*recording.warnings, *(text for kind, text in found if kind != RESERVATION)]
+    reservations = [text for kind, text in found if kind == RESERVATION]
     if not warnings:
         reservations += find_reservations(run, located, fit, score)
     return Review(

@@ -1,5 +1,6 @@
 """A running robot and the report name a faulty source in the same words, and blame no other."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -102,6 +103,66 @@ def test_an_anchor_that_reads_long(drive):
         ["suspect anchor 'b'", "too long"],
         drive(radio=lambda t, id, d: d + 1.2 * (id == "b" and t > 15)),
     )
+
+
+def test_a_bumped_anchor(drive):
+    bumped = Anchor(8.6, 6.8, 2.5)
+    before, after = drive(), drive(more_anchors={"c": bumped})
+    distance = np.where(before.ranges.time < 15, before.ranges.distance, after.ranges.distance)
+    assert_only(
+        ["suspect anchor 'c'"], replace(before, ranges=replace(before.ranges, distance=distance))
+    )
+
+
+def test_a_lag_is_told_with_the_latency_that_fits(drive):
+    recording = drive()
+    late = replace(recording, ranges=replace(recording.ranges, time=recording.ranges.time + 0.8))
+    for (sentence,) in told(late):
+        latency = float(re.search(r"Set range_latency to (\d\.\d+)", sentence)[1])
+        assert latency == pytest.approx(0.8, abs=0.15)
+    assert told(late, range_latency=latency) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("radio", "words", "healthy"),
+    [
+        (lambda t, id, d: d + {"a": 0.8, "b": 1.2}.get(id, 0) * (t > 20), "through walls", False),
+        (lambda t, id, d: d + {"a": 0.5, "b": -0.4, "c": 0.1}.get(id, 0), "antenna delays", True),
+    ],
+    ids=["walls", "delays"],
+)
+def test_walls_are_told_from_antenna_delays(drive, radio, words, healthy):
+    *_, live = diagnoses(recording := drive(radio=radio), Parameters())
+    offline = review(recording, localize(recording, Parameters()))
+    assert live.advice == offline.warnings == [] and offline.healthy == healthy
+    for notes in ([text for _, text in live.notes], offline.notes):
+        assert [words in text for text in notes] == [True]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_coarse_radio_raises_no_alarm(drive, seed):
+    rng = np.random.default_rng(seed)
+    waves = {id: rng.uniform(0, 7, (2, 8)) for id in "abcdefg"}
+
+    def coarse(t, id, distance):
+        rate, phase = waves[id]
+        return abs(distance + 0.4 * np.cos(rate * t / 4 + phase).sum() + rng.normal(0, 0.5))
+
+    far = {id: Anchor(3 * x - 8, 3 * y - 6, z) for id, (x, y, z) in drive().anchors.items()}
+    recording = drive(radio=coarse, more_anchors=far | {"e": Anchor(4, -6, 2.5)})
+    assert [found.advice for found in diagnoses(recording, Parameters()) if found.advice] == []
+    assert review(recording, localize(recording, Parameters())).warnings == []
+
+
+def test_a_robot_that_has_not_moved_is_never_called_healthy(drive):
+    rng = np.random.default_rng(0)
+    recording = drive(lambda *_: (0, 0), lambda t, id, d: 5.59 + rng.normal(0, 0.05))
+    *_, live = diagnoses(recording, Parameters())
+    offline = review(recording, localize(recording, Parameters()))
+    assert live.located and not (live.has_moved or live.advice or offline.healthy)
+    assert ["'r' are unverified" in text for text in [live.notes[0].text, *offline.notes]] == [
+        True
+    ] * 2
 
 
 def test_a_wrong_height_is_told_with_the_one_that_fits(drive):

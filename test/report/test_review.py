@@ -169,7 +169,8 @@ def test_noise_that_the_robots_have_got_used_to_is_still_reported(room):
     rng = np.random.default_rng(1)
     recording = room(reading=lambda *row: (*row[:3], row[3] + rng.normal(0, 1)))
     result = reviewed_at_the_truth(recording, range_sigma=1.0)
-    assert ["far more than range_sigma" in text for text in result.warnings] == [True]
+    assert ["far more than range_sigma" in text for text in result.notes] == [True]
+    assert not result.healthy
 
 
 def test_many_spikes_on_no_link_in_particular(room):

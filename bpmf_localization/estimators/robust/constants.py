@@ -45,10 +45,10 @@ NOISIER = 2.0  # times the declared variance, above which the multipath must be 
 SETTLED_COUNT = 40.0  # from this many degrees of freedom
 OUTLIER_WEIGHT = 0.3  # of a range in the count of outliers, since those come in bursts
 MOST_OUTLIERS = 0.5  # share of ranges that are wild, and likewise spikes
-MOST_NLOS = 0.7  # share of links
-NLOS_FADING = 0.3  # a review; the first guess of that share is divided by the sum, once over 1
-OBSTRUCTION_TIME = 10.0  # s over which the share of obstructed links is averaged
-LONE_OBSTRUCTION = 0.7  # links that do not count towards that share: one alone shows plainly
+NLOS_FADING = 0.6  # a review; the first guess of that share is divided by the sum, once over 1
+OBSTRUCTION_TIME = 5.0  # s over which the share of obstructed links is averaged
+FULL_OBSTRUCTION = 0.8  # m of error, from which a link counts fully
+CLEARING = 0.1  # times as fast does it fall: walls stay, even if the labels miss them for a while
 
 # ---- The search
 
@@ -84,15 +84,17 @@ MIRROR_SIGMAS = 2.0  # within which a robot is on the line of its references
 # Real errors have heavier tails than any model. As in aviation's Gaussian overbounding, the
 # variance is the sum's times this, and up to 1 more for a robot that lives on its neighbours.
 OVERBOUND = 2.0
-HIDDEN_NLOS = 1.4  # m of sigma for all links obstructed: where many are, some look clear
-UNVERIFIED_SIGMA = 0.15  # m, the least of that at the start, since one spot need show no fault,
-VERIFYING_TRAVEL = 10.0  # fading over this many m
+HIDDEN_NLOS = 1.6  # m of sigma for all links obstructed: where many are, some look clear
+LONE_OBSTRUCTION = 0.7  # links that do not count towards that: one alone shows plainly
+UNVERIFIED_SIGMA = 0.22  # m, the least that is reported at the start: one spot need show no fault
+VERIFYING_TRAVEL = 10.0  # m, after which a robot's track has been checked
 TIMING_SIGMA = 0.1  # s. A range that is timed by its receipt is about this late, and so is the pose
 RIVAL_BOOST = 20.0  # times its weight, or its root if that is less, that another place counts for
 NEARBY_SIGMAS = 3.0  # components within this of the heaviest make up the reported position
 RIVAL_PROBABILITY = 0.01  # of all others together, below which the place is determined
 LEADING_SHARE = 0.3  # of the weight, which the likeliest place needs to be reported, not the mean
 KNOWN_HEADING_SIGMA = 0.35  # rad, below which a heading is reported
+REVERSAL_SIGMAS = 2.0  # by which u must differ from 0 for that
 SURE_HEADING_SIGMA = 0.3  # rad, below which odometry shows which way a robot goes
 MEASURED_HEIGHT_SIGMA = 0.1  # m, of a barometer or a downward range finder
 UNKNOWN_HEIGHT_SIGMA = 3.0  # m, of a robot that is told only its x and y: a storey

@@ -43,6 +43,7 @@ class LinkErrors(NamedTuple):
 
     usable: Floats  # 1 for a range that goes into the update, and otherwise 0
     travel: Floats  # m, of both ends since the link's range before
+    elapsed: Floats  # s, likewise
     far_sigma: Floats
     far_correlation: Floats
     radio_noise: Floats  # m²
@@ -111,7 +112,8 @@ def _link_errors(context: Context, before: Readings, usable: Mask) -> LinkErrors
     far = far_errors(context, before, travel)
     return LinkErrors(
         usable + 0.0,
-        travel + link_errors.STILL_SPEED * (ranges.received - before.received),
+        travel,
+        ranges.received - before.received,
         far.sigma,
         far.correlation * continued,
         ranges.variance * context.noise.white_factors(slice(None), ranges),
@@ -129,7 +131,7 @@ def _aged(prior: GaussianSum, errors: LinkErrors, context: Context) -> GaussianS
     condition, model = labels[:, path], errors.model
     correlation, level = np.ones(prior.mean.shape), np.zeros(prior.mean.shape)
     correlation[:, far] = errors.far_correlation
-    correlation[:, path] = np.exp(-errors.travel / link_errors.CORRELATION_LENGTH[condition])
+    correlation[:, path] = model.correlation(condition, errors.travel, errors.elapsed)
     variance = layout.prior_variance(labels)
     level[:, path], variance[:, path] = model.mean(condition), model.variance(condition)
     x, P = kalman.decay(prior.mean, prior.covariance, correlation, level, variance)
@@ -203,7 +205,10 @@ def _relabelled(
     path, model = context.layout[PATH_ERROR], errors.model
     nu, PHt, _, variance, _, density = innovations
     condition, error = mixture.labels[:, path], mixture.mean[:, path]
-    redraw, gate = np.minimum(errors.travel / link_errors.CONDITION_TRAVEL, 1), c.SURPRISE_SIGMAS**2
+    redraw, gate = (
+        link_errors.redraw_probability(errors.travel, errors.elapsed),
+        c.SURPRISE_SIGMAS**2,
+    )
     doubted = (nu * nu > gate * variance) | (redraw > c.LIKELY)
     doubted |= (error - model.mean(condition)) ** 2 > gate * model.variance(condition)
     doubted |= (condition != Condition.CLEAR) & (
@@ -259,7 +264,7 @@ def _fit(
     white = Sample(noise * update.weighted_innovation[best] ** 2, noise * precision)
 
     # A neighbour's own error would pass for multipath.
-    renewed = -np.expm1(-errors.travel / link_errors.CORRELATION_LENGTH[Condition.CLEAR])
+    renewed = 1 - model.correlation(0 * condition, errors.travel, errors.elapsed)
     novelty = clear * context.links.latest.is_anchor * renewed / model.multipath
     explained = np.maximum(model.multipath - kalman.diagonal(posterior.covariance)[best, path], 0)
     multipath = Sample(novelty * posterior.mean[best, path] ** 2, novelty * explained)

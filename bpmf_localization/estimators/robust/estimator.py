@@ -34,6 +34,7 @@ class GaussianSumFilter(Estimator):
         self._levers, self._antennas = np.zeros((0, 1, 3)), np.zeros(0, int)
         self._motion, self._noise = Predictor(self._body), RadioNoise()
         self._relocalizer, self._guesses = Relocalizer(), Guesses()
+        self._ended: tuple[GaussianSum, Context] | None = None
 
     def begin_step(self, duration: float, links: Links, motion: Motion) -> None:
         """Predict. That is the step's first broadcast."""
@@ -62,10 +63,13 @@ class GaussianSumFilter(Estimator):
         mixture = within_bounds(mixture, self.parameters)
         if reviewing:
             mixture, self._reviewed_at = review(mixture, context), self._now
-            self._noise.count_obstructed(mixture, context.layout, context.links)
+            self._noise.count_obstructed(
+                mixture, context.layout, context.links, self.parameters.range_sigma
+            )
             self._relocalizer.remember(mixture, context)
         self._sum = self._relocalizer.relocalize(mixture, context, reviewing)
         self._table, self._context, self._anchored = context.links, context, None
+        self._ended = self._sum, context
 
     def beliefs(self) -> Beliefs:
         known, spatial = self._relocalizer.known, self.parameters.dimensions == 3
@@ -86,7 +90,8 @@ class GaussianSumFilter(Estimator):
         )
 
     def health(self, robot: int) -> Health:
-        return health_of(robot, self._sum, self._context)
+        """As of the latest step that has ended."""
+        return health_of(robot, *self._ended) if self._ended else Health()
 
     def add(self, ids: Sequence[str]) -> None:
         robots = len(self._antennas)
@@ -109,7 +114,7 @@ class GaussianSumFilter(Estimator):
         self._relocalizer.seed(robot)
 
     def _resize(self, staying: Mask, new: int) -> None:
-        self._table = self._table.resized(staying, new)
+        self._table, self._ended = self._table.resized(staying, new), None
         self._levers = np.pad(self._levers[staying], ((0, new), (0, 0), (0, 0)))
         self._antennas = np.append(self._antennas[staying], np.ones(new, int))
         for part in (self._motion, self._noise, self._relocalizer, self._guesses):

@@ -7,7 +7,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.links import LinkTable, Readings
-from bpmf_localization.estimators.robust.state import PATH_ERROR, PerRobot
+from bpmf_localization.estimators.robust.state import FAR_ERROR, PATH_ERROR, PerRobot
 from bpmf_localization.models import link_errors
 from bpmf_localization.models.link_errors import Condition, LinkErrorModel, link_error_model
 from bpmf_localization.models.state import StateLayout
@@ -40,7 +40,7 @@ class RadioNoise(PerRobot):
     # The factors of the white noise and of the multipath, and the shares of wild ranges and spikes.
     _means: Floats = np.array([1.0, 1.0, *_LEAST_OUTLIERS])
     _counts: Floats = np.full(len(_means), c.NOISE_PRIOR_COUNT)
-    obstructed: Floats = np.array(0.0)  # the recent share of links that are not clear
+    obstructed: Floats = np.array(0.0)  # the recent share of links that are obstructed or faulty
     _reviews: Floats = np.array(0.0)
 
     @property
@@ -66,7 +66,7 @@ class RadioNoise(PerRobot):
         """Of some robots' links."""
         white, multipath, wild, spike = self._learnt(robots, range_sigma)
         first = link_errors.NLOS_SHARE / np.maximum(self._reviews * c.NLOS_FADING, 1)
-        nlos = np.minimum(np.maximum(self.obstructed, first), c.MOST_NLOS)[robots, None]
+        nlos = np.minimum(np.maximum(self.obstructed, first), link_errors.MOST_NLOS)[robots, None]
         is_anchor = ranges.is_anchor > 0
         return link_error_model(ranges.distance, is_anchor, white, multipath, nlos, wild, spike)
 
@@ -92,15 +92,21 @@ class RadioNoise(PerRobot):
         )
         self._counts = np.minimum(self._counts + c.NOISE_RETENTION * weight, c.NOISE_MEMORY)
 
-    def count_obstructed(self, mixture: GaussianSum, layout: StateLayout, links: LinkTable) -> None:
-        """Take the expected number of each robot's references that are not clear, once a review."""
-        unclear = mixture.labels[:, layout[PATH_ERROR]] != Condition.CLEAR
-        obstructed = mixture.average((unclear & links.is_recent[mixture.owner]).sum(axis=1))
+    def count_obstructed(
+        self, mixture: GaussianSum, layout: StateLayout, links: LinkTable, range_sigma: float
+    ) -> None:
+        """Once a review. A link counts by its error's size, also if that passes for an offset."""
+        (owner, _, labels, x, _), far, path = mixture, layout[FAR_ERROR], layout[PATH_ERROR]
+        offset = labels[:, far] * np.maximum(x[:, far], 0) * link_errors.RADIO_OFFSET.sigma
+        error = (labels[:, path] != Condition.CLEAR) * np.abs(x[:, path]) + offset
+        coarseness = np.maximum(self.sigma(range_sigma) / link_errors.UWB_NOISE, 1)[owner, None]
+        share = np.minimum(error / (c.FULL_OBSTRUCTION * coarseness), 1) * links.is_recent[owner]
+        obstructed = mixture.average(share.sum(axis=1))
         references = links.is_recent.sum(axis=1)
-        share = np.maximum(obstructed - c.LONE_OBSTRUCTION, 0) / np.maximum(references, 1)
-        heard = references > 0
+        share, heard = obstructed / np.maximum(references, 1), references > 0
         self._reviews = np.minimum(self._reviews + heard, c.OBSTRUCTION_TIME / c.REVIEW_PERIOD)
-        self.obstructed += heard * (share - self.obstructed) / np.maximum(self._reviews, 1)
+        change = heard * (share - self.obstructed) / np.maximum(self._reviews, 1)
+        self.obstructed += np.maximum(change, c.CLEARING * change)
 
 
 def _first_multipath_sigma(range_sigma: float) -> float:

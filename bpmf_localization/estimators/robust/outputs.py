@@ -22,6 +22,7 @@ from bpmf_localization.models.bounds import bounds_of
 from bpmf_localization.models.modes import MISREAD, is_among
 from bpmf_localization.models.plane import (
     as_matrices,
+    as_places,
     as_points,
     largest_variance,
 )
@@ -98,9 +99,12 @@ def estimates(
 
     # These terms are not broadcast, or each robot would add them again.
     factor = c.OVERBOUND + links.mean(1 - links.latest.is_anchor, links.is_recent)
-    unverified = c.UNVERIFIED_SIGMA * np.exp(context.motion.travel / -c.VERIFYING_TRAVEL)
-    hidden = np.maximum(c.HIDDEN_NLOS * context.noise.obstructed, unverified) ** 2
-    spread = factor[:, None, None] * P[:, :POINT, :POINT] + hidden[:, None, None] * np.eye(POINT)
+    lone = c.LONE_OBSTRUCTION / np.maximum(links.is_recent.sum(axis=1), 1)
+    hidden = (c.HIDDEN_NLOS * np.maximum(context.noise.obstructed - lone, 0)) ** 2
+    spread = factor[:, None, None] * P[:, :POINT, :POINT]
+    smallest = spread[:, 0, 0] + spread[:, 1, 1] - largest_variance(spread)
+    unverified = c.UNVERIFIED_SIGMA**2 * np.exp(context.motion.travel / -c.VERIFYING_TRAVEL)
+    spread += np.maximum(hidden, unverified - smallest)[:, None, None] * np.eye(POINT)
     late = c.TIMING_SIGMA * x[:, body[VELOCITY]]
     spread[:, :2, :2] += late[:, :, None] * late[:, None]
     if spatial:
@@ -111,8 +115,12 @@ def estimates(
 
     u = body[DIRECTION]
     direction = as_points(x[:, u])
-    heading_variance = P[:, u, u].trace(axis1=1, axis2=2) / (np.abs(direction) ** 2 + 1e-12)
+    across, size = as_places(1j * np.exp(1j * np.angle(direction))), np.abs(direction) ** 2 + 1e-12
+    heading_variance = np.einsum("ri,rij,rj->r", across, P[:, u, u], across) / size
     oriented = heading_variance < c.KNOWN_HEADING_SIGMA**2
+    oriented &= (
+        c.REVERSAL_SIGMAS**2 * P[:, u, u].trace(axis1=1, axis2=2) < size
+    )  # or it may be reversed
     oriented &= (
         mixture.average(_MISREADS[mixture.labels[:, MODE]]) < c.LIKELY
     )  # it would misplace odom

@@ -207,7 +207,7 @@ class Relocalizer(PerRobot):
 
         robot, start = at = np.nonzero(log_weight > np.log(c.WEIGHT_FLOOR))
         found, follows = blank(context.layout, rows[robot]), followed[at] > kidnap
-        follows &= replacing | taken[at]
+        follows &= replacing | taken[at] | (context.motion.travel[rows[robot]] > c.VERIFYING_TRAVEL)
         found.mean[:, pose[: context.parameters.dimensions]] = places.pose[at][
             :, : context.parameters.dimensions
         ]

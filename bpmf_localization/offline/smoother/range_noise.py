@@ -119,7 +119,7 @@ class RangeNoise:
         redundancy = 1 - used_up / max(np.sum(self.clear / self.nearby), 1)
         return Levels(
             max(float(shown / (self.clear @ growth)), 0) / max(redundancy, tuning.MIN_REDUNDANCY),
-            np.clip(self.nlos.mean(), link_errors.NLOS_SHARE, tuning.MOST_NLOS),
+            np.clip(self.nlos.mean(), link_errors.NLOS_SHARE, link_errors.MOST_NLOS),
             max(self.wild.mean(), link_errors.WILD_SHARE),
         )
 
@@ -135,7 +135,7 @@ def likeliest_offset(problem: Problem, residual: Floats) -> float:
     rows = slice(None, None, -(-len(residual) // _OFFSET_RANGES))
     distance, residual = problem.ranges.distance[None, rows], residual[rows]
     none, multipath = np.zeros(distance.shape), np.array(Levels().multipath)
-    errors = link_error_model(distance, none == 0, none, multipath, tuning.MOST_NLOS)
+    errors = link_error_model(distance, none == 0, none, multipath, link_errors.MOST_NLOS)
     cost = LinkLoss(errors, none, none + 1)(residual - residual[:, None]).cost.sum(axis=1)
     return float(residual[cost.argmin()])
 

@@ -98,13 +98,13 @@ def _frozen(radios: Radios, radio: Indices, time: Floats, distance: Floats) -> M
     suspects = radio[order[np.bincount(run)[run] > FEWEST_REPEATS], 0]
 
     caught = np.zeros(len(order), bool)
-    to_anchor = radios.node[radio[:, 1]] >= len(radios.robots)
+    is_anchor = dict(zip(radios.names, radios.node >= len(radios.robots), strict=True)).get
     for own in np.unique(suspects).tolist():
         rows, watch = np.flatnonzero(radio[:, 0] == own), FrozenRanges()
-        columns = (column[rows].tolist() for column in (radio[:, 1], time, distance, to_anchor))
+        columns = (column[rows].tolist() for column in (radio[:, 1], time, distance))
         caught[rows] = [
-            watch.is_frozen((own, radios.names[far]), when, value, fixed, None)
-            for far, when, value, fixed in zip(*columns, strict=True)
+            watch.is_frozen((own, radios.names[far]), when, value, is_anchor, None)
+            for far, when, value in zip(*columns, strict=True)
         ]
     caught[order] = repeats & (np.bincount(run, caught[order])[run] > 0)
     return caught

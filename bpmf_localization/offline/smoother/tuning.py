@@ -13,7 +13,6 @@ MIN_WHITE_SIGMA = 0.01  # m; many radios round to centimetres
 MIN_MULTIPATH_SIGMA = 0.03  # m; antenna patterns alone cause this much
 MIN_REDUNDANCY = 0.25  # share of the multipath that is taken to show in the residuals, at least
 START_SIGMA = 0.15  # m of the rough tracks' own error, which at first counts as multipath
-MOST_NLOS = 0.7  # share of links, so that some are always expected to be clear
 HIDDEN_NLOS = 0.6  # m of sigma that is added to a position whose links are all blocked
 NOISIEST_LINK = 1.5  # times the typical white noise; what scatters more counts as outliers
 GROSS_RESIDUAL = 8.0  # times the median residual, beyond which a range tells nothing of that noise

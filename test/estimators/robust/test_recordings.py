@@ -14,6 +14,7 @@ import bpmf_localization as bpmf
         ("tiers", {"area": (-2, -0.4, 12, 12)}, 0.49, 1.1),  # a team with two anchors
         ("lias", {}, 0.062, 0.15),  # three tags
         ("inrol", {"dimensions": 3}, 0.138, 0.3),
+        ("inrol", {}, 0.25, 0.6),  # in the plane, while the height changes
     ],
 )
 def test_it_is_accurate_and_its_ellipses_hold(shared_data, name, parameters, median, radius):
