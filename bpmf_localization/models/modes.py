@@ -51,6 +51,9 @@ def is_among(modes: slice) -> Floats:
     return table
 
 
+IS_SOUND = is_among(SOUND) > 0
+
+
 def first_probabilities(motion_model: str) -> Floats:
     """(2, modes), without odometry and with it. `motion_model` has half of the free weight."""
     free = is_among(FREE)

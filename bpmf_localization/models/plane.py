@@ -32,6 +32,16 @@ def largest_variance(covariance: Floats) -> Floats:
     return yy + half + np.hypot(half, xy)
 
 
+def variance_along(direction: Points, covariance: Floats) -> Floats:
+    """Of the x and y of covariances (..., n, n), along unit vectors."""
+    x, y = direction.real, direction.imag
+    return (
+        x * x * covariance[..., 0, 0]
+        + 2 * x * y * covariance[..., 0, 1]
+        + y * y * covariance[..., 1, 1]
+    )
+
+
 def squared_distance(apart: Floats, covariance: Floats) -> Floats:
     """Mahalanobis's, of the x and y of vectors (..., n) under covariances (..., n, n)."""
     x, y = apart[..., 0], apart[..., 1]

@@ -29,16 +29,18 @@ class GaussianSum(NamedTuple):
         """A copy of some rows. The owners keep their numbers and the rows their weights."""
         return GaussianSum._make([column[rows] for column in self])
 
-    def of(self, owners: Mask, among: Mask | bool = True) -> GaussianSum:
-        """The sums of some owners, numbered anew, and if wanted of only some of their rows."""
-        part = self.rows(owners[self.owner] & among)
-        part = part._replace(owner=(owners.cumsum() - 1)[part.owner])
-        return part._replace(weight=part.shares(part.weight))
+    def of(self, owners: Mask) -> GaussianSum:
+        """The sums of some owners, numbered anew."""
+        part = self.rows(owners[self.owner])
+        return part._replace(owner=(owners.cumsum() - 1)[part.owner])
 
     def joined(self, other: GaussianSum) -> GaussianSum:
-        """With further rows. Weights are not scaled: the next update or switch does that."""
+        """With further rows. The weights are not scaled."""
         both = GaussianSum._make(map(np.concatenate, zip(self, other, strict=True)))
         return both.rows(both.owner.argsort(kind="stable"))
+
+    def normalized(self) -> GaussianSum:
+        return self._replace(weight=self.shares(self.weight))
 
     def shares(self, weight: Floats) -> Floats:
         """Weights by row, scaled so that each owner's add up to 1."""
@@ -104,7 +106,7 @@ class GaussianSum(NamedTuple):
         labels = self.labels[parent[first[kept]]]
         labels[:, column] = value[kept]
         merged = GaussianSum(owner[kept], total[kept], labels, *self._merged(shares, owner[kept]))
-        return merged._replace(weight=merged.shares(merged.weight))
+        return merged.normalized()
 
     def _merged(
         self, shares: tuple[Floats, tuple[Indices, Indices]], owner: Indices

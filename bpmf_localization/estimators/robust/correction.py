@@ -13,6 +13,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
+from bpmf_localization.estimators.robust.doubts import is_steered
 from bpmf_localization.estimators.robust.far_ends import far_errors
 from bpmf_localization.estimators.robust.links import LinkTable, Readings
 from bpmf_localization.estimators.robust.noise import Fit, Sample
@@ -20,7 +21,7 @@ from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERRO
 from bpmf_localization.models import link_errors
 from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.link_errors import Condition, LinkErrorModel, normal_density
-from bpmf_localization.models.modes import SOUND, is_among
+from bpmf_localization.models.modes import IS_SOUND
 from bpmf_localization.models.ranging import (
     LAG,
     RANGE_SCALE,
@@ -28,12 +29,10 @@ from bpmf_localization.models.ranging import (
     Ranges,
     second_order_bias,
 )
-from bpmf_localization.models.state import DIRECTION
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum, ranks
 
-_HAS_SOUND_ODOMETRY = is_among(SOUND) > 0
 _CONDITIONS = np.arange(len(Condition))[:, None]
 _NEW_LINK = 1e6  # m of travel, which leave nothing of the errors of the slot's last link
 
@@ -86,13 +85,10 @@ def correct(
     trust = np.maximum(good / density, 1e-9)
     kalman.diagonal(S)[:] = variance = variance / trust
     update = kalman.update(mixture.mean, mixture.covariance, nu, PHt, S)
-    gaussian = -(nu * nu / variance + np.log(variance)) / 2
-    log_likelihood = update.log_likelihood + (errors.usable * np.log(density) - gaussian).sum(
-        axis=1
-    )
-    posterior = GaussianSum(
-        mixture.owner, mixture.posterior_weight(log_likelihood), mixture.labels, *update[:2]
-    )
+    as_gaussian = -(nu * nu / variance + np.log(variance)) / 2
+    correction = (errors.usable * np.log(density) - as_gaussian).sum(axis=1)
+    weight = mixture.posterior_weight(update.log_likelihood + correction)
+    posterior = mixture._replace(weight=weight, mean=update.mean, covariance=update.covariance)
     return posterior, _fit(posterior, update, by_robot, trust, density, context)
 
 
@@ -157,9 +153,8 @@ def _innovations(mixture: GaussianSum, errors: LinkErrors, context: Context) -> 
     S = H @ PHt
     kalman.diagonal(S)[:] = variance = kalman.diagonal(S) + R
     good = normal_density(nu, variance)
-    return Innovations(
-        nu, PHt, S, variance, good, good + errors.model.outlier_density(nu, variance)
-    )
+    outlier = errors.model.outlier_density(nu, variance)
+    return Innovations(nu, PHt, S, variance, good, good + outlier)
 
 
 def _geometry(mixture: GaussianSum, context: Context) -> Ranges:
@@ -170,21 +165,16 @@ def _geometry(mixture: GaussianSum, context: Context) -> Ranges:
     """
     links, owner, layout = context.links, mixture.owner, context.layout
     ranges, lag = links.latest, mixture.average(mixture.mean[:, layout.index(LAG)])[:, None]
-    age, lever = (
-        (context.now - ranges.time + lag) * links.is_fresh,
-        ranges.lever_x + 1j * ranges.lever_y,
-    )
+    age = (context.now - ranges.time + lag) * links.is_fresh
+    lever = ranges.lever_x + 1j * ranges.lever_y
     far, far_sigma = ranges.x + 1j * ranges.y, np.sqrt(ranges.far_variance * (1 - ranges.is_anchor))
     end = owner[:, None], _far_slots(mixture.labels[:, layout[PATH_ERROR]])
     far_end = ranges.distance[owner], far[end], ranges.z[end], far_sigma[owner]
     if not context.motion.driven.any():
         return Ranges(*far_end, lever[owner], age=age[owner])
     past = context.motion.path.at(np.arange(len(age)), context.now - age)
-    on_path = _HAS_SOUND_ODOMETRY[mixture.labels[:, MODE, None]]
-    heading_variance = kalman.diagonal(mixture.covariance)[:, layout[DIRECTION]].sum(axis=1)
-    by_lag = -past.velocity[owner] * (
-        on_path & (heading_variance < c.SURE_HEADING_SIGMA**2)[:, None]
-    )
+    on_path = IS_SOUND[mixture.labels[:, MODE, None]]
+    by_lag = -past.velocity[owner] * is_steered(mixture, context)[:, None]
     arm = (past.position + past.heading * lever)[owner] - by_lag * lag[owner]
     return Ranges(*far_end, np.where(on_path, arm, lever[owner]), by_lag, age=age[owner] * ~on_path)
 
@@ -205,15 +195,13 @@ def _relabelled(
     path, model = context.layout[PATH_ERROR], errors.model
     nu, PHt, _, variance, _, density = innovations
     condition, error = mixture.labels[:, path], mixture.mean[:, path]
-    redraw, gate = (
-        link_errors.redraw_probability(errors.travel, errors.elapsed),
-        c.SURPRISE_SIGMAS**2,
-    )
-    doubted = (nu * nu > gate * variance) | (redraw > c.LIKELY)
-    doubted |= (error - model.mean(condition)) ** 2 > gate * model.variance(condition)
-    doubted |= (condition != Condition.CLEAR) & (
-        (nu + error) ** 2 < gate * (variance + model.multipath)
-    )
+    redraw = link_errors.redraw_probability(errors.travel, errors.elapsed)
+    gate = c.SURPRISE_SIGMAS**2
+    surprising = nu * nu > gate * variance
+    strained = (error - model.mean(condition)) ** 2 > gate * model.variance(condition)
+    fits_as_clear = (nu + error) ** 2 < gate * (variance + model.multipath)
+    doubted = surprising | strained | (redraw > c.LIKELY)
+    doubted |= fits_as_clear & (condition != Condition.CLEAR)
     doubted &= errors.usable > 0
     if not doubted.any():
         return None
@@ -224,15 +212,9 @@ def _relabelled(
     model, state = LinkErrorModel(*[column[at] for column in model]), path.start + slot
     rest = variance[at] - 2 * PHt[row, state, slot] + mixture.covariance[row, state, state]
     rest = np.abs(rest - model.white(condition[at]))
-    mean, spread, odds = (
-        model.mean(_CONDITIONS),
-        model.variance(_CONDITIONS),
-        redraw[at] * model.prior(_CONDITIONS),
-    )
-    gain = odds * normal_density(
-        nu[at] + error[at] - mean, rest + spread + model.white(_CONDITIONS)
-    )
-    gain /= density[at]
+    mean, spread = model.mean(_CONDITIONS), model.variance(_CONDITIONS)
+    odds, total = redraw[at] * model.prior(_CONDITIONS), rest + spread + model.white(_CONDITIONS)
+    gain = odds * normal_density(nu[at] + error[at] - mean, total) / density[at]
     promise = weight[row] * gain * ((condition[at] != _CONDITIONS) | (gain > 1))
     new, pair = np.nonzero(promise > c.CHILD_FLOOR)
     order = np.lexsort((-promise[new, pair], mixture.owner[row[pair]]))

@@ -8,14 +8,18 @@ from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, POINT
 from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.link_errors import IS_FAULT
-from bpmf_localization.models.modes import DRIVEN, is_among
-from bpmf_localization.models.plane import as_places, as_points, largest_variance, squared_distance
+from bpmf_localization.models.modes import IS_SOUND
+from bpmf_localization.models.plane import (
+    as_places,
+    as_points,
+    largest_variance,
+    squared_distance,
+    variance_along,
+)
 from bpmf_localization.models.ranging import linear_below
 from bpmf_localization.models.state import DIRECTION
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
-
-_IS_DRIVEN = is_among(DRIVEN) > 0
 
 
 def width(mixture: GaussianSum, context: Context) -> Floats:
@@ -35,25 +39,35 @@ def is_on_mirror_line(mixture: GaussianSum, context: Context) -> Mask:
 
     The robot may leave that line on either side, and a Kalman filter would follow only one. With θ
     a link's angle to the line, and δ the change of θ − mean θ for a few sigmas across it, the test
-    is Σ sin² θ < Σ δ².
-    Odometry with a known heading carries a robot across.
+    is Σ sin² θ < Σ δ². Odometry with a known heading decides the side, and so can `area`.
     """
     ranges, heard, best = context.links.latest, context.links.is_recent, mixture.heaviest()
-    P, weight = mixture.covariance[best], heard / (ranges.variance + ranges.far_variance)
-    bearing = np.angle(as_points(mixture.mean[best])[:, None] - (ranges.x + 1j * ranges.y))
-    axis = (weight * np.exp(2j * bearing)).sum(axis=1)
-    across = as_places(1j * np.exp(0.5j * np.angle(axis)))
-    variance = np.einsum("ri,rij,rj->r", across, P[:, :2, :2], across)
-    swing = np.cos(bearing - np.angle(axis)[:, None] / 2) / ranges.distance
-    swing -= (weight * swing).sum(axis=1, keepdims=True) / (
-        weight.sum(axis=1, keepdims=True) + 1e-12
+    x, P = as_points(mixture.mean[best]), mixture.covariance[best]
+    weight = heard / (ranges.variance + ranges.far_variance)
+    weight /= weight.sum(axis=1, keepdims=True) + 1e-12
+    bearing = np.angle(x[:, None] - (ranges.x + 1j * ranges.y))
+    line = np.angle((weight * np.exp(2j * bearing)).sum(axis=1)) / 2
+    across, angle = 1j * np.exp(1j * line), bearing - line[:, None]
+    reach = c.MIRROR_SIGMAS * np.sqrt(variance_along(across, P))
+    swing = reach[:, None] * np.cos(angle) / ranges.distance
+    swing -= (weight * swing).sum(axis=1, keepdims=True)
+    on_line = (weight * (np.sin(angle) ** 2 - swing**2)).sum(axis=1) < 0
+
+    sides = as_places(np.array([x - 2 * reach * across, x + 2 * reach * across]))
+    low, high = bounds_of(context.parameters)[:, :2]
+    steered = is_steered(mixture, context)[best]
+    return (
+        on_line
+        & (heard.sum(axis=1) > 1)
+        & ((low < sides) & (sides < high)).all(axis=(0, 2))
+        & ~steered
     )
-    blur = c.MIRROR_SIGMAS**2 * variance * (weight * swing * swing).sum(axis=1)
-    oriented = (
-        kalman.diagonal(P)[:, context.layout[DIRECTION]].sum(axis=1) < c.SURE_HEADING_SIGMA**2
-    )
-    steered = oriented & _IS_DRIVEN[mixture.labels[best, MODE]]
-    return ((weight.sum(axis=1) - np.abs(axis)) / 2 < blur) & (heard.sum(axis=1) > 1) & ~steered
+
+
+def is_steered(mixture: GaussianSum, context: Context) -> Mask:
+    """By component, whether it moves by sound odometry at a known heading."""
+    variance = kalman.diagonal(mixture.covariance)[:, context.layout[DIRECTION]].sum(axis=1)
+    return IS_SOUND[mixture.labels[:, MODE]] & (variance < c.SURE_HEADING_SIGMA**2)
 
 
 def outvotes_anchors(mixture: GaussianSum, context: Context) -> Mask:
@@ -88,3 +102,7 @@ def near_heaviest(mixture: GaussianSum) -> Mask:
     """By component, whether it is at the same place as its robot's heaviest."""
     best, P = mixture.heaviest()[mixture.owner], mixture.covariance[:, :2, :2]
     return squared_distance(mixture.mean - mixture.mean[best], P + P[best]) < c.NEARBY_SIGMAS**2
+
+
+def has_one_place(mixture: GaussianSum) -> Mask:
+    return mixture.average(near_heaviest(mixture)) > c.ONE_PLACE

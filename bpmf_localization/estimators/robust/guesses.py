@@ -64,7 +64,9 @@ class Guesses(PerRobot):
         present[:, :POINT] = np.where(self.active[rows, None], self.mean[rows], x[rows])
         live = ranges.received > context.now - c.GUESS_MEMORY
         # Guesses cannot calibrate a radio: with free offsets, a network of them would go slack.
-        search = Search(context, rows, table, live, present, np.ones(len(rows)), driven[rows])
+        search = Search(
+            context, rows, table, live, present, np.zeros(len(rows), bool), inflated=False
+        )
         places = search.places(RADIO_OFFSET.sigma)
 
         pose = places.states

@@ -22,9 +22,9 @@ from bpmf_localization.models.bounds import bounds_of
 from bpmf_localization.models.modes import MISREAD, is_among
 from bpmf_localization.models.plane import (
     as_matrices,
-    as_places,
     as_points,
     largest_variance,
+    variance_along,
 )
 from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE
 from bpmf_localization.models.state import DIRECTION, POSITION, VELOCITY
@@ -115,8 +115,8 @@ def estimates(
 
     u = body[DIRECTION]
     direction = as_points(x[:, u])
-    across, size = as_places(1j * np.exp(1j * np.angle(direction))), np.abs(direction) ** 2 + 1e-12
-    heading_variance = np.einsum("ri,rij,rj->r", across, P[:, u, u], across) / size
+    across, size = 1j * np.exp(1j * np.angle(direction)), np.abs(direction) ** 2 + 1e-12
+    heading_variance = variance_along(across, P[:, u, u]) / size
     oriented = heading_variance < c.KNOWN_HEADING_SIGMA**2
     oriented &= (
         c.REVERSAL_SIGMAS**2 * P[:, u, u].trace(axis1=1, axis2=2) < size

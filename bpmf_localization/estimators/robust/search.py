@@ -13,13 +13,14 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
+from bpmf_localization.estimators.robust.far_ends import inflation
 from bpmf_localization.estimators.robust.links import LinkTable, Readings
 from bpmf_localization.estimators.robust.state import POINT
 from bpmf_localization.models import odometry
 from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.link_errors import RADIO_OFFSET, Condition, LinkErrorModel, LinkLoss
 from bpmf_localization.models.odometry import TURN_BIAS, WheelScaleModel
-from bpmf_localization.models.plane import Points, as_places, as_points, crossings
+from bpmf_localization.models.plane import Points, as_places, as_points, crossings, largest_variance
 from bpmf_localization.models.ranging import (
     LAG,
     RANGE_OFFSET,
@@ -50,8 +51,8 @@ class Search:
     """The problems of some robots, as arrays (robots, 1, ranges), with the surest range first.
 
     `live` marks the slots of `table` that count. `mean` has each robot's present estimate, which
-    gives its calibration and one more start. `inflation` is on the neighbours' c_p, and with
-    `anchors_only` their ranges have no weight.
+    gives its calibration and one more start. With `anchors_only`, the neighbours' ranges have no
+    weight. Unless `inflated`, their errors count as independent.
     """
 
     def __init__(
@@ -61,9 +62,9 @@ class Search:
         table: Floats,
         live: Mask,
         mean: Floats,
-        inflation: Floats,
         anchors_only: Mask,
         with_path: bool = False,
+        inflated: bool = True,
     ) -> None:
         self._context, self._robots, self._mean = context, robots, mean
         self._slots = table.shape[2]
@@ -80,7 +81,8 @@ class Search:
         variance = (
             ranges.variance * context.noise.white_factors(robots, ranges) + RADIO_OFFSET.sigma**2
         )
-        variance += ranges.far_variance + (inflation[:, None] - 1) * c_p
+        excess = inflation(context, c.SEARCH_INFLATION)[robots, None] - 1 if inflated else 0
+        variance += ranges.far_variance + excess * c_p
         age, lever = (
             context.now - ranges.time + mean[:, body[LAG]],
             ranges.lever_x + 1j * ranges.lever_y,
@@ -152,10 +154,12 @@ class Search:
         )
         return Places(states, pose, covariance, evidence, conditions)
 
-    def log_likelihood(self, covariance: Floats, variance: Floats) -> Floats:
-        """Of the ranges at each robot's present estimate, whose x and y have that variance."""
+    def log_likelihood(self, covariance: Floats) -> Floats:
+        """Of the ranges at each robot's present estimate, which has that covariance."""
         state = self._mean[:, None, self._context.body.indices(*self.layout.blocks)]
-        widened = self._variance + (variance + self.motion_variance)[:, None, None]
+        widened = (
+            self._variance + (largest_variance(covariance) + self.motion_variance)[:, None, None]
+        )
         residual = RangeModel(self.layout).linearize(state, self._ranges).residual
         loss = LinkLoss(self._errors, widened, self._weight)
         fit = self._swaps(loss, residual)[0] - loss(residual).cost.sum(axis=2)

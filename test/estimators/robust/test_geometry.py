@@ -52,7 +52,8 @@ def test_a_neighbour_decides_between_mirror_images(room):
     scene = room({"r": (3, 5), "s": (7, 7)})
     scene.distort = lambda robot, other, d: None if robot == "r" and other in "CD" else d
     scene.run(10)
-    assert scene.error() < 0.3 and scene.sigma() < 0.7
+    assert scene.error() < 0.3 and scene.sigma() < 1.5  # a wall before B would fit too, 2 m away
+    assert not scene.covers((3, -5))
 
 
 def test_utm_coordinates_are_as_accurate_as_small_ones(room):

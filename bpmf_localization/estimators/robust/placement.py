@@ -1,0 +1,145 @@
+"""How the places that a search finds become components.
+
+A place's weight is its evidence times its prior: the prediction's density there, plus a small
+constant for a robot that is somewhere else altogether.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.estimators.robust.context import Context
+from bpmf_localization.estimators.robust.search import Search
+from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, PLACE, blank
+from bpmf_localization.models.link_errors import LinkErrorModel
+from bpmf_localization.models.modes import FAULTY_ODOMETRY_SHARE, IS_SOUND, Mode
+from bpmf_localization.solvers import kalman
+from bpmf_localization.solvers.gaussian_sum import GaussianSum
+
+TRUSTS_ODOMETRY = IS_SOUND | (np.arange(len(Mode)) == Mode.UNDECIDED)
+
+
+class Prediction(NamedTuple):
+    """One Gaussian for each robot, with the labels of its heaviest component."""
+
+    mean: Floats
+    covariance: Floats
+    labels: Indices
+
+    @classmethod
+    def of(cls, mixture: GaussianSum, whole: bool) -> Prediction:
+        """Of the likeliest place, or of the `whole` sum, tempered so that no place gets lost."""
+        labels = mixture.labels[mixture.heaviest()]
+        leading = mixture.labels[:, PLACE] == labels[mixture.owner, PLACE]
+        weight = np.sqrt(mixture.weight) if whole else mixture.weight * leading
+        x, P = mixture._replace(weight=weight).normalized().moments(mixture.mean.shape[1])
+        return cls(x, (P + P.swapaxes(1, 2)) / 2, labels)
+
+
+class Placement:
+    """Some robots' places beside their predictions, as arrays (robots, starts, ...).
+
+    A prediction counts only where `has_place`. `overlap` is the correlation of its errors with the
+    search's. At 1 each of the two counts half, as in covariance intersection.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        robots: Indices,
+        search: Search,
+        prediction: Prediction,
+        has_place: Mask,
+        overlap: Floats,
+    ) -> None:
+        self._context, self._robots, self._search = context, robots, search
+        self._places = places = search.places()
+        (x, P, _), pose, inflation = prediction, places.states, 1 + overlap[:, None, None]
+        P[:, pose] *= np.sqrt(inflation)
+        P[..., pose] *= np.sqrt(inflation)
+        self._prediction, self._R = prediction, inflation[..., None] * places.covariance
+        spread = P[:, None, pose[:, None], pose] + self._R
+        self._log_predicted = kalman.log_density(places.pose - x[:, None, pose], spread)
+        self._log_predicted[~has_place] = -np.inf
+
+    def as_replacements(self) -> GaussianSum:
+        log_weight, follows = self._weighed(c.ASTRAY_DENSITY)
+        return self._components(log_weight - log_weight.max(axis=1, keepdims=True), follows)
+
+    def as_rivals(self, own: GaussianSum) -> GaussianSum:
+        """With weights against the 1 that each robot's `own` components have together.
+
+        A place where components about as heavy are already would gain weight with every search. So
+        only the best of those gets a little, for another explanation of the same place.
+        """
+        motion, places, best = self._context.motion, self._places, own.heaviest()
+        log_weight, follows = self._weighed(c.KIDNAP_DENSITY)
+        distrusts = motion.driven[self._robots] > TRUSTS_ODOMETRY[own.labels[best, MODE]]
+        incumbent = self._search.log_likelihood(own.covariance[best])
+        incumbent += distrusts * np.log(FAULTY_ODOMETRY_SHARE)
+        log_weight = np.minimum(log_weight - incumbent[:, None], -2 * np.log(c.WEIGHT_FLOOR))
+
+        pose = places.states
+        apart = places.pose[own.owner] - own.mean[:, None, pose]
+        spread = places.covariance[own.owner] + own.covariance[:, None, pose[:, None], pose]
+        there = own.average(kalman.squared_distance(apart, spread) < c.SAME_PLACE_SIGMAS**2)
+        taken = 2 * there > np.minimum(np.exp(log_weight), 1)
+        is_best = log_weight == log_weight.max(axis=1, keepdims=True)
+        restart = np.minimum(log_weight, np.where(is_best, np.log(c.RESTART_WEIGHT), -np.inf))
+        # A track that no travel has checked may have been wrong from the start.
+        follows &= taken | (motion.travel[self._robots, None] > c.VERIFYING_TRAVEL)
+        rivals = self._components(np.where(taken, restart, log_weight), follows)
+        rivals.labels[:, MODE] = Mode.UNDECIDED
+        return rivals
+
+    def _weighed(self, elsewhere: float) -> tuple[Floats, Mask]:
+        """Each place's log weight, and whether the prediction gives most of it."""
+        prior = np.logaddexp(self._log_predicted, np.log(elsewhere))
+        return self._places.log_evidence + prior, self._log_predicted > np.log(elsewhere)
+
+    def _components(self, log_weight: Floats, follows: Mask) -> GaussianSum:
+        """The prediction where a place `follows` it, and else a blank, updated with that place."""
+        context, places, layout = self._context, self._places, self._context.layout
+        robot, start = at = np.nonzero(log_weight > np.log(c.WEIGHT_FLOOR))
+        found, follows = blank(layout, self._robots[robot]), follows[at]
+        axes = context.parameters.dimensions
+        found.mean[:, :axes] = places.pose[at][:, :axes]
+        mean, covariance, labels = (column[robot[follows]] for column in self._prediction)
+        found.mean[follows], found.covariance[follows], found.labels[follows] = (
+            mean,
+            covariance,
+            labels,
+        )
+        found.labels[:, PLACE] = start
+
+        # The search has taken the links' errors at their priors.
+        errors = context.noise.model(
+            slice(None), context.links.latest, context.parameters.range_sigma
+        )
+        errors = LinkErrorModel(*[column[found.owner] for column in errors])
+        condition = places.conditions[at][:, : context.links.slots]
+        _restart(found, layout[FAR_ERROR], 0, 0.0, FAR_ERROR.sigma**2)
+        _restart(
+            found, layout[PATH_ERROR], condition, errors.mean(condition), errors.variance(condition)
+        )
+        x, P, *_ = kalman.observe(
+            found.mean, found.covariance, places.states, places.pose[at], self._R[at]
+        )
+        return found._replace(weight=np.exp(log_weight[at]), mean=x, covariance=P)
+
+
+def _restart(
+    found: GaussianSum,
+    states: slice,
+    labels: Indices | int,
+    mean: Floats | float,
+    variance: Floats | float,
+) -> None:
+    P = found.covariance
+    found.labels[:, states], found.mean[:, states] = labels, mean
+    P[:, states] = P[..., states] = 0
+    kalman.diagonal(P)[:, states] = variance
