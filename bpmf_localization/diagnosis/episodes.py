@@ -19,7 +19,7 @@ _WALLS_LAST = 4.0
 _FAULT_LASTS = 8.0
 NLOS_LASTS = 60.0  # a robot that drives among obstacles loses sight of a radio for less
 _LINK_LASTS = {
-    LinkCause.MISPLACED: _FAULT_LASTS,
+    LinkCause.MISPLACED: 5.0,
     LinkCause.ERRATIC: 16.0,  # at the edge of an obstacle, ranges jump too
     LinkCause.BLOCKED: 20.0,  # so steady an excess may as well be a moved anchor
     LinkCause.SCATTERED: NLOS_LASTS,

@@ -25,3 +25,11 @@ def log_inside(position: Floats, covariance: Floats, bounds: Floats) -> Floats:
     sigma = np.sqrt(np.einsum("...ii->...i", covariance)[..., : position.shape[-1]])
     inside = ndtr((high - position) / sigma) - ndtr((low - position) / sigma)
     return np.log(inside.prod(axis=-1) + OUTSIDE)
+
+
+def mean_inside(position: Floats, covariance: Floats, bounds: Floats) -> Floats:
+    """The mean of the part of each Gaussian that lies within the bounds, axis by axis."""
+    sigma = np.sqrt(np.einsum("...ii->...i", covariance))
+    low, high = (bounds[:, None] - position) / sigma
+    pull = (np.exp(-low * low / 2) - np.exp(-high * high / 2)) / np.sqrt(2 * np.pi)
+    return (position + sigma * pull / (ndtr(high) - ndtr(low) + OUTSIDE)).clip(*bounds)

@@ -61,6 +61,12 @@ def is_parked(speed: Floats, turn_rate: Floats) -> Mask:
     return (np.abs(speed) < PARKED_SPEED) & (np.abs(turn_rate) < PARKED_TURN_RATE)
 
 
+def drift_variance(travel: Floats, age: Floats, position: Points) -> Floats:
+    """Of a past position in the present body frame, in m², for odometry between fine and coarse."""
+    turning = TURN_DRIFT_PER_SECOND * np.abs(age * position**2) / 6  # a random walk, integrated
+    return math.sqrt(COARSE) * (DRIFT_PER_METRE * travel + turning)
+
+
 class OdometryModel(NamedTuple):
     """Rows in a mode without odometry move as `free` says."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.diagnosis import advice, faults
 from bpmf_localization.diagnosis.advice import Advice, listed
-from bpmf_localization.diagnosis.located import is_informed
+from bpmf_localization.diagnosis.located import is_informed, range_noise
 from bpmf_localization.diagnosis.residuals import Verdicts, against_best_guess, too_short
 from bpmf_localization.estimators import is_robust
 from bpmf_localization.evaluation.scoring import Score
@@ -190,7 +190,8 @@ def _poor_fit(run: Run, fit: Fit) -> Iterator[Advice]:
         return
     typical, misfits = np.median(np.abs(fit.residual[judged])), fit.misfit[judged].mean()
     if typical > max(1.5 * run.parameters.range_sigma, 0.05 * np.median(fit.distance)):
-        learnt = is_robust(run.parameters)  # as it learns a coarse radio's noise
+        noise = np.median(range_noise(run.tracks, run.parameters))
+        learnt = noise > run.parameters.range_sigma  # as a coarse radio's is, which is no fault
         yield Advice(
             RESERVATION if learnt else "poor_fit",
             f"The ranges are typically {typical:.2f} m off the estimates, far more than "

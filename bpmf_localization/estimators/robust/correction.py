@@ -144,7 +144,7 @@ def _innovations(mixture: GaussianSum, errors: LinkErrors, context: Context) -> 
     # A neighbour's error is in this column too, which would bias the scale (errors in variables).
     H[..., layout.index(RANGE_SCALE)] *= context.links.latest.is_anchor[mixture.owner]
     bias = second_order_bias(ranges.distance, H[..., :POINT], P[:, :POINT, :POINT])
-    nu = errors.usable * (residual - bias - errors.far_sigma * x[:, far] - x[:, path])
+    nu = errors.usable * (residual - errors.far_sigma * x[:, far] - x[:, path])
     acceleration = context.parameters.acceleration_sigma / 2 * ranges.age**2
     R = errors.radio_noise + errors.far_noise + errors.model.white(labels[:, path])
     R += 2 * bias * bias + acceleration * acceleration

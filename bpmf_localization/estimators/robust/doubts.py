@@ -10,7 +10,6 @@ from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.link_errors import IS_FAULT
 from bpmf_localization.models.modes import IS_SOUND
 from bpmf_localization.models.plane import (
-    as_places,
     as_points,
     largest_variance,
     squared_distance,
@@ -39,7 +38,7 @@ def is_on_mirror_line(mixture: GaussianSum, context: Context) -> Mask:
 
     The robot may leave that line on either side, and a Kalman filter would follow only one. With θ
     a link's angle to the line, and δ the change of θ − mean θ for a few sigmas across it, the test
-    is Σ sin² θ < Σ δ². Odometry with a known heading decides the side, and so can `area`.
+    is Σ sin² θ < Σ δ². Odometry with a known heading carries a robot across.
     """
     ranges, heard, best = context.links.latest, context.links.is_recent, mixture.heaviest()
     x, P = as_points(mixture.mean[best]), mixture.covariance[best]
@@ -53,15 +52,7 @@ def is_on_mirror_line(mixture: GaussianSum, context: Context) -> Mask:
     swing -= (weight * swing).sum(axis=1, keepdims=True)
     on_line = (weight * (np.sin(angle) ** 2 - swing**2)).sum(axis=1) < 0
 
-    sides = as_places(np.array([x - 2 * reach * across, x + 2 * reach * across]))
-    low, high = bounds_of(context.parameters)[:, :2]
-    steered = is_steered(mixture, context)[best]
-    return (
-        on_line
-        & (heard.sum(axis=1) > 1)
-        & ((low < sides) & (sides < high)).all(axis=(0, 2))
-        & ~steered
-    )
+    return on_line & (heard.sum(axis=1) > 1) & ~is_steered(mixture, context)[best]
 
 
 def is_steered(mixture: GaussianSum, context: Context) -> Mask:

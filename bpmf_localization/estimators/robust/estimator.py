@@ -72,22 +72,21 @@ class GaussianSumFilter(Estimator):
         self._ended = self._sum, context
 
     def beliefs(self) -> Beliefs:
-        known, spatial = self._relocalizer.known, self.parameters.dimensions == 3
         x, P = self._sum.moments(state.POSE)
         if self._anchored is not None:
             tracking = self._relocalizer.searched_at < self._now
-            x[tracking], P[tracking] = (
-                each[tracking] for each in self._anchored.moments(state.POSE)
-            )
-        return outputs.beliefs(x, P, known, self._guesses, self._levers, self._antennas, spatial)
+            anchored_x, anchored_P = self._anchored.moments(state.POSE)
+            x[tracking], P[tracking] = anchored_x[tracking], anchored_P[tracking]
+        self._guesses.overwrite(x, P)
+        spatial = self.parameters.dimensions == 3
+        return outputs.beliefs(x, P, self.known(), self._levers, self._antennas, spatial)
 
     def known(self) -> Mask:
         return self._relocalizer.known | self._guesses.active
 
     def estimates(self) -> Estimates:
-        return outputs.estimates(
-            self._sum, self._relocalizer.searching, self._guesses, self._context
-        )
+        guesses = self._guesses.likeliest, self._guesses.active
+        return outputs.estimates(self._sum, self._relocalizer.searching, *guesses, self._context)
 
     def health(self, robot: int) -> Health:
         """As of the latest step that has ended."""

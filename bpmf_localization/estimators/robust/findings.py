@@ -35,7 +35,9 @@ def health_of(robot: int, mixture: GaussianSum, context: Context) -> Health:
     sigma = context.noise.sigma(context.parameters.range_sigma)[robot]
     faulty, undecided = _link_faults(own, layout, ranges, heard, sigma)
     clear = heard & (own.labels[best, layout[PATH_ERROR]] == Condition.CLEAR)
-    common, offsets = _offsets(x, P, layout, ranges, clear, max(RADIO_OFFSET.sigma, sigma / 2))
+    common, offsets = _offsets(
+        x, P, layout, ranges, clear, max(RADIO_OFFSET.sigma, c.OFFSET_SHARE * sigma)
+    )
     planar = context.parameters.dimensions == 2
     return Health(
         *_odometry_fault(robot, own, context),

@@ -7,9 +7,10 @@ into a wrong one. So a guess never enters a filter, and never narrows a reported
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
+from bpmf_localization.estimators.robust.doubts import near_heaviest
 from bpmf_localization.estimators.robust.links import LinkTable, Readings, firm_below
 from bpmf_localization.estimators.robust.outputs import likeliest_place
 from bpmf_localization.estimators.robust.search import Search
@@ -23,8 +24,8 @@ from bpmf_localization.solvers.gaussian_sum import GaussianSum
 class Guesses(PerRobot):
     active: Mask = np.array(False)
     likeliest: Floats = np.zeros(POINT)  # for the robot's user
-    mean: Floats = np.zeros(POINT)  # and these two for its neighbours
-    variance: Floats = np.array(0.0)
+    _mean: Floats = np.zeros(POINT)  # and these two for its neighbours
+    _variance: Floats = np.array(0.0)
 
     def __init__(self) -> None:
         super().__init__()
@@ -54,31 +55,35 @@ class Guesses(PerRobot):
         links = self._table = self._before.with_ranges(new.only(heard), c.MAX_LINKS)
         begins = links.is_fresh.any(axis=1) & ~self.active
         rows = np.flatnonzero(unsure & (links.is_recent.any(axis=1) if renew else begins))
-        if not len(rows):
-            return
+        if len(rows):
+            self._guess(rows, predicted, context)
 
-        (x, P), table = predicted.moments(POINT), links.data[:, rows]
+    def overwrite(self, x: Floats, P: Floats) -> None:
+        """Put the guesses among the poses that are to be broadcast, marked by their variance."""
+        if self.active.any():
+            x[self.active, :POINT], P[self.active] = self._mean[self.active], 0
+            P[self.active, 0, 0] = c.GUESS_VARIANCE + self._variance[self.active]
+
+    def _guess(self, rows: Indices, predicted: GaussianSum, context: Context) -> None:
+        table = self._table.data[:, rows]
         ranges = Readings(*table)
         ranges.far_variance[ranges.far_variance >= c.GUESS_VARIANCE] -= c.GUESS_VARIANCE
-        present = predicted.average(predicted.mean[:, : context.body.size])[rows]
-        present[:, :POINT] = np.where(self.active[rows, None], self.mean[rows], x[rows])
-        live = ranges.received > context.now - c.GUESS_MEMORY
+        x, P = (each[rows] for each in predicted.moments(context.body.size))
+        present = x.copy()
+        present[self.active[rows], :POINT] = self._mean[rows[self.active[rows]]]
+        live, nobody = ranges.received > context.now - c.GUESS_MEMORY, np.zeros(len(rows), bool)
+        search = Search(context, rows, table, live, present, anchors_only=nobody, inflated=False)
         # Guesses cannot calibrate a radio: with free offsets, a network of them would go slack.
-        search = Search(
-            context, rows, table, live, present, np.zeros(len(rows), bool), inflated=False
-        )
-        places = search.places(RADIO_OFFSET.sigma)
+        pose, places, covariance, log_evidence, _ = search.places(RADIO_OFFSET.sigma)
 
-        pose = places.states
-        spread = places.covariance + P[rows][:, None, pose[:, None], pose]
-        followed = kalman.log_density(places.pose - x[rows][:, None, pose], spread)
-        log_weight = places.log_evidence + np.logaddexp(followed, np.log(c.KIDNAP_DENSITY))
-        at = np.nonzero(np.isfinite(log_weight))
-        found = GaussianSum(
-            at[0], np.ones(len(at[0])), at[1], places.pose[at], places.covariance[at]
+        spread = covariance + P[:, None, pose[:, None], pose]
+        log_predicted = kalman.log_density(places - x[:, None, pose], spread)
+        log_weight = log_evidence + np.logaddexp(log_predicted, np.log(c.KIDNAP_DENSITY))
+        robot, start = at = np.nonzero(np.isfinite(log_weight))
+        found = GaussianSum(robot, np.ones(len(robot)), start, places[at], covariance[at])
+        found, axes = found._replace(weight=found.posterior_weight(log_weight[at])), len(pose)
+        self._mean[rows, :axes], covariance = found.moments(axes)
+        self._variance[rows], self.active[rows] = largest_variance(covariance), True
+        self.likeliest[rows, :axes] = likeliest_place(
+            found, near_heaviest(found), axes, axes == POINT
         )
-        found = found._replace(weight=found.posterior_weight(log_weight[at]))
-        mean, covariance = found.moments(len(pose))
-        self.mean[rows, : len(pose)], self.variance[rows] = mean, largest_variance(covariance)
-        self.likeliest[rows, : len(pose)] = likeliest_place(found, len(pose), len(pose) == POINT)[0]
-        self.active[rows] = True

@@ -60,6 +60,11 @@ class RadioNoise(PerRobot):
         """Of white noise and multipath together, in m."""
         return np.sqrt(np.sum(self._learnt(slice(None), range_sigma)[:2], axis=0))[:, 0]
 
+    def lasting_share(self, range_sigma: float) -> Floats:
+        """The multipath's, of that variance."""
+        white, multipath, *_ = self._learnt(slice(None), range_sigma)
+        return (multipath / (white + multipath))[:, 0]
+
     def model(
         self, robots: Indices | slice, ranges: Readings, range_sigma: float
     ) -> LinkErrorModel:

@@ -1,9 +1,5 @@
 """From a Gaussian sum to what a robot broadcasts, and to what it tells its user."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from bpmf_localization.core.beliefs import (
@@ -18,9 +14,10 @@ from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.doubts import near_heaviest
 from bpmf_localization.estimators.robust.state import MODE, PLACE, POINT, POSE
-from bpmf_localization.models.bounds import bounds_of
+from bpmf_localization.models.bounds import bounds_of, mean_inside
 from bpmf_localization.models.modes import MISREAD, is_among
 from bpmf_localization.models.plane import (
+    Points,
     as_matrices,
     as_points,
     largest_variance,
@@ -30,41 +27,25 @@ from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE
 from bpmf_localization.models.state import DIRECTION, POSITION, VELOCITY
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
-if TYPE_CHECKING:
-    from bpmf_localization.estimators.robust.guesses import Guesses
-
 _MISREADS = is_among(MISREAD)
 _Z = POSITION.size
 
 
-def likeliest_place(mixture: GaussianSum, states: int, spatial: bool) -> tuple[Floats, Mask]:
-    """Each robot's mean over the components near its heaviest, and which those are.
-
-    Where they have little of the weight, the mean is that of all.
-    """
-    near = near_heaviest(mixture)
+def likeliest_place(mixture: GaussianSum, near: Mask, states: int, spatial: bool) -> Floats:
+    """Each robot's mean of the components `near` its heaviest, or of all if those are light."""
     counted = near | (mixture.average(near) < c.LEADING_SHARE)[mixture.owner]
     if spatial:  # between a height and its mirror image, no range would fit
         best, z = mixture.heaviest()[mixture.owner], mixture.mean[:, _Z]
         variance = mixture.covariance[:, _Z, _Z] + mixture.covariance[best, _Z, _Z]
         counted &= (z - z[best]) ** 2 < c.SAME_PLACE_SIGMAS**2 * variance
-    leading = mixture._replace(weight=mixture.shares(mixture.weight * counted))
-    return leading.average(mixture.mean[:, :states]), near
+    leading = mixture._replace(weight=mixture.weight * counted).normalized()
+    return leading.average(mixture.mean[:, :states])
 
 
 def beliefs(
-    x: Floats,
-    P: Floats,
-    known: Mask,
-    guesses: Guesses,
-    levers: Floats,
-    antennas: Indices,
-    spatial: bool,
+    x: Floats, P: Floats, known: Mask, levers: Floats, antennas: Indices, spatial: bool
 ) -> Beliefs:
     """One for each antenna, from the poses. c_p is the largest variance in any direction."""
-    if (guessing := guesses.active).any():
-        x[guessing, :POINT], P[guessing] = guesses.mean[guessing], 0
-        P[guessing, 0, 0], known = c.GUESS_VARIANCE + guesses.variance[guessing], known | guessing
     if levers.size > levers.shape[2] * len(levers) or levers.any():
         robot, antenna = np.nonzero(np.arange(levers.shape[1]) < antennas[:, None])
         lever, A = levers[robot, antenna], np.tile(np.eye(POINT, POSE), (len(robot), 1, 1))
@@ -78,65 +59,63 @@ def beliefs(
 
 
 def estimates(
-    mixture: GaussianSum, searching: Mask, guesses: Guesses, context: Context
+    mixture: GaussianSum, searching: Mask, guess: Floats, guessing: Mask, context: Context
 ) -> Estimates:
     """The likeliest place, with a covariance that covers all others."""
-    body, links, parameters = context.body, context.links, context.parameters
-    spatial = parameters.dimensions == 3
-    x, near = likeliest_place(mixture, body.size, spatial)
-    x[:, :POINT] = np.where(guesses.active[:, None], guesses.likeliest, x[:, :POINT])
-    covering, determined = mixture, ~searching
-    if not near.all():  # the odds of rival places rest on the model's tails, so they are tempered
-        rival = ~near & (
-            mixture.labels[:, PLACE] != mixture.labels[mixture.heaviest(), PLACE][mixture.owner]
-        )
-        tempered = np.minimum(np.sqrt(mixture.weight), c.RIVAL_BOOST * mixture.weight)
-        covering = mixture._replace(
-            weight=mixture.shares(np.where(rival, tempered, mixture.weight))
-        )
-        determined &= mixture.average(~near) < c.RIVAL_PROBABILITY
-    P = covering.spread(x[:, :POSE])
-
-    # These terms are not broadcast, or each robot would add them again.
-    factor = c.OVERBOUND + links.mean(1 - links.latest.is_anchor, links.is_recent)
-    lone = c.LONE_OBSTRUCTION / np.maximum(links.is_recent.sum(axis=1), 1)
-    hidden = (c.HIDDEN_NLOS * np.maximum(context.noise.obstructed - lone, 0)) ** 2
-    spread = factor[:, None, None] * P[:, :POINT, :POINT]
-    smallest = spread[:, 0, 0] + spread[:, 1, 1] - largest_variance(spread)
-    unverified = c.UNVERIFIED_SIGMA**2 * np.exp(context.motion.travel / -c.VERIFYING_TRAVEL)
-    spread += np.maximum(hidden, unverified - smallest)[:, None, None] * np.eye(POINT)
-    late = c.TIMING_SIGMA * x[:, body[VELOCITY]]
-    spread[:, :2, :2] += late[:, :, None] * late[:, None]
-    if spatial:
-        spread[:, _Z, _Z] = np.maximum(spread[:, _Z, _Z], _mirror_variance(x[:, _Z], context))
-    position = x[:, :POINT]
+    body, parameters, spatial = context.body, context.parameters, context.parameters.dimensions == 3
+    near = near_heaviest(mixture)
+    x = likeliest_place(mixture, near, body.size, spatial)
+    x[guessing, :POINT] = guess[guessing]
+    P = (mixture if near.all() else _tempered(mixture, near)).spread(x[:, :POSE])
+    position, covariance = x[:, :POINT], _overbound(x, P[:, :POINT, :POINT], context)
     if parameters.area or parameters.height_range:
-        position = position.clip(*bounds_of(parameters))
-
+        position = mean_inside(position, P[:, :POINT, :POINT], bounds_of(parameters))
     u = body[DIRECTION]
-    direction = as_points(x[:, u])
-    across, size = 1j * np.exp(1j * np.angle(direction)), np.abs(direction) ** 2 + 1e-12
-    heading_variance = variance_along(across, P[:, u, u]) / size
-    oriented = heading_variance < c.KNOWN_HEADING_SIGMA**2
-    oriented &= (
-        c.REVERSAL_SIGMAS**2 * P[:, u, u].trace(axis1=1, axis2=2) < size
-    )  # or it may be reversed
-    oriented &= (
-        mixture.average(_MISREADS[mixture.labels[:, MODE]]) < c.LIKELY
-    )  # it would misplace odom
     return Estimates(
         position[:, :2],
-        spread[:, :2, :2],
-        heading=np.where(oriented, np.angle(direction), np.nan),
-        heading_variance=np.where(oriented, heading_variance, UNKNOWN_HEADING_VARIANCE),
+        covariance[:, :2, :2],
+        *_heading(mixture, as_points(x[:, u]), P[:, u, u]),
         range_offset=x[:, body.index(RANGE_OFFSET)],
         range_scale=x[:, body.index(RANGE_SCALE)],
         range_sigma=parameters.range_sigma * np.sqrt(context.noise.white_factor),
-        determined=determined,
+        determined=~searching & (mixture.average(~near) < c.RIVAL_PROBABILITY),
         height=position[:, _Z] if spatial else None,
-        height_variance=spread[:, _Z, _Z] if spatial else None,
-        height_covariance=spread[:, :2, _Z] if spatial else None,
+        height_variance=covariance[:, _Z, _Z] if spatial else None,
+        height_covariance=covariance[:, :2, _Z] if spatial else None,
     )
+
+
+def _tempered(mixture: GaussianSum, near: Mask) -> GaussianSum:
+    """With more weight for rival places, whose odds rest on the tails of the model."""
+    place, weight = mixture.labels[:, PLACE], mixture.weight
+    rival = ~near & (place != place[mixture.heaviest()][mixture.owner])
+    boosted = np.minimum(np.sqrt(weight), c.RIVAL_BOOST * weight)
+    return mixture._replace(weight=np.where(rival, boosted, weight)).normalized()
+
+
+def _overbound(x: Floats, P: Floats, context: Context) -> Floats:
+    """P with what the model leaves out. That is not broadcast, or each robot would add it again."""
+    links, travel = context.links, context.motion.travel
+    factor = c.OVERBOUND + links.mean(1 - links.latest.is_anchor, links.is_recent)
+    lone = c.LONE_OBSTRUCTION / np.maximum(links.is_recent.sum(axis=1), 1)
+    unverified = c.UNVERIFIED_SIGMA * np.exp(travel / -c.VERIFYING_TRAVEL)
+    hidden = np.maximum(c.HIDDEN_NLOS * (context.noise.obstructed - lone), unverified)
+    late = c.TIMING_SIGMA * x[:, context.body[VELOCITY]]
+    P = factor[:, None, None] * P
+    P[:, :2, :2] += hidden[:, None, None] ** 2 * np.eye(2) + late[:, :, None] * late[:, None]
+    if context.parameters.dimensions == 3:
+        P[:, _Z, _Z] = np.maximum(P[:, _Z, _Z], _mirror_variance(x[:, _Z], context))
+    return P
+
+
+def _heading(mixture: GaussianSum, u: Points, covariance: Floats) -> tuple[Floats, Floats]:
+    """And its variance. Misread odometry gives none, since it would misplace the odom frame."""
+    heading, squared = np.angle(u), np.abs(u) ** 2 + 1e-12
+    variance = variance_along(1j * np.exp(1j * heading), covariance) / squared
+    may_be_reversed = c.REVERSAL_SIGMAS**2 * covariance.trace(axis1=1, axis2=2) > squared
+    misread = mixture.average(_MISREADS[mixture.labels[:, MODE]]) > c.LIKELY
+    known = (variance < c.KNOWN_HEADING_SIGMA**2) & ~may_be_reversed & ~misread
+    return np.where(known, heading, np.nan), np.where(known, variance, UNKNOWN_HEADING_VARIANCE)
 
 
 def _mirror_variance(z: Floats, context: Context) -> Floats:

@@ -20,7 +20,7 @@ from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
 class Predictor(PerRobot):
     driven: Mask = np.array(False)  # whether the latest step had odometry
-    travel: Floats = np.array(0.0)  # m so far; turning counts too
+    travel: Floats = np.array(0.0)  # m since its first range; turning counts too
     diffusion: Floats = np.array(0.0)  # m²/s, by which the latest step widened x and y
     height: Floats = np.array(np.nan)  # m, as last measured
     height_time: Floats = np.array(-np.inf)
@@ -70,7 +70,7 @@ class Predictor(PerRobot):
         )
         speed += (mode == Mode.RANDOM_WALK) * parameters.velocity_sigma
         travel = mixture.average(speed * duration + c.TURN_TRAVEL * turn)
-        self.travel = self.travel + travel
+        self.travel = self.travel + travel * (links.latest.link >= 0).any(axis=1)
         # The calibration is a Gauss–Markov process, which travel renews.
         kept = np.exp(travel[owner, None] / -body.correlation_length)
         kalman.diagonal(Q)[:] += (1 - kept * kept) * body.prior_variance(mixture.labels)

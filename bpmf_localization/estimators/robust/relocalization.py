@@ -166,9 +166,11 @@ class Relocalizer(PerRobot):
         search = Search(
             context, rows, table[:, rows], live[rows], prediction.mean, alone, with_path
         )
-        # The prediction and the search share errors, unless travel has renewed them.
-        travel = (context.motion.travel - self._travel)[rows] * (replacing and not with_path)
-        overlap = np.exp(-travel / CORRELATION_LENGTH[Condition.CLEAR])
+        overlap = np.ones(len(rows))
+        if replacing and not with_path:  # new ranges share only what lasts with the prediction's
+            travel = (context.motion.travel - self._travel)[rows]
+            lasting = context.noise.lasting_share(context.parameters.range_sigma)[rows]
+            overlap = lasting * np.exp(-travel / CORRELATION_LENGTH[Condition.CLEAR])
         placement = Placement(context, rows, search, prediction, self.has_place[rows], overlap)
         found = placement.as_replacements() if replacing else placement.as_rivals(own)
         found.labels[:, PLACE] += self._places + 1

@@ -78,36 +78,27 @@ class Search:
         spatial, body = context.parameters.dimensions == 3, context.body
         self.layout, self._pose = _unknowns(spatial, with_path)
         c_p = ranges.far_variance * (1 - ranges.is_anchor)
-        variance = (
-            ranges.variance * context.noise.white_factors(robots, ranges) + RADIO_OFFSET.sigma**2
-        )
         excess = inflation(context, c.SEARCH_INFLATION)[robots, None] - 1 if inflated else 0
-        variance += ranges.far_variance + excess * c_p
-        age, lever = (
-            context.now - ranges.time + mean[:, body[LAG]],
-            ranges.lever_x + 1j * ranges.lever_y,
-        )
+        variance = ranges.variance * context.noise.white_factors(robots, ranges)
+        variance += RADIO_OFFSET.sigma**2 + ranges.far_variance + excess * c_p
+        age = context.now - ranges.time + mean[:, body[LAG]]
+        lever = ranges.lever_x + 1j * ranges.lever_y
         rise = ranges.z - mean[:, body[HEIGHT]] * (not spatial)
         weight = np.where(anchors_only[:, None], ranges.is_anchor, 1.0) * live
         if with_path:
             past = context.motion.path.at(robots, context.now - age)
             lever, veer = past.position + past.heading * lever, past.by_turn_bias
             rise = rise - past.height * spatial
-            variance += _drift(
-                context.motion.travel[robots, None] - ranges.travel, age, past.position
-            )
-            # A link's ranges share its offset.
-            weight /= np.sqrt(
-                ((ranges.key[:, :, None] == ranges.key[:, None]) & live[:, None]).sum(axis=2)
-            )
-            self.motion_variance = np.zeros(len(robots))
+            travel = context.motion.travel[robots, None] - ranges.travel
+            variance += odometry.drift_variance(travel, age, past.position)
+            same_link = (ranges.key[:, :, None] == ranges.key[:, None]) & live[:, None]
+            weight /= np.sqrt(same_link.sum(axis=2))  # their ranges share its offset
+            self._motion_variance = np.zeros(len(robots))
         else:
-            rate, newest = (
-                LinkTable.mean(ranges.rate, live),
-                np.where(live, age, np.inf).min(axis=1),
-            )
+            rate = LinkTable.mean(ranges.rate, live)
+            newest = np.where(live, age, np.inf).min(axis=1)
             variance += (rate[:, None] * (age - newest[:, None])) ** 2 + np.abs(lever) ** 2 / 2
-            self.motion_variance, veer = (rate * newest) ** 2, lever  # since the newest range
+            self._motion_variance, veer = (rate * newest) ** 2, lever  # since the newest range
         columns = ranges.distance, ranges.x + 1j * ranges.y, rise, np.sqrt(c_p), lever
         self._ranges = Ranges._make([*[each[:, None] for each in columns], 0j, veer[:, None], 0.0])
         errors = context.noise.model(robots, ranges, context.parameters.range_sigma)
@@ -127,19 +118,16 @@ class Search:
         if DIRECTION in layout:
             nominal = StudentLoss(odometry.WHEEL_SCALE_SIGMA**2, c.WHEEL_DEGREES)
             wheels = [Term(partial(WheelScaleModel(layout).linearize, measured=1.0), nominal)]
-        stages = [[rough, *wheels]] * c.ROUGH_STEPS + [[Term(ranges, loss), *wheels]] * (
-            c.FINE_STEPS + 1
-        )
-        prior = self._prior(offset_sigma)
-        state, covariance, cost = gauss_newton.minimize(
-            self._starts(prior), stages, prior, self._damping()
-        )
+        fine, prior = Term(ranges, loss), self._prior(offset_sigma)
+        stages = [[rough, *wheels]] * c.ROUGH_STEPS + [[fine, *wheels]] * (c.FINE_STEPS + 1)
+        starts, damping = self._starts(prior), self._damping()
+        state, covariance, cost = gauss_newton.minimize(starts, stages, prior, damping)
 
         informed = np.log(np.where(prior.information, prior.information, 2 * np.pi)).sum(axis=2)
         evidence = (np.linalg.slogdet(covariance)[1] + informed) / 2 - cost
         size = self._pose.size
         pose, covariance = state[..., :size], covariance[..., :size, :size]
-        covariance[..., :2, :2] += self.motion_variance[:, None, None, None] * np.eye(2)
+        covariance[..., :2, :2] += self._motion_variance[:, None, None, None] * np.eye(2)
         residual = ranges(state).residual
         gain, swapped = self._swaps(loss, residual)
         evidence += self._log_inside(pose, covariance) + gain
@@ -148,20 +136,15 @@ class Search:
         likeliest = np.where(swapped, Condition.SWAPPED, loss.densities(residual).argmax(axis=0))
         likeliest *= self._live[:, None]
         np.put_along_axis(conditions, self._order[:, None], likeliest, axis=2)
-        states, evidence = (
-            context.body.indices(*self._pose.blocks),
-            np.where(distinct, evidence, -np.inf),
-        )
-        return Places(states, pose, covariance, evidence, conditions)
+        states = context.body.indices(*self._pose.blocks)
+        return Places(states, pose, covariance, np.where(distinct, evidence, -np.inf), conditions)
 
     def log_likelihood(self, covariance: Floats) -> Floats:
         """Of the ranges at each robot's present estimate, which has that covariance."""
         state = self._mean[:, None, self._context.body.indices(*self.layout.blocks)]
-        widened = (
-            self._variance + (largest_variance(covariance) + self.motion_variance)[:, None, None]
-        )
+        widening = largest_variance(covariance) + self._motion_variance
         residual = RangeModel(self.layout).linearize(state, self._ranges).residual
-        loss = LinkLoss(self._errors, widened, self._weight)
+        loss = LinkLoss(self._errors, self._variance + widening[:, None, None], self._weight)
         fit = self._swaps(loss, residual)[0] - loss(residual).cost.sum(axis=2)
         return self._log_inside(self._mean, covariance) + fit[:, 0]
 
@@ -183,35 +166,23 @@ class Search:
         layout, context = self.layout, self._context
         mean = self._mean[:, None, context.body.indices(*layout.blocks)].copy()
         information = np.tile(1 / layout.variance, (len(mean), 1, 1))
-        information[..., : self._pose.size], information[..., layout[RANGE_OFFSET]] = (
-            0,
-            offset_sigma**-2,
-        )
+        information[..., : self._pose.size] = 0
+        information[..., layout[RANGE_OFFSET]] = offset_sigma**-2
         if HEIGHT in layout:
-            middle, sigma = (
-                LinkTable.mean(self._ranges.far_height[:, 0], self._live),
-                self._usual_range,
-            )
+            middle = LinkTable.mean(self._ranges.far_height[:, 0], self._live)
+            sigma, z, motion = self._usual_range, layout.index(HEIGHT), context.motion
             if limits := context.parameters.height_range:
                 middle, sigma = np.full((len(mean), 2), [np.mean(limits), np.ptp(limits) / 2]).T
-            measured = context.motion.height_time[self._robots] > context.now - c.RECENT
-            mean[:, 0, layout.index(HEIGHT)] = np.where(
-                measured, context.motion.height[self._robots], middle
-            )
-            sigma = np.where(measured, 2 * c.MEASURED_HEIGHT_SIGMA, sigma)
-            information[:, 0, layout.index(HEIGHT)] = sigma**-2
+            measured = motion.height_time[self._robots] > context.now - c.RECENT
+            mean[:, 0, z] = np.where(measured, motion.height[self._robots], middle)
+            information[:, 0, z] = np.where(measured, 2 * c.MEASURED_HEIGHT_SIGMA, sigma) ** -2
         return GaussianPrior(mean, information)
 
     def _damping(self) -> Floats:
-        spacing = (
-            np.minimum(self._usual_range, 2 * self._ranges.distance[:, 0, 0])
-            * np.pi
-            / c.RING_STARTS
-        )
-        damping = np.zeros((len(spacing), 1, self.layout.size))
-        damping[..., : self._pose.size] = (
-            np.maximum(spacing, c.SHORTEST_DAMPING)[:, None, None] ** -2
-        )
+        radius = np.minimum(self._usual_range, 2 * self._ranges.distance[:, 0, 0])
+        step = np.maximum(radius * np.pi / c.RING_STARTS, c.SHORTEST_DAMPING)
+        damping = np.zeros((len(step), 1, self.layout.size))
+        damping[..., : self._pose.size] = step[:, None, None] ** -2
         if DIRECTION in self.layout:
             damping[..., self.layout[DIRECTION]] = c.HEADING_DAMPING**-2
         return damping
@@ -258,12 +229,5 @@ class Search:
 def _unknowns(spatial: bool, with_path: bool) -> tuple[StateLayout, StateLayout]:
     """All of them, and the leading ones that make up the pose."""
     pose = POSITION, *[HEIGHT] * spatial, *[DIRECTION] * with_path
-    return StateLayout(*pose, *[TURN_BIAS] * with_path, RANGE_OFFSET, RANGE_SCALE), StateLayout(
-        *pose
-    )
-
-
-def _drift(travel: Floats, age: Floats, position: Points) -> Floats:
-    """The variance of dead-reckoned positions, in m², for odometry between fine and coarse."""
-    turning = odometry.TURN_DRIFT_PER_SECOND * np.abs(age * position**2) / 6
-    return np.sqrt(odometry.COARSE) * (odometry.DRIFT_PER_METRE * travel + turning)
+    calibration = *[TURN_BIAS] * with_path, RANGE_OFFSET, RANGE_SCALE
+    return StateLayout(*pose, *calibration), StateLayout(*pose)

@@ -195,7 +195,14 @@ def test_two_tags_give_the_centre_and_a_heading_without_odometry(drive):
 def test_it_is_not_sure_of_one_side_of_two_anchors_unless_the_area_tells(drive):
     recording = drive(20, anchors={id: drive.corners[id] for id in "ab"}, odometry=False)
     assert not bpmf.localize(recording, smooth=True).tracks.determined.any()
-    assert smoothed_score(recording, area=(-2, 0, 12, 9)).median < 0.15
+    run = bpmf.localize(recording, smooth=True, area=(-2, 0, 12, 9))
+    tracks, truth = run.tracks, recording.truth
+    there = np.column_stack(
+        [np.interp(tracks.time, truth.time, axis) for axis in (truth.x, truth.y)]
+    )
+    sure = tracks.determined  # not at the end, which is next to the anchors' line
+    assert sure.mean() > 0.7 and bpmf.evaluate(recording, run).coverage95 > 0.9
+    assert np.median(np.linalg.norm(tracks.position - there, axis=1)[sure]) < 0.15
 
 
 def test_a_tag_far_from_a_cluster_of_anchors_is_smoothed_though_its_ellipse_is_long(drive):

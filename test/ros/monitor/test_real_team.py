@@ -82,13 +82,13 @@ def test_the_view_and_the_table_show_who_is_where_and_what_is_wrong(ros, team, s
     assert drawn("anchors") == pytest.approx(np.array([*ANCHORS.values()]))
     assert drawn("robots") == pytest.approx(np.array([*ROBOTS.values()]), abs=0.3)
     assert drawn("links_suspect") == pytest.approx(np.array([ANCHORS["C"], ROBOTS["r2"]]), abs=0.3)
-    assert len(drawn("links_healthy")) == 2 * 11
+    assert len(drawn("links_unjudged")) == 2 * 11  # not healthy, since nobody has moved
 
     assert status.wait() == 0, status.output
     rows = {words[0]: words[1:] for words in map(str.split, status.output.splitlines()) if words}
     assert [rows[id][0] for id in ("r1", "r2", "r3")] == ["ok", "warning", "warning"]
     assert tuple(map(float, rows["r2"][1:3])) == pytest.approx(ROBOTS["r2"], abs=0.3)
-    assert " ".join(rows["r2"]).endswith("5 healthy, 1 suspect: C")
+    assert " ".join(rows["r2"]).endswith("5 not judged, 1 suspect: C")
     assert rows["r3:"][:2] == ["No", "ranges"]
     assert "amcl" not in status.output
 

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from std_msgs.msg import Float64
 
 from bpmf_localization.core.poses import PlanarPose
+from bpmf_localization.estimators.robust.constants import OVERBOUND
 from bpmf_localization.ros.node.localizer_node import LocalizerNode
 from bpmf_localization.ros.parameters import as_overrides
 
@@ -53,7 +54,7 @@ def test_a_drone_publishes_its_height_and_its_belief_covers_it(hall):
     assert (covariance == covariance.T).all()
     assert 0 < np.linalg.eigvalsh(covariance).min() <= covariance[2, 2] < 0.2
     assert belief.z == pytest.approx(2.0, abs=0.15)
-    assert belief.c_p >= 0.9 * covariance[2, 2]
+    assert OVERBOUND * belief.c_p >= 0.9 * covariance[2, 2]
     uncertainty = float(hall.report()[1]["height uncertainty (m)"])
     assert uncertainty == pytest.approx(covariance[2, 2] ** 0.5, abs=0.001)
 

@@ -9,7 +9,6 @@ import pytest
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 
-from bpmf_localization.diagnosis.refit import MOMENTS
 from bpmf_localization.msg import GaussianBelief
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.belief_table import MAX_SENDERS
@@ -195,7 +194,7 @@ def test_memory_does_not_grow_with_the_steps_or_with_ids_that_come_and_go(hall):
         return sys.getallocatedblocks()
 
     hall.start()
-    for _ in range(MOMENTS):  # until the estimator's and the diagnosis's histories are full
+    for _ in range(40):  # until the estimator's and the diagnosis's histories are full
         hall.run(6, meet_strangers)
         hall.report()
     settled = objects_after(10)
