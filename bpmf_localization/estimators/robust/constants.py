@@ -30,7 +30,6 @@ GUESS_VARIANCE = 1e4  # m², added to the c_p of a guess. No radio reaches that 
 INFLATION = 2.0
 SEARCH_INFLATION = 1.0  # the same in the search, which uses each neighbour only once
 FRESH_STEPS = 2.0  # steps' worth of process noise in a broadcast, which no other robot shares
-BROADCAST_JITTER = 0.2  # share of the rest of a c_p that is new in every broadcast
 EXTRAPOLATION_SIGMA = 0.375  # m/s, of a neighbour's position beyond its latest broadcast
 
 # ---- Learnt noise
@@ -39,16 +38,15 @@ FINEST_SIGMA = 0.05  # m, the least that noise and multipath are learnt down to
 MULTIPATH_PER_NOISE = 1.5  # at most, in the first guess of the multipath's sigma
 NOISE_PRIOR_COUNT = 10.0  # degrees of freedom that a first guess counts for
 NOISE_MEMORY = 300.0  # and that are remembered: enough for 5 % in a sigma
-LINK_NOISE_MEMORY = 20.0  # the same for one link's noise
 NOISE_RETENTION = 0.5  # share of each new one that is, so that a poor first guess soon fades
+LINK_NOISE_MEMORY = 20.0  # degrees of freedom over which one link's own noise is learnt
 NOISIER = 2.0  # times the declared variance, above which the multipath must be learnt first,
 SETTLED_COUNT = 40.0  # from this many degrees of freedom
 OUTLIER_WEIGHT = 0.3  # of a range in the count of outliers, since those come in bursts
 MOST_OUTLIERS = 0.5  # share of ranges that are wild, and likewise spikes
-NLOS_FADING = 0.6  # a review; the first guess of that share is divided by the sum, once over 1
-OBSTRUCTION_TIME = 5.0  # s over which the share of obstructed links is averaged
-FULL_OBSTRUCTION = 0.8  # m of error, from which a link counts fully
-CLEARING = 0.1  # times as fast does it fall: walls stay, even if the labels miss them for a while
+OBSTRUCTION_TIME = 5.0  # s over which the share of obstructed links rises,
+CLEARING = 0.1  # and falls this many times as fast: walls stay, even while the labels miss them
+FULL_OBSTRUCTION = 0.8  # m of error, from which a link counts fully in that share
 
 # ---- The search
 
@@ -62,12 +60,11 @@ HEADING_DAMPING = 0.7  # and to this change of u
 TWIN_SIGMAS = 1.0  # two results that are nearer are one
 SAME_PLACE_SIGMAS = 2.0  # and so are two components
 KIDNAP_DENSITY = 1e-4  # 1/m², the prior of a place that has nothing to do with the prediction
-ASTRAY_DENSITY = 1e-6  # and the same where nothing speaks against the prediction but its width
 LINEAR_SIGMA = 0.6  # m. A position this sure can always be linearized,
 LINEAR_BEARING = 0.25  # and none whose sigma exceeds this share of its usual range
+HYSTERESIS = 2.0  # times that variance, at which a tracking robot goes back to searching
 ONE_PLACE = 0.95  # of the weight, which a place needs for the search to end
 MINOR_PLACE = 0.1  # of the weight, below which a searching robot merges its places
-HYSTERESIS = 2.0  # times that variance, at which a tracking robot goes back to searching
 HISTORY_SIZE = 40  # older ranges that a robot with odometry keeps,
 HISTORY_SPACING = 0.1  # one for each such share of a link's length that it drives,
 ANCHOR_HEAD_START = 60.0  # and an anchor's for this many s longer than a neighbour's

@@ -53,9 +53,7 @@ def far_errors(context: Context, before: Readings, travel: Floats) -> FarErrors:
     larger = np.maximum(c_p, before.far_variance) + 1e-12
     renewal = (ranges.received - before.received) * diffusion / larger + travel / ranges.distance
     kept = np.sqrt(np.minimum(c_p, before.far_variance) / larger) * np.exp(-renewal)
-    white = (
-        fresh + c.BROADCAST_JITTER * (c_p - fresh) + (c.EXTRAPOLATION_SIGMA * ranges.staleness) ** 2
-    )
+    white = fresh + (c.EXTRAPOLATION_SIGMA * ranges.staleness) ** 2
     return FarErrors(
         np.sqrt(constant + shared), (constant + kept * shared) / (constant + shared), white
     )

@@ -71,8 +71,8 @@ class Guesses(PerRobot):
         x, P = (each[rows] for each in predicted.moments(context.body.size))
         present = x.copy()
         present[self.active[rows], :POINT] = self._mean[rows[self.active[rows]]]
-        live, nobody = ranges.received > context.now - c.GUESS_MEMORY, np.zeros(len(rows), bool)
-        search = Search(context, rows, table, live, present, anchors_only=nobody, inflated=False)
+        live = ranges.received > context.now - c.GUESS_MEMORY
+        search = Search(context, rows, table, live, present, inflated=False)
         # Guesses cannot calibrate a radio: with free offsets, a network of them would go slack.
         pose, places, covariance, log_evidence, _ = search.places(RADIO_OFFSET.sigma)
 

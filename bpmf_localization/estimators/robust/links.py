@@ -9,7 +9,6 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.interface import Links, Neighbours
 from bpmf_localization.estimators.robust import constants as c
-from bpmf_localization.models.link_errors import CONDITION_TRAVEL
 from bpmf_localization.models.ranging import linear_below
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.solvers.gaussian_sum import ranks
@@ -126,10 +125,6 @@ class LinkTable:
         data = self.data.copy()
         data.swapaxes(0, 1)[robots] = EMPTY[..., 0]
         return LinkTable(data, self.now)
-
-    def reopen(self, robots: Mask) -> None:
-        """Have the next range of each of these robots' links try all conditions."""
-        self.latest.travel[robots] -= CONDITION_TRAVEL
 
     def with_ranges(self, new: NewRanges, neighbours: int) -> LinkTable:
         """`neighbours` is the most links to other robots that an antenna keeps."""

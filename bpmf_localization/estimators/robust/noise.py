@@ -60,18 +60,13 @@ class RadioNoise(PerRobot):
         """Of white noise and multipath together, in m."""
         return np.sqrt(np.sum(self._learnt(slice(None), range_sigma)[:2], axis=0))[:, 0]
 
-    def lasting_share(self, range_sigma: float) -> Floats:
-        """The multipath's, of that variance."""
-        white, multipath, *_ = self._learnt(slice(None), range_sigma)
-        return (multipath / (white + multipath))[:, 0]
-
     def model(
         self, robots: Indices | slice, ranges: Readings, range_sigma: float
     ) -> LinkErrorModel:
         """Of some robots' links."""
         white, multipath, wild, spike = self._learnt(robots, range_sigma)
-        first = link_errors.NLOS_SHARE / np.maximum(self._reviews * c.NLOS_FADING, 1)
-        nlos = np.minimum(np.maximum(self.obstructed, first), link_errors.MOST_NLOS)[robots, None]
+        seen = np.maximum(self.obstructed[robots, None], link_errors.NLOS_SHARE)
+        nlos = np.minimum(seen, link_errors.MOST_NLOS)
         is_anchor = ranges.is_anchor > 0
         return link_error_model(ranges.distance, is_anchor, white, multipath, nlos, wild, spike)
 

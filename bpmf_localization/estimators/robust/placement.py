@@ -43,8 +43,8 @@ class Prediction(NamedTuple):
 class Placement:
     """Some robots' places beside their predictions, as arrays (robots, starts, ...).
 
-    A prediction counts only where `has_place`. `overlap` is the correlation of its errors with the
-    search's. At 1 each of the two counts half, as in covariance intersection.
+    A prediction counts only where `has_place`. It shares errors with the search, so each of the two
+    counts half, as in covariance intersection.
     """
 
     def __init__(
@@ -54,21 +54,22 @@ class Placement:
         search: Search,
         prediction: Prediction,
         has_place: Mask,
-        overlap: Floats,
     ) -> None:
         self._context, self._robots, self._search = context, robots, search
         self._places = places = search.places()
-        (x, P, _), pose, inflation = prediction, places.states, 1 + overlap[:, None, None]
-        P[:, pose] *= np.sqrt(inflation)
-        P[..., pose] *= np.sqrt(inflation)
-        self._prediction, self._R = prediction, inflation[..., None] * places.covariance
+        (x, P, _), pose = prediction, places.states
+        P[:, pose] *= np.sqrt(2)
+        P[..., pose] *= np.sqrt(2)
+        self._prediction, self._R = prediction, 2 * places.covariance
         spread = P[:, None, pose[:, None], pose] + self._R
-        self._log_predicted = kalman.log_density(places.pose - x[:, None, pose], spread)
-        self._log_predicted[~has_place] = -np.inf
+        predicted = kalman.log_density(places.pose - x[:, None, pose], spread)
+        predicted[~has_place], elsewhere = -np.inf, np.log(c.KIDNAP_DENSITY)
+        self._log_weight = places.log_evidence + np.logaddexp(predicted, elsewhere)
+        self._follows = predicted > elsewhere
 
     def as_replacements(self) -> GaussianSum:
-        log_weight, follows = self._weighed(c.ASTRAY_DENSITY)
-        return self._components(log_weight - log_weight.max(axis=1, keepdims=True), follows)
+        top = self._log_weight.max(axis=1, keepdims=True)
+        return self._components(self._log_weight - top, self._follows)
 
     def as_rivals(self, own: GaussianSum) -> GaussianSum:
         """With weights against the 1 that each robot's `own` components have together.
@@ -77,11 +78,10 @@ class Placement:
         only the best of those gets a little, for another explanation of the same place.
         """
         motion, places, best = self._context.motion, self._places, own.heaviest()
-        log_weight, follows = self._weighed(c.KIDNAP_DENSITY)
         distrusts = motion.driven[self._robots] > TRUSTS_ODOMETRY[own.labels[best, MODE]]
         incumbent = self._search.log_likelihood(own.covariance[best])
         incumbent += distrusts * np.log(FAULTY_ODOMETRY_SHARE)
-        log_weight = np.minimum(log_weight - incumbent[:, None], -2 * np.log(c.WEIGHT_FLOOR))
+        log_weight = np.minimum(self._log_weight - incumbent[:, None], -2 * np.log(c.WEIGHT_FLOOR))
 
         pose = places.states
         apart = places.pose[own.owner] - own.mean[:, None, pose]
@@ -91,15 +91,11 @@ class Placement:
         is_best = log_weight == log_weight.max(axis=1, keepdims=True)
         restart = np.minimum(log_weight, np.where(is_best, np.log(c.RESTART_WEIGHT), -np.inf))
         # A track that no travel has checked may have been wrong from the start.
-        follows &= taken | (motion.travel[self._robots, None] > c.VERIFYING_TRAVEL)
+        checked = motion.travel[self._robots, None] > c.VERIFYING_TRAVEL
+        follows = self._follows & (taken | checked)
         rivals = self._components(np.where(taken, restart, log_weight), follows)
         rivals.labels[:, MODE] = Mode.UNDECIDED
         return rivals
-
-    def _weighed(self, elsewhere: float) -> tuple[Floats, Mask]:
-        """Each place's log weight, and whether the prediction gives most of it."""
-        prior = np.logaddexp(self._log_predicted, np.log(elsewhere))
-        return self._places.log_evidence + prior, self._log_predicted > np.log(elsewhere)
 
     def _components(self, log_weight: Floats, follows: Mask) -> GaussianSum:
         """The prediction where a place `follows` it, and else a blank, updated with that place."""

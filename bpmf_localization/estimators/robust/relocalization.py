@@ -27,7 +27,7 @@ from bpmf_localization.estimators.robust.state import (
     PerRobot,
 )
 from bpmf_localization.models.dead_reckoning import PATH_MEMORY
-from bpmf_localization.models.link_errors import CORRELATION_LENGTH, Condition
+from bpmf_localization.models.link_errors import Condition
 from bpmf_localization.models.plane import largest_variance
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
@@ -39,7 +39,6 @@ class Relocalizer(PerRobot):
     _rarity: Floats = np.array(0.0)  # of its labels, at its latest search
     _references: Indices = np.array(0)  # that a searching robot had in its latest search
     searched_at: Floats = np.array(-np.inf)
-    _travel: Floats = np.array(0.0)  # by then
 
     def __init__(self) -> None:
         super().__init__()
@@ -95,8 +94,7 @@ class Relocalizer(PerRobot):
                 result = self._replaced(result, mixture, context, misled, anchors_only=True)
             self._judge(result, context, lost)
         self.known |= due
-        self._references[due], self._travel[due] = references[due], context.motion.travel[due]
-        self.searched_at[due] = context.now
+        self._references[due], self.searched_at[due] = references[due], context.now
         return result
 
     def _review(self, mixture: GaussianSum, context: Context) -> Mask:
@@ -119,7 +117,6 @@ class Relocalizer(PerRobot):
         placed = has_one_place(result)
         linear = (width(result, context) < 1) & ~is_on_mirror_line(result, context)
         self.has_place[robots], self.searching[robots] = placed[robots], ~(placed & linear)[robots]
-        context.links.reopen(robots & ~self.searching)
         # Until the next search, one Gaussian can stand for all minor places, such as a ring's.
         minor = (robots & self.searching)[result.owner] & (result.weight < c.MINOR_PLACE)
         result.labels[minor, :MODE] = 0
@@ -160,18 +157,9 @@ class Relocalizer(PerRobot):
         rows, own, links = np.flatnonzero(robots), mixture.of(robots), context.links
         replacing, with_path = bool(self.searching[rows[0]]), table.shape[2] > links.slots
         prediction = Prediction.of(own, whole=replacing)
-        anchors = (links.is_recent * links.latest.is_anchor)[rows].sum(axis=1)
-        # Enough anchors check each other, and need no neighbours.
-        alone = anchors_only | (anchors > context.parameters.dimensions + 1)
-        search = Search(
-            context, rows, table[:, rows], live[rows], prediction.mean, alone, with_path
-        )
-        overlap = np.ones(len(rows))
-        if replacing and not with_path:  # new ranges share only what lasts with the prediction's
-            travel = (context.motion.travel - self._travel)[rows]
-            lasting = context.noise.lasting_share(context.parameters.range_sigma)[rows]
-            overlap = lasting * np.exp(-travel / CORRELATION_LENGTH[Condition.CLEAR])
-        placement = Placement(context, rows, search, prediction, self.has_place[rows], overlap)
+        ranges = table[:, rows], live[rows]
+        search = Search(context, rows, *ranges, prediction.mean, anchors_only, with_path)
+        placement = Placement(context, rows, search, prediction, self.has_place[rows])
         found = placement.as_replacements() if replacing else placement.as_rivals(own)
         found.labels[:, PLACE] += self._places + 1
         self._places = found.labels[:, PLACE].max(initial=self._places)

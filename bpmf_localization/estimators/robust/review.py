@@ -1,13 +1,11 @@
 """The labels that change slowly, reviewed once a second."""
 
 import numpy as np
-from scipy.special import ndtr
 
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, PLACE, POSE
-from bpmf_localization.models.bounds import OUTSIDE
-from bpmf_localization.models.link_errors import CONDITION_TRAVEL, LARGEST_OFFSET, RADIO_OFFSET
+from bpmf_localization.models.link_errors import CONDITION_TRAVEL
 from bpmf_localization.models.modes import IS_SOUND
 from bpmf_localization.models.ranging import LAG, RANGE_SCALE
 from bpmf_localization.solvers import kalman
@@ -18,7 +16,7 @@ from bpmf_localization.solvers.heavy_tails import with_other_priors
 def review(mixture: GaussianSum, context: Context) -> GaussianSum:
     """Drop differences of labels that no longer matter, and try the constants' other priors."""
     layout, links = context.layout, context.links
-    mixture = _with_offsets_bounded(_simplified(mixture, context), context)
+    mixture = _simplified(mixture, context)
     wide_share = np.tile(layout.tail_share, (len(links.is_recent), 1))
     wide_share[:, layout[FAR_ERROR]] *= links.latest.is_anchor  # a neighbour's is not constant
     # Without odometry for a ruler, a free scale would soak up any fault, such as a wrong height.
@@ -40,12 +38,3 @@ def _simplified(mixture: GaussianSum, context: Context) -> GaussianSum:
     remembered = links.is_recent | (travel < CONDITION_TRAVEL / 2)
     labels[:, context.layout[PATH_ERROR]] *= remembered[owner]
     return mixture._replace(labels=labels)
-
-
-def _with_offsets_bounded(mixture: GaussianSum, context: Context) -> GaussianSum:
-    """Components lose weight while an anchor's offset is clearly beyond the largest possible."""
-    far = context.layout[FAR_ERROR]
-    room = LARGEST_OFFSET / RADIO_OFFSET.sigma - np.abs(mixture.mean[:, far])
-    possible = ndtr(room / np.sqrt(kalman.diagonal(mixture.covariance)[:, far])) + OUTSIDE
-    log_likelihood = np.minimum(np.log(possible) + c.EDGE_NATS, 0) * mixture.labels[:, far]
-    return mixture._replace(weight=mixture.posterior_weight(log_likelihood.sum(axis=1)))

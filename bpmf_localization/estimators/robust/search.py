@@ -62,7 +62,7 @@ class Search:
         table: Floats,
         live: Mask,
         mean: Floats,
-        anchors_only: Mask,
+        anchors_only: bool = False,
         with_path: bool = False,
         inflated: bool = True,
     ) -> None:
@@ -84,7 +84,7 @@ class Search:
         age = context.now - ranges.time + mean[:, body[LAG]]
         lever = ranges.lever_x + 1j * ranges.lever_y
         rise = ranges.z - mean[:, body[HEIGHT]] * (not spatial)
-        weight = np.where(anchors_only[:, None], ranges.is_anchor, 1.0) * live
+        weight = np.where(anchors_only, ranges.is_anchor, 1.0) * live
         if with_path:
             past = context.motion.path.at(robots, context.now - age)
             lever, veer = past.position + past.heading * lever, past.by_turn_bias
