@@ -63,10 +63,16 @@ def test_in_the_papers_scenario_it_is_honest_and_beats_the_papers_method(case):
     assert np.median(radius) < 4 * np.median(np.linalg.norm(errors, axis=-1))
 
 
-@pytest.mark.xfail(reason="robust does not reach these targets; docs/results.md has its figures")
+MISSED = pytest.mark.xfail(reason="not reached; docs/results.md has the figures")
+
+
 @pytest.mark.parametrize(
     ("model", "blocked", "target"),
-    [("random_walk", 0.0, 0.14), ("constant_velocity", 0.0, 0.1), ("constant_velocity", 0.2, 0.2)],
+    [
+        ("random_walk", 0.0, 0.14),
+        pytest.param("constant_velocity", 0.0, 0.1, marks=MISSED),
+        pytest.param("constant_velocity", 0.2, 0.2, marks=MISSED),
+    ],
 )
 def test_in_the_papers_scenario_it_meets_its_targets(model, blocked, target):
     assert outage("robust", model, blocked) < target
