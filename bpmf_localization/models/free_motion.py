@@ -8,6 +8,7 @@ random walk. With nothing to measure its turns, the direction u reverts to N(0, 
 """
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from bpmf_localization.models.state import (
     HEIGHT,
     POSITION,
     VELOCITY,
+    ProcessModel,
     StateLayout,
     Transition,
 )
@@ -43,7 +45,8 @@ _AGILITY = {
 STANDING_SIGMA = 0.0015  # m/√s, σ_v of a standing robot
 
 
-class FreeMotion(NamedTuple):
+@dataclass(frozen=True)
+class FreeMotion(ProcessModel[Indices]):
     """Its input is each row's mode. One with odometry cruises, on any axis that odometry lacks."""
 
     layout: StateLayout

@@ -7,6 +7,7 @@ unless the mode reads the turns as mirrored or as degrees. The errors grow with 
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from bpmf_localization.models.state import (
     POSITION,
     VELOCITY,
     Block,
+    MeasurementModel,
+    ProcessModel,
     StateLayout,
     Transition,
 )
@@ -67,7 +70,8 @@ def drift_variance(travel: Floats, age: Floats, position: Points) -> Floats:
     return math.sqrt(COARSE) * (DRIFT_PER_METRE * travel + turning)
 
 
-class OdometryModel(NamedTuple):
+@dataclass(frozen=True)
+class OdometryModel(ProcessModel[Drive]):
     """Rows in a mode without odometry move as `free` says."""
 
     free: FreeMotion
@@ -109,7 +113,8 @@ class OdometryModel(NamedTuple):
         return free
 
 
-class WheelScaleModel(NamedTuple):
+@dataclass(frozen=True)
+class WheelScaleModel(MeasurementModel[float]):
     """h(x) = |u|. Measured as 1, it says that the wheels are about their nominal size."""
 
     layout: StateLayout

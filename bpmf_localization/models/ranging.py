@@ -20,6 +20,7 @@ from bpmf_localization.models.state import (
     POSITION,
     VELOCITY,
     Block,
+    MeasurementModel,
     StateLayout,
 )
 from bpmf_localization.solvers.gauss_newton import Linearization
@@ -90,7 +91,7 @@ class Ranges(NamedTuple):
     age: Floats | float = 0.0  # t: s since the range, for a robot that moves at its velocity
 
 
-class RangeModel:
+class RangeModel(MeasurementModel[Ranges]):
     """Ranges from a robot's own antenna a, as a function of the robot's state.
 
         a = p − t v + u (l + τ ∂l/∂τ + β ∂l/∂β)

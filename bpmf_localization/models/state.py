@@ -1,14 +1,15 @@
 """State vectors made of named blocks, and the two kinds of model that act on them."""
 
 import math
-from typing import NamedTuple, Protocol, TypeVar
+from abc import ABC, abstractmethod
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.solvers.gauss_newton import Linearization
 
-Input = TypeVar("Input", contravariant=True)
+Input = TypeVar("Input")
 
 
 class Block(NamedTuple):
@@ -71,11 +72,13 @@ class Transition(NamedTuple):
     noise: Floats  # Q
 
 
-class ProcessModel(Protocol[Input]):
+class ProcessModel(ABC, Generic[Input]):
+    @abstractmethod
     def predict(self, state: Floats, given: Input, duration: float) -> Transition:
         """For states (rows, n), `duration` seconds on."""
 
 
-class MeasurementModel(Protocol[Input]):
+class MeasurementModel(ABC, Generic[Input]):
+    @abstractmethod
     def linearize(self, state: Floats, measured: Input) -> Linearization:
         """For states (..., n): z − h(x), and H = ∂h/∂x."""

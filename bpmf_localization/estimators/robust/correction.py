@@ -147,7 +147,7 @@ def _innovations(mixture: GaussianSum, errors: LinkErrors, context: Context) -> 
     nu = errors.usable * (residual - errors.far_sigma * x[:, far] - x[:, path])
     acceleration = context.parameters.acceleration_sigma / 2 * ranges.age**2
     R = errors.radio_noise + errors.far_noise + errors.model.white(labels[:, path])
-    R += 2 * bias * bias + acceleration * acceleration
+    R += 2 * bias * bias + acceleration * acceleration  # what the linearization leaves out
 
     PHt = P @ H.swapaxes(1, 2).copy()
     S = H @ PHt

@@ -35,9 +35,8 @@ def health_of(robot: int, mixture: GaussianSum, context: Context) -> Health:
     sigma = context.noise.sigma(context.parameters.range_sigma)[robot]
     faulty, undecided = _link_faults(own, layout, ranges, heard, sigma)
     clear = heard & (own.labels[best, layout[PATH_ERROR]] == Condition.CLEAR)
-    common, offsets = _offsets(
-        x, P, layout, ranges, clear, max(RADIO_OFFSET.sigma, c.OFFSET_SHARE * sigma)
-    )
+    widest = max(RADIO_OFFSET.sigma, c.OFFSET_SHARE * sigma)
+    common, offsets = _offsets(x, P, layout, ranges, clear, widest)
     planar = context.parameters.dimensions == 2
     return Health(
         *_odometry_fault(robot, own, context),
@@ -89,12 +88,9 @@ def _link_faults(
     erratic, faults = scatter > 2 * elsewhere + least + c.ERRATIC_SCATTER, {}
     for slot in np.flatnonzero((unclear > c.LIKELY) | erratic):
         row = weight[:, slot].argmax()
-        cause = (
-            LinkCause.ERRATIC
-            if erratic[slot]
-            else _cause(condition[row, slot], error[row, slot], sigma)
-        )
-        faults[int(ranges.key[slot])] = LinkFault(float(error[row, slot]), cause)
+        bias = float(error[row, slot])
+        cause = LinkCause.ERRATIC if erratic[slot] else _cause(condition[row, slot], bias, sigma)
+        faults[int(ranges.key[slot])] = LinkFault(bias, cause)
     gross = (weight * (condition != Condition.SHADOWED)).sum(axis=0)
     disputed = (gross > c.UNDECIDED[0]) & (unclear < c.UNDECIDED[1])
     return faults, tuple(ranges.key[disputed].tolist()) if disputed.sum() > 1 else ()

@@ -49,25 +49,17 @@ class Predictor(PerRobot):
         x, P = mixture.mean[:, : body.size], mixture.covariance
         free = FreeMotion(body, parameters.acceleration_sigma, parameters.velocity_sigma)
         if motion.measured.any():
-            move = as_points(motion.displacement), motion.turn, motion.climb
-            moving = self.path.advance(now, duration, *move)
-            columns = (
-                move[0],
-                motion.turn * moving,
-                motion.climb,
-                as_points(motion.velocity),
-                moving,
-            )
+            step, velocity = as_points(motion.displacement), as_points(motion.velocity)
+            moving = self.path.advance(now, duration, step, motion.turn, motion.climb)
+            columns = step, motion.turn * moving, motion.climb, velocity, moving
             drive = Drive._make([mode, *[column[owner] for column in columns]])
             moved, F, Q = OdometryModel(free).predict(x, drive, period)
             turn = np.abs(TURN_GAIN[mode] * drive.turn)
         else:
             (moved, F, Q), turn = free.predict(x, mode, period), np.zeros(len(mode))
 
-        variance = kalman.diagonal(P)
-        speed = np.sqrt(
-            (moved**2 + np.abs(variance[:, : body.size]))[:, body[VELOCITY]].sum(axis=1)
-        )
+        variance, v = kalman.diagonal(P), body[VELOCITY]
+        speed = np.sqrt((moved[:, v] ** 2 + np.abs(variance[:, v])).sum(axis=1))
         speed += (mode == Mode.RANDOM_WALK) * parameters.velocity_sigma
         travel = mixture.average(speed * duration + c.TURN_TRAVEL * turn)
         self.travel = self.travel + travel * (links.latest.link >= 0).any(axis=1)
