@@ -15,7 +15,7 @@ from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.search import Search
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, PLACE, blank
-from bpmf_localization.models.link_errors import LinkErrorModel
+from bpmf_localization.models.link_errors import Condition, LinkErrorModel
 from bpmf_localization.models.modes import FAULTY_ODOMETRY_SHARE, IS_SOUND, Mode
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
@@ -81,6 +81,9 @@ class Placement:
         distrusts = motion.driven[self._robots] > TRUSTS_ODOMETRY[own.labels[best, MODE]]
         incumbent = self._search.log_likelihood(own.covariance[best])
         incumbent += distrusts * np.log(FAULTY_ODOMETRY_SHARE)
+        # With two anchors swapped, a mirrored track fits as well, so its past is no advantage.
+        swapped = own.labels[best, self._context.layout[PATH_ERROR]] == Condition.SWAPPED
+        incumbent += swapped.any(axis=1) * np.log(c.KIDNAP_DENSITY)
         log_weight = np.minimum(self._log_weight - incumbent[:, None], -2 * np.log(c.WEIGHT_FLOOR))
 
         pose = places.states

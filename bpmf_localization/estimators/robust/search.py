@@ -180,7 +180,7 @@ class Search:
 
     def _damping(self) -> Floats:
         radius = np.minimum(self._usual_range, 2 * self._ranges.distance[:, 0, 0])
-        step = np.maximum(radius * np.pi / c.RING_STARTS, c.SHORTEST_DAMPING)
+        step = np.maximum(c.DAMPING_SHARE * radius, c.SHORTEST_DAMPING)
         damping = np.zeros((len(step), 1, self.layout.size))
         damping[..., : self._pose.size] = step[:, None, None] ** -2
         if DIRECTION in self.layout:
