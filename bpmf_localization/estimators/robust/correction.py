@@ -13,7 +13,6 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
-from bpmf_localization.estimators.robust.doubts import is_steered
 from bpmf_localization.estimators.robust.far_ends import far_errors
 from bpmf_localization.estimators.robust.links import LinkTable, Readings
 from bpmf_localization.estimators.robust.noise import Fit, Sample
@@ -29,6 +28,7 @@ from bpmf_localization.models.ranging import (
     Ranges,
     second_order_bias,
 )
+from bpmf_localization.models.state import DIRECTION
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum, ranks
@@ -174,7 +174,8 @@ def _geometry(mixture: GaussianSum, context: Context) -> Ranges:
         return Ranges(*far_end, lever[owner], age=age[owner])
     past = context.motion.path.at(np.arange(len(age)), context.now - age)
     on_path = IS_SOUND[mixture.labels[:, MODE, None]]
-    by_lag = -past.velocity[owner] * is_steered(mixture, context)[:, None]
+    heading_variance = kalman.diagonal(mixture.covariance)[:, layout[DIRECTION]].sum(axis=1)
+    by_lag = -past.velocity[owner] * on_path * (heading_variance < c.SURE_HEADING_SIGMA**2)[:, None]
     arm = (past.position + past.heading * lever)[owner] - by_lag * lag[owner]
     return Ranges(*far_end, np.where(on_path, arm, lever[owner]), by_lag, age=age[owner] * ~on_path)
 

@@ -5,10 +5,9 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
-from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, POINT
+from bpmf_localization.estimators.robust.state import FAR_ERROR, PATH_ERROR, POINT
 from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.link_errors import IS_FAULT
-from bpmf_localization.models.modes import IS_SOUND
 from bpmf_localization.models.plane import (
     as_points,
     largest_variance,
@@ -16,8 +15,6 @@ from bpmf_localization.models.plane import (
     variance_along,
 )
 from bpmf_localization.models.ranging import linear_below
-from bpmf_localization.models.state import DIRECTION
-from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
 
@@ -38,7 +35,7 @@ def is_on_mirror_line(mixture: GaussianSum, context: Context) -> Mask:
 
     The robot may leave that line on either side, and a Kalman filter would follow only one. With θ
     a link's angle to the line, and δ the change of θ − mean θ for a few sigmas across it, the test
-    is Σ sin² θ < Σ δ². Odometry with a known heading carries a robot across.
+    is Σ sin² θ < Σ δ². Odometry is no help: along the line, the mirrored heading fits it too.
     """
     ranges, heard, best = context.links.latest, context.links.is_recent, mixture.heaviest()
     x, P = as_points(mixture.mean[best]), mixture.covariance[best]
@@ -51,14 +48,7 @@ def is_on_mirror_line(mixture: GaussianSum, context: Context) -> Mask:
     swing = reach[:, None] * np.cos(angle) / ranges.distance
     swing -= (weight * swing).sum(axis=1, keepdims=True)
     on_line = (weight * (np.sin(angle) ** 2 - swing**2)).sum(axis=1) < 0
-
-    return on_line & (heard.sum(axis=1) > 1) & ~is_steered(mixture, context)[best]
-
-
-def is_steered(mixture: GaussianSum, context: Context) -> Mask:
-    """By component, whether it moves by sound odometry at a known heading."""
-    variance = kalman.diagonal(mixture.covariance)[:, context.layout[DIRECTION]].sum(axis=1)
-    return IS_SOUND[mixture.labels[:, MODE]] & (variance < c.SURE_HEADING_SIGMA**2)
+    return on_line & (heard.sum(axis=1) > 1)
 
 
 def outvotes_anchors(mixture: GaussianSum, context: Context) -> Mask:
