@@ -42,6 +42,7 @@ NOISE_RETENTION = 0.5  # share of each new one that is, so that a poor first gue
 LINK_NOISE_MEMORY = 20.0  # degrees of freedom over which one link's own noise is learnt
 NOISIER = 2.0  # times the declared variance, above which the multipath must be learnt first,
 SETTLED_COUNT = 40.0  # from this many degrees of freedom
+FIRST_SPIKE_SHARE = 0.1  # of ranges. A share that starts too low is slow to rise
 OUTLIER_WEIGHT = 0.3  # of a range in the count of outliers, since those come in bursts
 MOST_OUTLIERS = 0.5  # share of ranges that are wild, and likewise spikes
 OBSTRUCTION_TIME = 5.0  # s over which the share of obstructed links rises,

@@ -7,7 +7,6 @@ from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.state import FAR_ERROR, PATH_ERROR, POINT
 from bpmf_localization.models.bounds import bounds_of, log_inside
-from bpmf_localization.models.link_errors import IS_FAULT
 from bpmf_localization.models.plane import (
     as_points,
     largest_variance,
@@ -49,19 +48,6 @@ def is_on_mirror_line(mixture: GaussianSum, context: Context) -> Mask:
     swing -= (weight * swing).sum(axis=1, keepdims=True)
     on_line = (weight * (np.sin(angle) ** 2 - swing**2)).sum(axis=1) < 0
     return on_line & (heard.sum(axis=1) > 1)
-
-
-def outvotes_anchors(mixture: GaussianSum, context: Context) -> Mask:
-    """Whether the likeliest component sides with neighbours against most of its anchors.
-
-    A whole team can be wrong together, so the number of its members is no evidence.
-    """
-    heard = context.links.is_recent
-    anchors = heard & (context.links.latest.is_anchor > 0)
-    faulty = IS_FAULT[mixture.labels[mixture.heaviest(), context.layout[PATH_ERROR]]]
-    faulty |= context.links.latest.outlier_share > c.LIKELY
-    against = 2 * (faulty & anchors).sum(axis=1) > anchors.sum(axis=1)
-    return against & (heard > anchors).any(axis=1)
 
 
 def rarity_of(mixture: GaussianSum, context: Context) -> Floats:

@@ -32,10 +32,10 @@ class Prediction(NamedTuple):
 
     @classmethod
     def of(cls, mixture: GaussianSum, whole: bool) -> Prediction:
-        """Of the likeliest place, or of the `whole` sum, tempered so that no place gets lost."""
+        """Of the likeliest place, or of the `whole` sum."""
         labels = mixture.labels[mixture.heaviest()]
         leading = mixture.labels[:, PLACE] == labels[mixture.owner, PLACE]
-        weight = np.sqrt(mixture.weight) if whole else mixture.weight * leading
+        weight = mixture.weight * (leading | whole)
         x, P = mixture._replace(weight=weight).normalized().moments(mixture.mean.shape[1])
         return cls(x, (P + P.swapaxes(1, 2)) / 2, labels)
 
@@ -43,17 +43,11 @@ class Prediction(NamedTuple):
 class Placement:
     """Some robots' places beside their predictions, as arrays (robots, starts, ...).
 
-    A prediction counts only where `has_place`. It shares errors with the search, so each of the two
-    counts half, as in covariance intersection.
+    A prediction shares errors with the search, so each counts half, as in covariance intersection.
     """
 
     def __init__(
-        self,
-        context: Context,
-        robots: Indices,
-        search: Search,
-        prediction: Prediction,
-        has_place: Mask,
+        self, context: Context, robots: Indices, search: Search, prediction: Prediction
     ) -> None:
         self._context, self._robots, self._search = context, robots, search
         self._places = places = search.places()
@@ -63,7 +57,7 @@ class Placement:
         self._prediction, self._R = prediction, 2 * places.covariance
         spread = P[:, None, pose[:, None], pose] + self._R
         predicted = kalman.log_density(places.pose - x[:, None, pose], spread)
-        predicted[~has_place], elsewhere = -np.inf, np.log(c.KIDNAP_DENSITY)
+        elsewhere = np.log(c.KIDNAP_DENSITY)
         self._log_weight = places.log_evidence + np.logaddexp(predicted, elsewhere)
         self._follows = predicted > elsewhere
 

@@ -13,7 +13,6 @@ from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.doubts import (
     has_one_place,
     is_on_mirror_line,
-    outvotes_anchors,
     rarity_of,
     width,
 )
@@ -35,7 +34,7 @@ from bpmf_localization.solvers.gaussian_sum import GaussianSum
 class Relocalizer(PerRobot):
     known: Mask = np.array(False)  # whether it has any idea where it is
     searching: Mask = np.array(True)
-    has_place: Mask = np.array(False)  # just one. Only then is its prediction a prior for a search
+    has_place: Mask = np.array(False)  # just one
     _rarity: Floats = np.array(0.0)  # of its labels, at its latest search
     _references: Indices = np.array(0)  # that a searching robot had in its latest search
     searched_at: Floats = np.array(-np.inf)
@@ -89,9 +88,7 @@ class Relocalizer(PerRobot):
             rivals = self._search(mixture, context, doubting, links.data, links.is_recent)
             result = result.joined(rivals).normalized()
         if (lost := due & self.searching).any():
-            result = self._replaced(result, mixture, context, lost, anchors_only=False)
-            if (misled := lost & outvotes_anchors(result, context)).any():
-                result = self._replaced(result, mixture, context, misled, anchors_only=True)
+            result = self._replaced(result, mixture, context, lost)
             self._judge(result, context, lost)
         self.known |= due
         self._references[due], self.searched_at[due] = references[due], context.now
@@ -100,10 +97,11 @@ class Relocalizer(PerRobot):
     def _review(self, mixture: GaussianSum, context: Context) -> Mask:
         """Have the robots search whose filters may go astray. Returns whose search is due."""
         links, rarity = context.links, rarity_of(mixture, context)
-        self.searching |= is_on_mirror_line(mixture, context) | outvotes_anchors(mixture, context)
-        # With no range to spare, the filters' linearization would decide between two places.
-        few = links.is_recent.sum(axis=1) <= context.parameters.dimensions
-        self.searching |= few & ~has_one_place(mixture)
+        self.searching |= is_on_mirror_line(mixture, context)
+        # Only odometry and a spare range let the filters choose between two places. Otherwise their
+        # linearization and their pruning would.
+        spare = links.is_recent.sum(axis=1) > context.parameters.dimensions
+        self.searching |= ~(context.motion.driven & spare) & ~has_one_place(mixture)
         stale = context.now - self.searched_at > c.RIVAL_PERIOD
         doubting = rarity > c.RARE_LABELS + np.where(stale, 0, self._rarity)
         doubting |= links.mean(links.latest.outlier_share, links.is_recent) > c.MANY_OUTLIERS
@@ -122,12 +120,7 @@ class Relocalizer(PerRobot):
         result.labels[minor, :MODE] = 0
 
     def _replaced(
-        self,
-        result: GaussianSum,
-        prior: GaussianSum,
-        context: Context,
-        robots: Mask,
-        anchors_only: bool,
+        self, result: GaussianSum, prior: GaussianSum, context: Context, robots: Mask
     ) -> GaussianSum:
         """`result` with the search's places for some robots. Odometry lets older ranges count."""
         links, past = context.links, self._history.latest
@@ -141,25 +134,19 @@ class Relocalizer(PerRobot):
         for some, slots in ((robots & ~with_path, links.slots), (with_path, None)):
             if some.any():
                 ranges = table[..., :slots], live[:, :slots]
-                result = result.joined(self._search(prior, context, some, *ranges, anchors_only))
+                result = result.joined(self._search(prior, context, some, *ranges))
         return result.normalized()
 
     def _search(
-        self,
-        mixture: GaussianSum,
-        context: Context,
-        robots: Mask,
-        table: Floats,
-        live: Mask,
-        anchors_only: bool = False,
+        self, mixture: GaussianSum, context: Context, robots: Mask, table: Floats, live: Mask
     ) -> GaussianSum:
         """New components for some robots, of which all or none are searching."""
         rows, own, links = np.flatnonzero(robots), mixture.of(robots), context.links
         replacing, with_path = bool(self.searching[rows[0]]), table.shape[2] > links.slots
         prediction = Prediction.of(own, whole=replacing)
         ranges = table[:, rows], live[rows]
-        search = Search(context, rows, *ranges, prediction.mean, anchors_only, with_path)
-        placement = Placement(context, rows, search, prediction, self.has_place[rows])
+        search = Search(context, rows, *ranges, prediction.mean, with_path)
+        placement = Placement(context, rows, search, prediction)
         found = placement.as_replacements() if replacing else placement.as_rivals(own)
         found.labels[:, PLACE] += self._places + 1
         self._places = found.labels[:, PLACE].max(initial=self._places)

@@ -51,8 +51,8 @@ class Search:
     """The problems of some robots, as arrays (robots, 1, ranges), with the surest range first.
 
     `live` marks the slots of `table` that count. `mean` has each robot's present estimate, which
-    gives its calibration and one more start. With `anchors_only`, the neighbours' ranges have no
-    weight. Unless `inflated`, their errors count as independent.
+    gives its calibration and one more start. Unless `inflated`, the neighbours' errors count as
+    independent.
     """
 
     def __init__(
@@ -62,7 +62,6 @@ class Search:
         table: Floats,
         live: Mask,
         mean: Floats,
-        anchors_only: bool = False,
         with_path: bool = False,
         inflated: bool = True,
     ) -> None:
@@ -84,7 +83,7 @@ class Search:
         age = context.now - ranges.time + mean[:, body[LAG]]
         lever = ranges.lever_x + 1j * ranges.lever_y
         rise = ranges.z - mean[:, body[HEIGHT]] * (not spatial)
-        weight = np.where(anchors_only, ranges.is_anchor, 1.0) * live
+        weight = live + 0.0
         if with_path:
             past = context.motion.path.at(robots, context.now - age)
             lever, veer = past.position + past.heading * lever, past.by_turn_bias
