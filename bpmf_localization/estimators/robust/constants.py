@@ -35,7 +35,7 @@ EXTRAPOLATION_SIGMA = 0.375  # m/s, of a neighbour's position beyond its latest 
 # ---- Learnt noise
 
 FINEST_SIGMA = 0.05  # m, the least that noise and multipath are learnt down to
-MULTIPATH_PER_NOISE = 1.5  # at most, in the first guess of the multipath's sigma
+MULTIPATH_PER_NOISE = 1.5  # the multipath's sigma over the noise's, at most
 NOISE_PRIOR_COUNT = 10.0  # degrees of freedom that a first guess counts for
 NOISE_MEMORY = 300.0  # and that are remembered: enough for 5 % in a sigma
 NOISE_RETENTION = 0.5  # share of each new one that is, so that a poor first guess soon fades

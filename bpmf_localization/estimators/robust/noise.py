@@ -87,9 +87,10 @@ class RadioNoise(PerRobot):
         finest = min(c.FINEST_SIGMA, range_sigma / 2)
         sigmas = range_sigma, _first_multipath_sigma(range_sigma)
         floor = *[(finest / sigma) ** 2 for sigma in sigmas], *_LEAST_OUTLIERS
-        self._means = np.minimum(
-            np.maximum(means, floor), (np.inf, np.inf, c.MOST_OUTLIERS, c.MOST_OUTLIERS)
-        )
+        # With no bound, the errors behind walls would pass for multipath, which averages out.
+        most_multipath = c.MULTIPATH_PER_NOISE * max(range_sigma, link_errors.UWB_NOISE)
+        ceiling = np.inf, (most_multipath / sigmas[1]) ** 2, c.MOST_OUTLIERS, c.MOST_OUTLIERS
+        self._means = np.minimum(np.maximum(means, floor), ceiling)
         self._counts = np.minimum(self._counts + c.NOISE_RETENTION * weight, c.NOISE_MEMORY)
 
     def count_obstructed(
