@@ -50,13 +50,13 @@ class GaussianSumFilter(Estimator):
             anchors = self._relocalizer.usable(context) & (context.links.latest.is_anchor > 0)
             self._anchored, _ = correct(self._sum, context, self._table, anchors)
         self._sum = self._relocalizer.relocalize(self._sum, context, reviewing=False)
-        self._guesses.update(self._sum, context, self._relocalizer.has_place, renew=True)
+        self._guesses.update(self._sum, context, self._relocalizer.searching, renew=True)
 
     def end_step(self, neighbours: Neighbours) -> None:
         """Correct the prediction with all of the step's ranges, review the labels, and search."""
         context, mixture = self._hear(neighbours), self._sum
         reviewing = self._now - self._reviewed_at > c.REVIEW_PERIOD - self._duration / 2
-        self._guesses.update(mixture, context, self._relocalizer.has_place, renew=reviewing)
+        self._guesses.update(mixture, context, self._relocalizer.searching, renew=reviewing)
         if context.links.is_fresh.any():
             mixture, fit = correct(mixture, context, self._table, self._relocalizer.usable(context))
             self._noise.learn(fit, context.links, self.parameters.range_sigma)

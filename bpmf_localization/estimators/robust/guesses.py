@@ -17,6 +17,7 @@ from bpmf_localization.estimators.robust.search import Search
 from bpmf_localization.estimators.robust.state import POINT, PerRobot
 from bpmf_localization.models.link_errors import RADIO_OFFSET
 from bpmf_localization.models.plane import largest_variance
+from bpmf_localization.models.state import POSITION
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
@@ -24,7 +25,8 @@ from bpmf_localization.solvers.gaussian_sum import GaussianSum
 class Guesses(PerRobot):
     active: Mask = np.array(False)
     likeliest: Floats = np.zeros(POINT)  # for the robot's user
-    _mean: Floats = np.zeros(POINT)  # and these two for its neighbours
+    _vague: Mask = np.array(False)  # too unsure to be a reference. Its neighbours then get these:
+    _mean: Floats = np.zeros(POINT)
     _variance: Floats = np.array(0.0)
 
     def __init__(self) -> None:
@@ -36,16 +38,17 @@ class Guesses(PerRobot):
         self._table = self._table.resized(staying, new)
 
     def update(
-        self, predicted: GaussianSum, context: Context, has_place: Mask, renew: bool
+        self, predicted: GaussianSum, context: Context, searching: Mask, renew: bool
     ) -> None:
-        """A robot guesses while it is too unsure to be a reference; with `renew`, afresh."""
+        """A robot guesses while it searches or is vague; with `renew`, afresh."""
         firm, driven, new = context.links, context.motion.driven, context.ranges
         if driven.all():
             self.active[:] = False
             return
-        variance = predicted.average(largest_variance(predicted.covariance))
+        variance = largest_variance(predicted.moments(POSITION.size)[1])
         usual = firm.mean(firm.latest.distance, firm.is_recent)
-        unsure = ~driven & (~has_place | (variance > firm_below(usual, context.parameters)))
+        self._vague = variance > firm_below(usual, context.parameters)
+        unsure = ~driven & (searching | self._vague)
         self.active &= unsure
         if not unsure.any():
             return
@@ -60,9 +63,9 @@ class Guesses(PerRobot):
 
     def overwrite(self, x: Floats, P: Floats) -> None:
         """Put the guesses among the poses that are to be broadcast, marked by their variance."""
-        if self.active.any():
-            x[self.active, :POINT], P[self.active] = self._mean[self.active], 0
-            P[self.active, 0, 0] = c.GUESS_VARIANCE + self._variance[self.active]
+        if (sent := self.active & self._vague).any():
+            x[sent, :POINT], P[sent] = self._mean[sent], 0
+            P[sent, 0, 0] = c.GUESS_VARIANCE + self._variance[sent]
 
     def _guess(self, rows: Indices, predicted: GaussianSum, context: Context) -> None:
         table = self._table.data[:, rows]

@@ -34,7 +34,6 @@ from bpmf_localization.solvers.gaussian_sum import GaussianSum
 class Relocalizer(PerRobot):
     known: Mask = np.array(False)  # whether it has any idea where it is
     searching: Mask = np.array(True)
-    has_place: Mask = np.array(False)  # just one
     _rarity: Floats = np.array(0.0)  # of its labels, at its latest search
     _references: Indices = np.array(0)  # that a searching robot had in its latest search
     searched_at: Floats = np.array(-np.inf)
@@ -48,7 +47,7 @@ class Relocalizer(PerRobot):
         self._history = self._history.resized(staying, new)
 
     def seed(self, robot: int) -> None:
-        self.known[robot], self.has_place[robot], self.searching[robot] = True, True, False
+        self.known[robot], self.searching[robot] = True, False
         self._history = self._history.without(robot)
 
     def check_width(self, predicted: GaussianSum, context: Context) -> None:
@@ -112,9 +111,8 @@ class Relocalizer(PerRobot):
 
     def _judge(self, result: GaussianSum, context: Context, robots: Mask) -> None:
         """End the search of those robots that have one place, at which they can linearize."""
-        placed = has_one_place(result)
         linear = (width(result, context) < 1) & ~is_on_mirror_line(result, context)
-        self.has_place[robots], self.searching[robots] = placed[robots], ~(placed & linear)[robots]
+        self.searching[robots] = ~(has_one_place(result) & linear)[robots]
         # Until the next search, one Gaussian can stand for all minor places, such as a ring's.
         minor = (robots & self.searching)[result.owner] & (result.weight < c.MINOR_PLACE)
         result.labels[minor, :MODE] = 0
