@@ -67,4 +67,6 @@ def log_density(apart: Floats, covariance: Floats) -> Floats:
 
 def diagonal(matrices: Floats) -> Floats:
     """A view that can be written to."""
-    return np.einsum("rii->ri", matrices)
+    view = matrices.diagonal(axis1=1, axis2=2)
+    view.setflags(write=True)
+    return view
