@@ -38,7 +38,7 @@ class RadioNoise(PerRobot):
     redundancy, as in Förstner's variance component estimation."""
 
     # The factors of the white noise and of the multipath, and the shares of wild ranges and spikes.
-    _means: Floats = np.array([1.0, 1.0, link_errors.WILD_SHARE, c.FIRST_SPIKE_SHARE])
+    _means: Floats = np.array([1.0, 1.0, *_LEAST_OUTLIERS])
     _counts: Floats = np.full(len(_means), c.NOISE_PRIOR_COUNT)
     obstructed: Floats = np.array(0.0)  # the recent share of links that are obstructed or faulty
     _reviews: Floats = np.array(0.0)

@@ -13,7 +13,7 @@ from bpmf_localization.core.beliefs import (
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.doubts import near_heaviest
-from bpmf_localization.estimators.robust.state import MODE, PLACE, POINT, POSE
+from bpmf_localization.estimators.robust.state import MODE, POINT, POSE
 from bpmf_localization.models.bounds import bounds_of, mean_inside
 from bpmf_localization.models.modes import MISREAD, is_among
 from bpmf_localization.models.plane import (
@@ -66,7 +66,7 @@ def estimates(
     near = near_heaviest(mixture)
     x = likeliest_place(mixture, near, body.size, spatial)
     x[guessing, :POINT] = guess[guessing]
-    P = (mixture if near.all() else _tempered(mixture, near)).spread(x[:, :POSE])
+    P = mixture.spread(x[:, :POSE])
     position, covariance = x[:, :POINT], _overbound(x, P[:, :POINT, :POINT], context)
     if parameters.area or parameters.height_range:
         position = mean_inside(position, P[:, :POINT, :POINT], bounds_of(parameters))
@@ -83,14 +83,6 @@ def estimates(
         height_variance=covariance[:, _Z, _Z] if spatial else None,
         height_covariance=covariance[:, :2, _Z] if spatial else None,
     )
-
-
-def _tempered(mixture: GaussianSum, near: Mask) -> GaussianSum:
-    """With more weight for rival places, whose odds rest on the tails of the model."""
-    place, weight = mixture.labels[:, PLACE], mixture.weight
-    rival = ~near & (place != place[mixture.heaviest()][mixture.owner])
-    boosted = np.minimum(np.sqrt(weight), c.RIVAL_BOOST * weight)
-    return mixture._replace(weight=np.where(rival, boosted, weight)).normalized()
 
 
 def _overbound(x: Floats, P: Floats, context: Context) -> Floats:
