@@ -47,7 +47,7 @@ UWB_NOISE = 0.15  # m. The table's errors grow in proportion for a radio that is
 NLOS_SHARE = 0.15  # of links, unless more are seen to be
 MOST_NLOS = 0.7  # and at most, so that some are always expected to be clear
 SWAP_SHARE = 1e-4  # of pairs of anchors, which have each other's place in the file
-NEIGHBOUR_FAULTS = 5.0  # times as many as an anchor's: a neighbour can be wrong about itself
+NEIGHBOUR_FAULTS = 15.0  # times as many as an anchor's: a neighbour can be wrong about itself
 CONDITION_TRAVEL = 10.0  # m over which a link's condition is drawn anew
 STILL_SPEED = 0.015  # m/s. A changing room renews a standing robot's links as this travel would
 
