@@ -73,3 +73,12 @@ def near_heaviest(mixture: GaussianSum) -> Mask:
 
 def has_one_place(mixture: GaussianSum) -> Mask:
     return mixture.average(near_heaviest(mixture)) > c.ONE_PLACE
+
+
+def cannot_choose(mixture: GaussianSum, context: Context) -> Mask:
+    """Whether a robot has several places, and lacks odometry or a spare range to tell them apart.
+
+    Its filters would then choose by their linearization and their pruning.
+    """
+    spare = context.links.is_recent.sum(axis=1) > context.parameters.dimensions
+    return ~(context.motion.driven & spare) & ~has_one_place(mixture)

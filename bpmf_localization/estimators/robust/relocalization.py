@@ -11,6 +11,7 @@ from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.doubts import (
+    cannot_choose,
     has_one_place,
     is_on_mirror_line,
     rarity_of,
@@ -83,12 +84,14 @@ class Relocalizer(PerRobot):
         if not due.any():
             return mixture
 
-        if (doubting := due & ~self.searching).any():
+        doubting, placing = due & ~self.searching, due & self.searching
+        if doubting.any():
             rivals = self._search(mixture, context, doubting, links.data, links.is_recent)
             result = result.joined(rivals).normalized()
-        if (lost := due & self.searching).any():
-            result = self._replaced(result, mixture, context, lost)
-            self._judge(result, context, lost)
+            self.searching |= doubting & cannot_choose(result, context)
+        if placing.any():
+            result = self._replaced(result, mixture, context, placing)
+            self._judge(result, context, placing)
         self.known |= due
         self._references[due], self.searched_at[due] = references[due], context.now
         return result
@@ -96,11 +99,7 @@ class Relocalizer(PerRobot):
     def _review(self, mixture: GaussianSum, context: Context) -> Mask:
         """Have the robots search whose filters may go astray. Returns whose search is due."""
         links, rarity = context.links, rarity_of(mixture, context)
-        self.searching |= is_on_mirror_line(mixture, context)
-        # Only odometry and a spare range let the filters choose between two places. Otherwise their
-        # linearization and their pruning would.
-        spare = links.is_recent.sum(axis=1) > context.parameters.dimensions
-        self.searching |= ~(context.motion.driven & spare) & ~has_one_place(mixture)
+        self.searching |= is_on_mirror_line(mixture, context) | cannot_choose(mixture, context)
         stale = context.now - self.searched_at > c.RIVAL_PERIOD
         doubting = rarity > c.RARE_LABELS + np.where(stale, 0, self._rarity)
         doubting |= links.mean(links.latest.outlier_share, links.is_recent) > c.MANY_OUTLIERS
