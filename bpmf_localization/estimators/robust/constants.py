@@ -82,7 +82,7 @@ MIRROR_SIGMAS = 2.0  # within which a robot is on the line of its references
 # Real errors have heavier tails than any model. As in aviation's Gaussian overbounding, the
 # variance is the sum's times this, and up to 1 more for a robot that lives on its neighbours.
 OVERBOUND = 2.0
-HIDDEN_NLOS = 1.6  # m of sigma for all links obstructed: where many are, some look clear
+HIDDEN_NLOS = 2.0  # m of sigma for all links obstructed: where many are, some look clear
 LONE_OBSTRUCTION = 0.7  # links that do not count towards that: one alone shows plainly
 UNVERIFIED_SIGMA = 0.17  # m, the least of that at the start, since one spot need show no fault
 VERIFYING_TRAVEL = 10.0  # m, after which a robot's track has been checked

@@ -35,6 +35,18 @@ def test_crossing_the_line_of_two_anchors_brings_the_mirror_image_back(room):
     assert scene.covers()
 
 
+@pytest.mark.parametrize("odometry", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_drive_along_a_wall_of_anchors_is_never_sure_of_the_wrong_side(room, seed, odometry):
+    off_line = np.random.default_rng(seed).uniform(-0.15, 0.15, 6)
+    anchors = {f"a{k}": (12 * k, y) for k, y in enumerate(off_line)}
+    scene = room({"r": (3, 1.5)}, anchors, seed=seed)
+    scene.odometry = odometry
+    scene.distort = lambda _, __, d: d + 0.1 * math.sin(3 * d) if d < 30 else None
+    covered = [scene.run(5, 1.0).size and scene.covers() for _ in range(50)]
+    assert np.mean(covered) > 0.9
+
+
 def test_the_area_decides_between_mirror_images(room):
     scene = room(anchors={"A": (0, 0), "B": (10, 0)}, area=(-1, 0, 11, 9))
     scene.run(5)

@@ -35,6 +35,20 @@ def test_a_robot_that_docks_behind_a_shelf_stays_where_it_is(room, seed):
 
 
 @SEEDS
+def test_walls_whose_excess_changes_along_the_way_do_not_pass_for_multipath(room, seed):
+    scene = room({"r": (4, 1)}, FIVE | {"F": (6, 9)}, seed=seed)
+    scene.odometry = True
+
+    def through_walls(_, other, distance):  # they stand at x = 5 and y = 4
+        own, far = scene.poses["r"][:2], np.array(scene.anchors[other][:2])
+        walls = np.sum((own < (5, 4)) != (far < (5, 4)))
+        return distance + walls * (0.75 + 0.45 * math.sin(own.sum() + far.sum()))
+
+    scene.distort = through_walls
+    assert errors_and_coverage(scene, 600, 0.6, 0.2)[1, 100:].mean() > 0.85
+
+
+@SEEDS
 def test_a_range_that_is_copied_from_another_anchor(room, seed):
     scene, latest = room({"r": (5, 1)}, FIVE, seed=seed), {}
     scene.distort = lambda _, other, d: (
