@@ -24,6 +24,7 @@ TOP_RANGE_RATE = 3.0  # m/s; a range that changes faster is taken for an outlier
 # ---- Neighbours
 
 FIRM_VARIANCE = 1.0  # m². A neighbour this sure is a reference, however near it is
+SEARCHING_MARGIN = 2.0  # times as sure as a reference must be, or a searching robot sends its guess
 GUESS_VARIANCE = 1e4  # m², added to the c_p of a guess. No radio reaches that far
 # Neighbours' errors are correlated in ways that three numbers cannot tell. As in covariance
 # intersection, each c_p is multiplied by their number, times their share of the links, times this.

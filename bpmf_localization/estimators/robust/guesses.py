@@ -47,7 +47,7 @@ class Guesses(PerRobot):
             return
         variance = largest_variance(predicted.moments(POSITION.size)[1])
         usual = firm.mean(firm.latest.distance, firm.is_recent)
-        margin = np.where(searching, c.HYSTERESIS, 1)
+        margin = np.where(searching, c.SEARCHING_MARGIN, 1)
         self._vague = margin * variance > firm_below(usual, context.parameters)
         unsure = ~driven & (searching | self._vague)
         self.active &= unsure
