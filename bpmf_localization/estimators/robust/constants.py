@@ -19,6 +19,7 @@ EVICTION_RATIO = 4.0  # a link gives way to one with a c_p this many times small
 RECENT = 3.0  # s for which a link counts as heard
 TURN_TRAVEL = 4.0  # m of travel that change the multipath as much as turning the antenna by 1 rad
 OUTLIER_MEMORY = 10.0  # ranges over which a link's share of outliers is counted
+LAG_SCALE_ERROR = 0.1  # of |u|. A larger one may come of a wrong start, which would pass for a lag
 TOP_RANGE_RATE = 3.0  # m/s; a range that changes faster is taken for an outlier
 
 # ---- Neighbours

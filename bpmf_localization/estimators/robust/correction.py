@@ -161,7 +161,7 @@ def _geometry(mixture: GaussianSum, context: Context) -> Ranges:
     """Each range was measured its age plus the lag ago.
 
     The antenna was then on the dead-reckoned path, or else back along the velocity. Only the first
-    shows the lag, and only once the heading is known.
+    shows the lag, and only once the heading is known and the wheels' scale is plausible.
     """
     links, owner, layout = context.links, mixture.owner, context.layout
     ranges, lag = links.latest, mixture.average(mixture.mean[:, layout.index(LAG)])[:, None]
@@ -175,7 +175,10 @@ def _geometry(mixture: GaussianSum, context: Context) -> Ranges:
     past = context.motion.path.at(np.arange(len(age)), context.now - age)
     on_path = IS_SOUND[mixture.labels[:, MODE, None]]
     heading_variance = kalman.diagonal(mixture.covariance)[:, layout[DIRECTION]].sum(axis=1)
-    by_lag = -past.velocity[owner] * on_path * (heading_variance < c.SURE_HEADING_SIGMA**2)[:, None]
+    scale = np.hypot(*mixture.mean[:, layout[DIRECTION]].T)
+    fits = np.abs(scale - 1) < c.LAG_SCALE_ERROR
+    shows_lag = on_path & (fits & (heading_variance < c.SURE_HEADING_SIGMA**2))[:, None]
+    by_lag = -past.velocity[owner] * shows_lag
     arm = (past.position + past.heading * lever)[owner] - by_lag * lag[owner]
     return Ranges(*far_end, np.where(on_path, arm, lever[owner]), by_lag, age=age[owner] * ~on_path)
 

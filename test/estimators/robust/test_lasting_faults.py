@@ -92,6 +92,21 @@ def test_a_lag_that_nobody_declared_is_learnt(room, seed):
     assert scene.team.health("r").lag == pytest.approx(0.8, abs=0.12)
 
 
+@pytest.mark.parametrize("start", np.arange(12) * math.tau / 12)
+def test_a_start_at_speed_with_late_stamps_is_not_taken_for_a_lag(room, start):
+    def place_at(seconds):  # on one circle, where no later range would undo a lag
+        return 5 + 4j + 2.5 * np.exp(1j * (start + 0.4 * seconds))
+
+    scene = room(use_range_stamps=True)
+    for now in 0.2 * np.arange(1, 151):
+        scene.team.hear_speeds(now - 0.2, "r", Speeds(1.0, 0.4))
+        for id, (x, y, _) in scene.anchors.items():
+            distance = abs(place_at(now - 0.8) - complex(x, y)) + 0.03 * scene.random.normal()
+            scene.team.hear_range(Range(now - 0.8, "r", id, distance), now)
+        scene.team.step(now)
+    assert abs(complex(*scene.team.estimates().position[0]) - place_at(now)) < 0.3
+
+
 @SEEDS
 @pytest.mark.parametrize("shift", [(3, 0), (0, 3), (0, -3), (-2.1, 2.1)])
 @pytest.mark.parametrize("speed", [0.0, 0.3])
