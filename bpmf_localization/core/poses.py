@@ -31,9 +31,3 @@ def quaternion_yaw(x: float, y: float, z: float, w: float) -> float:
     if not math.isfinite(x * x + y * y + z * z + w * w):
         return math.nan
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-
-
-def chord_factor(turn: float) -> complex:
-    """Steady body-frame speeds that turn by `turn` move a robot by velocity × time × this."""
-    half = turn / 2
-    return cmath.rect(math.sin(half) / half, half) if half else 1 + 0j

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.models.moves import Move
 from bpmf_localization.models.odometry import is_parked
 from bpmf_localization.models.plane import Points
 
@@ -46,9 +47,10 @@ class DeadReckoning:
         self._rates += min(duration / _SMOOTHING, 1) * (rates - self._rates)
         moving = ~is_parked(*self._rates)
         last, times = self._path[..., -1], self._times
-        step = displacement * np.exp(1j * last[2].real)
-        turned = turn * moving + 1j * np.where(np.isnan(climb), 0, climb)
-        pose = last + np.array([step, step * (now - duration / 2), turned])
+        move = Move(displacement, turn * moving, np.where(np.isnan(climb), 0, climb))
+        position, heading, height = Move(last[0], last[2].real, last[2].imag).then(move)
+        moment = last[1] + (position - last[0]) * (now - duration / 2)
+        pose = np.array([position, moment, heading + 1j * height])
         first = int(times[1] < now - PATH_MEMORY)
         kept = slice(first, None if times[-1] - times[-2] > _SPACING else -1)
         self._times = np.concatenate([times[kept], [now]])

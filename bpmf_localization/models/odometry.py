@@ -64,6 +64,14 @@ def is_parked(speed: Floats, turn_rate: Floats) -> Mask:
     return (np.abs(speed) < PARKED_SPEED) & (np.abs(turn_rate) < PARKED_TURN_RATE)
 
 
+def encoder_variances(
+    displacement: Points, turn: Floats, duration: float, moving: Floats | float
+) -> tuple[Floats, Floats]:
+    """Of a step's x or y, and of its turn. The robot moves for `moving` of its `duration` in s."""
+    drift = DRIFT_PER_METRE * (np.abs(displacement) + PARKED_SPEED * duration)
+    return drift, TURN_DRIFT_PER_SECOND * moving + TURN_DRIFT_PER_RADIAN * np.abs(turn)
+
+
 def drift_variance(travel: Floats, age: Floats, position: Points) -> Floats:
     """Of a past position in the present body frame, in m², for odometry between fine and coarse."""
     turning = TURN_DRIFT_PER_SECOND * np.abs(age * position**2) / 6  # a random walk, integrated
@@ -83,8 +91,7 @@ class OdometryModel(ProcessModel[Drive]):
         misread = given.velocity * duration * np.exp(0.5j * turn)
         step = np.where(gain == 1, given.displacement, misread)
         factor = _NOISE_FACTOR[given.mode]
-        drift = factor * DRIFT_PER_METRE * (np.abs(step) + PARKED_SPEED * duration)
-        wander = factor * (TURN_DRIFT_PER_SECOND * moving + TURN_DRIFT_PER_RADIAN * np.abs(turn))
+        drift, wander = (factor * each for each in encoder_variances(step, turn, duration, moving))
         # An uncertain turn shortens the mean of u.
         rotation = np.exp(1j * (turn - state[:, bias.start] * moving) - wander / 2)
 

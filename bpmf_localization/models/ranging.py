@@ -11,29 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.models.odometry import TURN_BIAS
-from bpmf_localization.models.plane import Points, as_places, as_points
+from bpmf_localization.models.antenna import Antennas, Mounts
+from bpmf_localization.models.plane import Points, as_places
 from bpmf_localization.models.state import (
-    CLIMB_RATE,
-    DIRECTION,
+    CALIBRATION_TRAVEL,
     HEIGHT,
-    POSITION,
-    VELOCITY,
     Block,
     MeasurementModel,
     StateLayout,
 )
 from bpmf_localization.solvers.gauss_newton import Linearization
 
-# m of travel over which a robot forgets its calibration. Otherwise small faults of the model would
-# add up in whatever the geometry hardly shows.
-_FORGETTING = 2000.0
 # m. The antenna delay of an uncalibrated UWB radio, common to all of a robot's ranges.
-RANGE_OFFSET = Block("range offset", 1, 0.3, correlation_length=_FORGETTING)
+RANGE_OFFSET = Block("range offset", 1, 0.3, correlation_length=CALIBRATION_TRAVEL)
 # Clock error is far smaller, but UWB's bias grows with falling signal power, and so with distance.
-RANGE_SCALE = Block("range scale", 1, 0.01, 0.05, 0.02, _FORGETTING)
-# s by which ranges are older than their time says, as when a driver averages or buffers them.
-LAG = Block("lag", 1, 0.1, 0.7, 0.05, _FORGETTING)
+RANGE_SCALE = Block("range scale", 1, 0.01, 0.05, 0.02, CALIBRATION_TRAVEL)
 # m. In the plane, the height state is the error of the height that the robot was given.
 HEIGHT_ERROR = Block(HEIGHT.name, 1, 0.1, 1.0, 0.05, 30.0)
 
@@ -85,63 +77,41 @@ class Ranges(NamedTuple):
     far: Points  # b, in the plane
     far_height: Floats  # of b, less the own antenna's height above the robot's centre
     far_sigma: Floats | float = 0.0  # m, of b's x and y: its mean distance is about √(d² + σ²)
-    lever: Points | complex = 0j  # l: where the own antenna was, in the robot's present frame
-    lever_by_lag: Points | complex = 0j  # ∂l/∂τ, in m/s
-    lever_by_turn_bias: Points | complex = 0j  # ∂l/∂β, in m s/rad
-    age: Floats | float = 0.0  # t: s since the range, for a robot that moves at its velocity
+    mounts: Mounts = Mounts()  # of the own antenna, a
 
 
 class RangeModel(MeasurementModel[Ranges]):
-    """Ranges from a robot's own antenna a, as a function of the robot's state.
-
-        a = p − t v + u (l + τ ∂l/∂τ + β ∂l/∂β)
-
-    p is the position, v the velocity, u the direction, τ the lag and β the turn bias. With
-    odometry, the lever l reaches back along the dead-reckoned path. A block that the layout lacks
-    counts as 0.
-    """
+    """Ranges from a robot's antennas, as a function of its state, which has o and s too."""
 
     def __init__(self, layout: StateLayout) -> None:
         self._layout = layout
 
     def linearize(self, state: Floats, measured: Ranges) -> Linearization:
-        layout = self._layout
+        return self._linearize(state, measured)[0]
 
-        def number(block: Block) -> Floats | float:
-            return state[..., layout[block]] if block in layout else 0.0
+    def between(
+        self, state: Floats, far: Antennas, measured: Ranges
+    ) -> tuple[Linearization, Floats]:
+        """To robots whose states are unknown too, with the Jacobian by those as well.
 
-        def point(block: Block) -> Points:
-            return as_points(state[..., None, layout[block]])
+        `measured.far` and `measured.far_height` then count from the `far` antennas.
+        """
+        point, height = measured.far + far.point, measured.far_height + far.height
+        own, gradient = self._linearize(state, measured._replace(far=point, far_height=height))
+        return own, far.jacobian(-gradient)
 
-        planar, vertical = point(POSITION) - measured.far, number(HEIGHT) - measured.far_height
-        if DIRECTION in layout:
-            u, lever = point(DIRECTION), measured.lever + measured.lever_by_lag * number(LAG)
-            lever = lever + measured.lever_by_turn_bias * number(TURN_BIAS)
-            planar = planar + u * lever
-        if VELOCITY in layout:
-            planar = planar - measured.age * point(VELOCITY)
-        if CLIMB_RATE in layout:
-            vertical = vertical - measured.age * number(CLIMB_RATE)
+    def _linearize(self, state: Floats, measured: Ranges) -> tuple[Linearization, Floats]:
+        layout, own = self._layout, Antennas(self._layout, state, measured.mounts)
+        planar = own.point - measured.far
         separation = np.empty((*planar.shape, 4))
-        separation[..., :2], separation[..., 2] = as_places(planar), vertical
-        separation[..., 3] = measured.far_sigma
-        model = expected_range(separation, number(RANGE_OFFSET), number(RANGE_SCALE))
-
-        H = np.zeros((*planar.shape, layout.size))
-        gradient, by_height = as_points(model.gradient), model.gradient[..., 2]
-        columns: dict[Block, Floats | float] = {RANGE_OFFSET: 1.0, RANGE_SCALE: model.distance}
-        columns[HEIGHT] = by_height
-        H[..., layout[POSITION]] = as_places(gradient)
-        if DIRECTION in layout:
-            H[..., layout[DIRECTION]] = as_places(gradient * np.conj(lever))
-            by_lever = gradient.conj() * u
-            columns[LAG] = (by_lever * measured.lever_by_lag).real
-            columns[TURN_BIAS] = (by_lever * measured.lever_by_turn_bias).real
-        if VELOCITY in layout:
-            H[..., layout[VELOCITY]] = as_places(-measured.age * gradient)
-        if CLIMB_RATE in layout:
-            columns[CLIMB_RATE] = -measured.age * by_height
-        for block, column in columns.items():
-            if block in layout:
-                H[..., layout.index(block)] = column
-        return Linearization(measured.distance - model.value, H)
+        separation[..., :2] = as_places(planar)
+        separation[..., 2], separation[..., 3] = (
+            own.height - measured.far_height,
+            measured.far_sigma,
+        )
+        offset, scale = layout.value(RANGE_OFFSET, state), layout.value(RANGE_SCALE, state)
+        model = expected_range(separation, offset, scale)
+        H = own.jacobian(model.gradient)
+        layout.put(RANGE_OFFSET, H, 1.0)
+        layout.put(RANGE_SCALE, H, model.distance)
+        return Linearization(measured.distance - model.value, H), model.gradient

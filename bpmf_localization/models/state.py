@@ -23,6 +23,9 @@ class Block(NamedTuple):
     correlation_length: float = math.inf  # m of travel over which the states are drawn anew
 
 
+# m of travel over which a robot forgets its calibration. Otherwise small faults of the model would
+# add up in whatever the geometry hardly shows.
+CALIBRATION_TRAVEL = 2000.0
 POSITION = Block("position", 2, 300.0)  # m: x and y of the robot's centre, anywhere on a site
 HEIGHT = Block("height", 1, 30.0)  # m
 VELOCITY = Block("velocity", 2, 1.0)  # m/s
@@ -50,6 +53,15 @@ class StateLayout:
 
     def __contains__(self, block: Block) -> bool:
         return block.name in self._slices
+
+    def value(self, block: Block, state: Floats) -> Floats | float:
+        """A block of one state as (..., 1), or 0 if there is no such block."""
+        return state[..., self._slices[block.name]] if block.name in self._slices else 0.0
+
+    def put(self, block: Block, array: Floats, value: Floats | float) -> None:
+        """Set the column of a block of one state, if there is such a block."""
+        if block.name in self._slices:
+            array[..., self._slices[block.name].start] = value
 
     def prior_variance(self, wide: Indices) -> Floats:
         """Of each state, under its wide prior where that is not 0 in the rows of `wide`."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.core.measurements import Range
+from bpmf_localization.models.moves import Speeds
 from bpmf_localization.offline.schedule import Schedule
 from bpmf_localization.protocol import drops
-from bpmf_localization.protocol.odometer import Speeds
 from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.recording import Recording
 

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 from bpmf_localization.core.beliefs import Anchor, Prior
 from bpmf_localization.core.measurements import AnchorCalibration, Range, Tag
+from bpmf_localization.models.moves import Speeds
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.belief_table import MAX_SENDERS, BeliefTable, Heard
 from bpmf_localization.protocol.member import Member
-from bpmf_localization.protocol.odometer import Speeds
 from bpmf_localization.protocol.odometry_tracker import OdometryReading
 from bpmf_localization.protocol.poses import antennas_by_robot, only_antenna
 

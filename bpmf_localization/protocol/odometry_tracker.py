@@ -1,13 +1,12 @@
 """Turns odometry messages into moves and speeds, also when a pose jumps or a driver restarts."""
 
-import cmath
 import math
 from collections import Counter
 from typing import NamedTuple
 
-from bpmf_localization.core.poses import PlanarPose, chord_factor
+from bpmf_localization.core.poses import PlanarPose
+from bpmf_localization.models.moves import Move, Speeds
 from bpmf_localization.protocol import drops
-from bpmf_localization.protocol.odometer import Move, Speeds
 
 _ACCELERATION = 2.0  # m/s² and rad/s², that may hide between two messages
 _JITTER = 0.1, 0.2, 0.1  # m, rad and m of height, of a pose at rest
@@ -15,7 +14,6 @@ _FASTEST = 3.0  # m/s and rad/s, assumed of a robot whose odometry never has a t
 _USUAL_INTERVAL = 0.1  # s, assumed of messages that arrive together with no usable stamps
 _STAMP_TOLERANCE = 5.0  # s, by which stamps may outrun the times of receipt
 _SHORTEST_BASELINE = 0.015  # s; poses closer in time give no speed
-_STILL = Move(0j, 0.0, 0.0)
 
 
 class OdometryReading(NamedTuple):
@@ -39,7 +37,7 @@ class OdometryTracker:
         self._dropped = dropped
         self._has_twist = self._has_poses = self._has_height = False
         self._speeds = Speeds(up=0.0)
-        self._baseline, self._baseline_time = _STILL, 0.0
+        self._baseline, self._baseline_time = Move(), 0.0
 
     def read(self, reading: OdometryReading) -> tuple[Speeds, Move | None] | None:
         """The speeds, and the move since the last reading if known. None for an invalid one."""
@@ -89,12 +87,9 @@ class OdometryTracker:
         )
 
     def _update_speeds(self, move: Move, elapsed: float) -> None:
-        displacement, turn, climb = self._baseline
-        displacement += move.displacement * cmath.rect(1, turn)
-        turn, climb, time = turn + move.turn, climb + move.climb, self._baseline_time + elapsed
-        self._baseline, self._baseline_time = Move(displacement, turn, climb), time
-        if time >= _SHORTEST_BASELINE:
-            velocity = displacement / chord_factor(turn) / time
-            speeds = Speeds(velocity.real, turn / time, velocity.imag, climb / time)
+        self._baseline = self._baseline.then(move)
+        self._baseline_time += elapsed
+        if self._baseline_time >= _SHORTEST_BASELINE:
+            speeds = self._baseline.speeds(self._baseline_time)
             self._speeds = speeds if speeds.valid else self._speeds
-            self._baseline, self._baseline_time = _STILL, 0.0
+            self._baseline, self._baseline_time = Move(), 0.0

@@ -8,6 +8,8 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Estimates, Floats, Mask
 from bpmf_localization.core.measurements import Tag
+from bpmf_localization.models.antenna import lever_variance
+from bpmf_localization.models.plane import as_points
 from bpmf_localization.parameters import Parameters
 
 UNLOCATED_SIGMA = 100.0  # m, beyond the anchors' own spread
@@ -33,21 +35,12 @@ def point_variance(antennas: Mapping[str, Tag], tag: Tag) -> float:
 
     That point is its only antenna, or else its centre, round which a tag may lie anywhere.
     """
-    return (tag.x**2 + tag.y**2) / 2 if len(antennas) > 1 else 0.0
-
-
-def lever_arms(tags: Floats, heading: Floats | None) -> tuple[Floats, Floats]:
-    """Where tags (n, 3) sit in the map's axes, and the variance that an unknown heading leaves."""
-    heading = np.full(len(tags), np.nan) if heading is None else heading
-    arm = (tags[:, 0] + 1j * tags[:, 1]) * np.exp(1j * np.nan_to_num(heading))
-    oriented = np.isfinite(heading)
-    arms = np.column_stack([arm.real * oriented, arm.imag * oriented, tags[:, 2]])
-    return arms, np.where(oriented, 0.0, np.abs(arm) ** 2 / 2)
+    return float(lever_variance(np.array(tag.x + 1j * tag.y))) if len(antennas) > 1 else 0.0
 
 
 def at_centres(points: Estimates, antennas: Floats) -> Estimates:
     """Estimates of `antennas` (robots, 3) with no heading, widened to cover the robots' centres."""
-    doubt = lever_arms(antennas, None)[1]
+    doubt = lever_variance(as_points(antennas))
     return dataclasses.replace(
         points, covariance=points.covariance + doubt[:, None, None] * np.eye(2)
     )

@@ -11,8 +11,9 @@ import numpy as np
 from bpmf_localization.core.beliefs import Anchor, Estimates, Floats, Indices, joined
 from bpmf_localization.core.health import LinkFault, OdometryFault
 from bpmf_localization.estimators import is_robust
+from bpmf_localization.models.antenna import lever_arms, lever_variance
+from bpmf_localization.models.plane import as_points
 from bpmf_localization.protocol.inputs import ID_SAMPLE
-from bpmf_localization.protocol.poses import lever_arms
 from bpmf_localization.protocol.step import link_key, memory
 from bpmf_localization.protocol.team import Team
 
@@ -144,7 +145,8 @@ def _placed_ranges(team: Team, id: str) -> tuple[list[str], PlacedRanges]:
     track = joined(answers).rows(first_rows + rows)
     own = track.rows(np.searchsorted(times, time - 1e-9).clip(max=len(times) - 1))
     tags = np.array([tag[1:] for tag in team.members[id].antennas.values()])[antenna.astype(int)]
-    arms, doubt = lever_arms(tags, own.heading)
+    heading = np.nan if own.heading is None else own.heading
+    arms, doubt = lever_arms(tags, heading), lever_variance(as_points(tags), heading)
     x, y = (np.interp(time, times, axis, left=np.nan) for axis in track.position.T)
     z = z - tags[:, 2] if track.height is None else np.interp(time, times, track.height)
     separation = np.column_stack([x, y, z]) + arms - np.transpose(there)

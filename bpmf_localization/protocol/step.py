@@ -94,7 +94,7 @@ def _take_motion(members: Sequence[Member], now: float, parameters: Parameters) 
         height = member.fresh_height if parameters.dimensions == 3 else math.nan
         rows += move is not None, displacement.real, displacement.imag, turn, climb, height
         rows += member.odometer.speeds.forward, member.odometer.speeds.left
-        member.travel = member.odometer.travel if move else None
+        member.travel = member.odometer.total.displacement if move else None
         member.fresh_height = math.nan
     moves = _columns(rows, 8)
     return Motion(

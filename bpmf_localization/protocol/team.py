@@ -22,6 +22,7 @@ from bpmf_localization.core.health import Health
 from bpmf_localization.core.measurements import AnchorCalibration, Tag
 from bpmf_localization.estimators import create_estimator
 from bpmf_localization.estimators.interface import Neighbours
+from bpmf_localization.models.antenna import lever_arms
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.belief_table import Heard
@@ -244,6 +245,5 @@ def _point(member: Member) -> tuple[float, float, float]:
 def _at_antenna(prior: Prior, antenna: tuple[float, float, float]) -> Prior:
     if prior.heading_variance >= UNKNOWN_HEADING_VARIANCE:
         return prior
-    lever = complex(*antenna[:2]) * np.exp(1j * prior.heading)
-    x, y = prior.position
-    return dataclasses.replace(prior, position=(x + lever.real, y + lever.imag))
+    x, y = prior.position + lever_arms(np.array(antenna), prior.heading)[:2]
+    return dataclasses.replace(prior, position=(x, y))

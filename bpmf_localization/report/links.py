@@ -14,11 +14,13 @@ from bpmf_localization.core.measurements import AnchorCalibration
 from bpmf_localization.diagnosis.episodes import Offsets, SourceFault
 from bpmf_localization.diagnosis.residuals import Residuals, residuals_of
 from bpmf_localization.evaluation.tracks import Timeline, Tracks, numbered, sorted_ids
+from bpmf_localization.models.antenna import lever_arms, lever_variance
+from bpmf_localization.models.plane import as_points
 from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.drops import MAX_COORDINATE, range_fault
 from bpmf_localization.protocol.inputs import measured_at
-from bpmf_localization.protocol.poses import lever_arms, only_antenna
+from bpmf_localization.protocol.poses import only_antenna
 from bpmf_localization.protocol.status import PlacedRanges
 from bpmf_localization.recordings.recording import Recording
 
@@ -154,7 +156,8 @@ class _Antennas:
         state[span > 2.5 * self._period] = np.nan
         if self._planar:
             state[:, 3] = self._heights[self._height_changes.latest(node, time)]
-        arms, doubt = lever_arms(self._tags[radio], np.arctan2(state[:, 6], state[:, 5]))
+        tags, heading = self._tags[radio], np.arctan2(state[:, 6], state[:, 5])
+        arms, doubt = lever_arms(tags, heading), lever_variance(as_points(tags), heading)
         fixed = np.isfinite(self._anchors[radio, 0])
         place = np.where(fixed[:, None], self._anchors[radio], state[:, 1:4] + arms)
         variance = np.where(fixed, self._anchor_sigma[radio] ** 2, state[:, 4])

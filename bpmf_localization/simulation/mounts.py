@@ -7,6 +7,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.core.measurements import Tag
 from bpmf_localization.errors import InputError
+from bpmf_localization.models.antenna import lever_arms
 from bpmf_localization.simulation.ranging import Measurements
 from bpmf_localization.simulation.wheels import Poses
 
@@ -29,10 +30,8 @@ class Mounts:
 
     def place(self, poses: Poses) -> tuple[Floats, Floats]:
         """The radios' positions, (radios, 2), and their heights."""
-        carrier, (forward, left, up) = self._carrier, self._arms.T
-        arm = (forward + 1j * left) * np.exp(1j * poses.heading[carrier])
-        positions = poses.position[carrier] + np.column_stack([arm.real, arm.imag])
-        return positions, poses.height[carrier] + up
+        arms = lever_arms(self._arms, poses.heading[self._carrier])
+        return poses.position[self._carrier] + arms[:, :2], poses.height[self._carrier] + arms[:, 2]
 
     def between_robots(self, measured: Measurements) -> Measurements:
         """Without the ranges between two radios of one robot."""

@@ -5,7 +5,9 @@ import pytest
 
 from bpmf_localization.models.dead_reckoning import DeadReckoning
 from bpmf_localization.models.free_motion import FreeMotion
+from bpmf_localization.models.increments import IncrementModel, Increments
 from bpmf_localization.models.modes import DRIVEN, SLOW, Mode, Sensing, transition_probabilities
+from bpmf_localization.models.moves import Move, Speeds, path_of
 from bpmf_localization.models.odometry import TURN_BIAS, Drive, OdometryModel, WheelScaleModel
 from bpmf_localization.models.state import (
     CLIMB_RATE,
@@ -45,6 +47,34 @@ def test_odometry_moves_the_robot_along_its_heading_and_then_turns_it():
     north = np.array([[1.0, 1, 0, 0, 1, 0, 0, 0]])
     (after,) = OdometryModel(FreeMotion(PLANAR, 1.0, 0.4)).predict(north, drive, 1.0).mean
     assert after == pytest.approx([1, 3, 0, -1, 0, 0, 2, 0], abs=1e-3)
+
+
+def test_every_column_of_an_increment(random, differences):
+    model = IncrementModel()
+    measured = Increments(random.normal(size=(4, 2)) @ [1, 1j], *random.random((2, 4)))
+    state = random.normal(size=(4, model.layout.size))
+    numeric = differences(lambda x: -model.linearize(x, measured).residual, state)
+    assert model.linearize(state, measured).jacobian == pytest.approx(numeric, abs=1e-6)
+    assert numeric.any(axis=(0, 1)).all()
+
+
+def test_an_increment_fits_the_move_that_the_filter_predicts(random):
+    step, (turn, heading, bias), scale = np.array([0.7 - 0.2j]), random.normal(0, 0.3, 3), 1.05
+    drive = Drive._make(map(np.array, ([Mode.FINE_ODOMETRY], step, [turn], [np.nan], [0j], [True])))
+    before = np.array([[1, 2, 0, scale * np.cos(heading), scale * np.sin(heading), 0, 0, bias]])
+    (after,) = OdometryModel(FreeMotion(PLANAR, 1.0, 0.4)).predict(before, drive, 0.5).mean
+    poses = 1, 2, heading, *after[:2], np.arctan2(after[4], after[3])
+    state, measured = np.array([[*poses, 1 / scale - 1, 0, bias, 0]]), Increments(step, turn, 0.5)
+    assert IncrementModel().linearize(state, measured).residual == pytest.approx(0, abs=1e-9)
+
+
+def test_moves_add_up_to_an_arc_and_can_be_undone(random):
+    speeds = Speeds(*random.normal(size=4))
+    part, whole = Move.at(speeds, 0.3), Move.at(speeds, 0.9)
+    assert part.then(part).then(part) == pytest.approx(whole)
+    assert path_of(part.displacement, part.turn * np.arange(3))[-1] == pytest.approx(whole[0])
+    assert whole.then(whole.inverse()) == pytest.approx(Move())
+    assert whole.speeds(0.9) == pytest.approx(speeds)
 
 
 def test_every_column_of_the_wheel_scale(random, differences):

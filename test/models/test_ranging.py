@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from bpmf_localization.models.antenna import LAG, Antennas, Mounts, lever_arms, lever_variance
 from bpmf_localization.models.odometry import TURN_BIAS
 from bpmf_localization.models.ranging import (
-    LAG,
     RANGE_OFFSET,
     RANGE_SCALE,
     RangeModel,
@@ -75,15 +75,42 @@ def test_every_column_of_the_range_model(blocks, random, differences):
         random.random((4, 5)),
     )
     far, lever, by_lag, by_bias = random.normal(0, 3, (4, 5, 2)) @ [1, 1j]
-    ranges = Ranges(distance, far, height, sigma, lever, by_lag, by_bias, age)
+    ranges = Ranges(distance, far, height, sigma, Mounts(lever, by_lag, by_bias, age))
     numeric = differences(lambda x: -model.linearize(x, ranges).residual, state)
     assert model.linearize(state, ranges).jacobian == pytest.approx(numeric, abs=1e-5)
     assert numeric.any(axis=(0, 1)).all()
 
 
+def test_every_column_of_a_range_between_two_robots(random, differences):
+    layout = StateLayout(POSITION, HEIGHT, DIRECTION, VELOCITY, CLIMB_RATE, TURN_BIAS, LAG)
+    own_mounts, far_mounts = (
+        Mounts(*random.normal(0, 1, (3, 5, 2)) @ [1, 1j], random.random(5)) for _ in range(2)
+    )
+    ranges = Ranges(random.random(5), np.array(0j), random.random(5), mounts=own_mounts)
+
+    def between(both):
+        own, far = np.split(both, 2, axis=-1)
+        return RangeModel(layout).between(own, Antennas(layout, far, far_mounts), ranges)
+
+    both = random.normal(size=(3, 2 * layout.size))
+    (_, by_own), by_far = between(both)
+    numeric = differences(lambda x: -between(x)[0].residual, both)
+    assert np.concatenate([by_own, by_far], axis=-1) == pytest.approx(numeric, abs=1e-5)
+    assert numeric.any(axis=(0, 1)).all()
+
+
+def test_a_lever_at_an_unknown_heading_is_its_mean_and_variance_over_all_headings():
+    lever, headings = np.array([0.3, -0.4, 0.2]), np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    arms = lever_arms(np.tile(lever, (60, 1)), headings)
+    assert arms[15] == pytest.approx([0.4, 0.3, 0.2])
+    assert lever_arms(lever, np.nan) == pytest.approx(arms.mean(axis=0))
+    variance = lever_variance(np.array(0.3 - 0.4j), np.array([np.nan, 1.0]))
+    assert variance == pytest.approx([arms[:, 0].var(), 0])
+
+
 def test_the_antenna_sits_at_the_end_of_the_turned_lever():
     model = RangeModel(StateLayout(POSITION, DIRECTION))
-    ranges = Ranges(np.array([5.0]), np.array([1 + 7j]), np.array([3.0]), lever=1 + 0j)
+    ranges = Ranges(np.array([5.0]), np.array([1 + 7j]), np.array([3.0]), mounts=Mounts(1 + 0j))
     assert model.linearize(np.array([1.0, 2, 0, 1]), ranges).residual == pytest.approx([0])
 
 

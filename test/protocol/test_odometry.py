@@ -3,10 +3,11 @@ import math
 import pytest
 
 from bpmf_localization.core.poses import PlanarPose
+from bpmf_localization.models.moves import Speeds
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.inputs import Inputs
-from bpmf_localization.protocol.odometer import Odometer, Speeds
+from bpmf_localization.protocol.odometer import Odometer
 from bpmf_localization.protocol.odometry_tracker import OdometryReading
 
 STILL = PlanarPose(0j, 0.0)

@@ -18,11 +18,11 @@ from bpmf_localization.estimators.robust.links import LinkTable, Readings
 from bpmf_localization.estimators.robust.noise import Fit, Sample
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, POINT
 from bpmf_localization.models import link_errors
+from bpmf_localization.models.antenna import LAG, Mounts
 from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.link_errors import Condition, LinkErrorModel, normal_density
 from bpmf_localization.models.modes import IS_SOUND
 from bpmf_localization.models.ranging import (
-    LAG,
     RANGE_SCALE,
     RangeModel,
     Ranges,
@@ -145,7 +145,7 @@ def _innovations(mixture: GaussianSum, errors: LinkErrors, context: Context) -> 
     H[..., layout.index(RANGE_SCALE)] *= context.links.latest.is_anchor[mixture.owner]
     bias = second_order_bias(ranges.distance, H[..., :POINT], P[:, :POINT, :POINT])
     nu = errors.usable * (residual - errors.far_sigma * x[:, far] - x[:, path])
-    acceleration = context.parameters.acceleration_sigma / 2 * ranges.age**2
+    acceleration = context.parameters.acceleration_sigma / 2 * ranges.mounts.age**2
     R = errors.radio_noise + errors.far_noise + errors.model.white(labels[:, path])
     R += 2 * bias * bias + acceleration * acceleration  # what the linearization leaves out
 
@@ -171,7 +171,7 @@ def _geometry(mixture: GaussianSum, context: Context) -> Ranges:
     end = owner[:, None], _far_slots(mixture.labels[:, layout[PATH_ERROR]])
     far_end = ranges.distance[owner], far[end], ranges.z[end], far_sigma[owner]
     if not context.motion.driven.any():
-        return Ranges(*far_end, lever[owner], age=age[owner])
+        return Ranges(*far_end, Mounts(lever[owner], age=age[owner]))
     past = context.motion.path.at(np.arange(len(age)), context.now - age)
     on_path = IS_SOUND[mixture.labels[:, MODE, None]]
     heading_variance = kalman.diagonal(mixture.covariance)[:, layout[DIRECTION]].sum(axis=1)
@@ -180,7 +180,8 @@ def _geometry(mixture: GaussianSum, context: Context) -> Ranges:
     shows_lag = on_path & (fits & (heading_variance < c.SURE_HEADING_SIGMA**2))[:, None]
     by_lag = -past.velocity[owner] * shows_lag
     arm = (past.position + past.heading * lever)[owner] - by_lag * lag[owner]
-    return Ranges(*far_end, np.where(on_path, arm, lever[owner]), by_lag, age=age[owner] * ~on_path)
+    mounts = Mounts(np.where(on_path, arm, lever[owner]), by_lag, age=age[owner] * ~on_path)
+    return Ranges(*far_end, mounts)
 
 
 def _far_slots(condition: Indices) -> Indices:

@@ -11,11 +11,12 @@ from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.far_ends import constant_variance
 from bpmf_localization.estimators.robust.links import Readings
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR
+from bpmf_localization.models.antenna import LAG
 from bpmf_localization.models.link_errors import IS_NLOS, RADIO_OFFSET, UWB_NOISE, Condition
 from bpmf_localization.models.modes import SOUND, Mode
 from bpmf_localization.models.odometry import PARKED_SPEED, WHEEL_SCALE_SIGMA
 from bpmf_localization.models.plane import as_points
-from bpmf_localization.models.ranging import HEIGHT_ERROR, LAG, RANGE_OFFSET, RANGE_SCALE
+from bpmf_localization.models.ranging import HEIGHT_ERROR, RANGE_OFFSET, RANGE_SCALE
 from bpmf_localization.models.state import DIRECTION, HEIGHT, Block, StateLayout
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 

@@ -5,9 +5,10 @@ import numpy as np
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, PLACE, POSE
+from bpmf_localization.models.antenna import LAG
 from bpmf_localization.models.link_errors import CONDITION_TRAVEL
 from bpmf_localization.models.modes import IS_SOUND
-from bpmf_localization.models.ranging import LAG, RANGE_SCALE
+from bpmf_localization.models.ranging import RANGE_SCALE
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 from bpmf_localization.solvers.heavy_tails import with_other_priors

@@ -17,12 +17,12 @@ from bpmf_localization.estimators.robust.far_ends import inflation
 from bpmf_localization.estimators.robust.links import LinkTable, Readings
 from bpmf_localization.estimators.robust.state import POINT
 from bpmf_localization.models import odometry
+from bpmf_localization.models.antenna import LAG, Mounts, lever_variance
 from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.link_errors import RADIO_OFFSET, Condition, LinkErrorModel, LinkLoss
 from bpmf_localization.models.odometry import TURN_BIAS, WheelScaleModel
 from bpmf_localization.models.plane import Points, as_places, as_points, crossings, largest_variance
 from bpmf_localization.models.ranging import (
-    LAG,
     RANGE_OFFSET,
     RANGE_SCALE,
     RangeModel,
@@ -83,7 +83,7 @@ class Search:
         age = context.now - ranges.time + mean[:, body[LAG]]
         lever = ranges.lever_x + 1j * ranges.lever_y
         rise = ranges.z - mean[:, body[HEIGHT]] * (not spatial)
-        weight = live + 0.0
+        weight = live.astype(float)
         if with_path:
             past = context.motion.path.at(robots, context.now - age)
             lever, veer = past.position + past.heading * lever, past.by_turn_bias
@@ -96,10 +96,11 @@ class Search:
         else:
             rate = LinkTable.mean(ranges.rate, live)
             newest = np.where(live, age, np.inf).min(axis=1)
-            variance += (rate[:, None] * (age - newest[:, None])) ** 2 + np.abs(lever) ** 2 / 2
+            variance += (rate[:, None] * (age - newest[:, None])) ** 2 + lever_variance(lever)
             self._motion_variance, veer = (rate * newest) ** 2, lever  # since the newest range
-        columns = ranges.distance, ranges.x + 1j * ranges.y, rise, np.sqrt(c_p), lever
-        self._ranges = Ranges._make([*[each[:, None] for each in columns], 0j, veer[:, None], 0.0])
+        columns = ranges.distance, ranges.x + 1j * ranges.y, rise, np.sqrt(c_p)
+        mounts = Mounts(lever[:, None], lever_by_turn_bias=veer[:, None])
+        self._ranges = Ranges._make([*[each[:, None] for each in columns], mounts])
         errors = context.noise.model(robots, ranges, context.parameters.range_sigma)
         self._errors = LinkErrorModel(*[column[:, None] for column in errors])
         self._variance, self._weight = variance[:, None], weight[:, None]
@@ -210,7 +211,7 @@ class Search:
 
     def _fitting_poses(self, radius: Floats) -> tuple[Points, Points]:
         """Positions and directions (robots, starts), for the ranges reduced to the plane."""
-        far, lever = self._ranges.far[:, 0], np.asarray(self._ranges.lever)[:, 0]
+        far, lever = self._ranges.far[:, 0], np.asarray(self._ranges.mounts.lever)[:, 0]
         ring, each = far[:, :1] + radius[:, :1] * _RING, np.arange(len(far))[:, None]
         if DIRECTION not in self.layout:
             first, second = ((each, pick % self._live.sum(axis=1)[:, None]) for pick in _PAIRS)

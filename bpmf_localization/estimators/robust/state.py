@@ -10,11 +10,12 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Indices, Mask, Prior
 from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.models.antenna import LAG
 from bpmf_localization.models.link_errors import RADIO_OFFSET
 from bpmf_localization.models.modes import Mode
 from bpmf_localization.models.odometry import TURN_BIAS, WHEEL_SCALE_SIGMA
 from bpmf_localization.models.plane import as_matrices
-from bpmf_localization.models.ranging import HEIGHT_ERROR, LAG, RANGE_OFFSET, RANGE_SCALE
+from bpmf_localization.models.ranging import HEIGHT_ERROR, RANGE_OFFSET, RANGE_SCALE
 from bpmf_localization.models.state import (
     CLIMB_RATE,
     DIRECTION,

@@ -9,22 +9,25 @@ from numpy.typing import NDArray
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.core.measurements import AnchorCalibration
 from bpmf_localization.evaluation.tracks import Tracks, grouped, numbered
+from bpmf_localization.models.antenna import LAG
 from bpmf_localization.models.bounds import bounds_of
+from bpmf_localization.models.increments import ODOMETRY_ERRORS, Increments
 from bpmf_localization.models.link_errors import RADIO_OFFSET
-from bpmf_localization.models.odometry import TURN_BIAS, WHEEL_SCALE_SIGMA, is_parked
+from bpmf_localization.models.odometry import is_parked
 from bpmf_localization.models.plane import as_points
-from bpmf_localization.models.ranging import LAG, RANGE_OFFSET, RANGE_SCALE
+from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE
 from bpmf_localization.offline.smoother import tuning
-from bpmf_localization.offline.smoother.dead_reckoning import Moves, align
+from bpmf_localization.offline.smoother.alignment import align
 from bpmf_localization.offline.smoother.factors import range_factor
 from bpmf_localization.offline.smoother.knots import Knots
-from bpmf_localization.offline.smoother.problem import HEADING, Increments, Problem, Unknowns, Z
+from bpmf_localization.offline.smoother.problem import HEADING, OdometrySteps, Problem, Unknowns, Z
 from bpmf_localization.offline.smoother.range_noise import likeliest_offset
 from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
 from bpmf_localization.offline.smoother.standing import standing_durations
 from bpmf_localization.offline.smoother.statistics import group_medians
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.drops import MAX_COORDINATE
+from bpmf_localization.recordings.dead_reckoning import Moves
 from bpmf_localization.recordings.recording import Recording
 
 _NO_ROWS = np.empty(0, int)
@@ -123,7 +126,7 @@ def _rough_poses(radios: Radios, start: Tracks, period: float) -> tuple[Knots, F
 
 def _fill_poses(
     poses: Floats, recording: Recording, radios: Radios, knots: Knots, rough: Floats
-) -> Increments:
+) -> OdometrySteps:
     """Start each pose at the rough one, and bridge the gaps by odometry or a straight line."""
     odometry, time = recording.odometry, knots.time
     rows_of = grouped(odometry.id, odometry.time)
@@ -146,7 +149,7 @@ def _fill_poses(
     knot = np.flatnonzero(moves.measured)
     step, turn = moves.step[knot], moves.turn[knot]
     parked = is_parked(np.abs(step) / knots.period, turn / knots.period)
-    return Increments(knot, step.real, step.imag, turn * ~parked, parked)
+    return OdometrySteps(knot, Increments(step, turn * ~parked, knots.period * ~parked))
 
 
 def _bridged(values: NDArray[Any]) -> NDArray[Any]:
@@ -155,7 +158,7 @@ def _bridged(values: NDArray[Any]) -> NDArray[Any]:
     return np.interp(np.arange(len(values)), known, values[known])
 
 
-def _free(knots: Knots, radios: Radios, odometry: Increments, dimensions: int) -> Unknowns:
+def _free(knots: Knots, radios: Radios, odometry: OdometrySteps, dimensions: int) -> Unknowns:
     """A heading is solved for where odometry or several tags show it, and the lag by odometry."""
     free = Unknowns.zeros(knots, radios, bool)
     free.knots[:, :dimensions] = free.offsets[:] = free.common_offset[:] = free.scale[:] = True
@@ -173,12 +176,7 @@ def _priors(recording: Recording, radios: Radios, values: Unknowns) -> tuple[Unk
     sigma.offsets[:] = RADIO_OFFSET.sigma
     sigma.common_offset[:] = RANGE_OFFSET.sigma
     sigma.scale[:], sigma.lag[:] = RANGE_SCALE.sigma, LAG.sigma
-    sigma.odometry[:] = (
-        WHEEL_SCALE_SIGMA,
-        tuning.TURN_SCALE_SIGMA,
-        TURN_BIAS.sigma,
-        tuning.VEER_SIGMA,
-    )
+    sigma.odometry[:] = np.sqrt(ODOMETRY_ERRORS.variance)
     first = len(radios.names) - len(radios.anchors)
     for anchor, id in enumerate(radios.anchors):
         given = recording.calibration.get(id, AnchorCalibration())

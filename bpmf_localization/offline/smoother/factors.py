@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Indices
+from bpmf_localization.models.antenna import Antennas, Mounts, lever_arms
+from bpmf_localization.models.increments import IncrementModel
 from bpmf_localization.models.plane import as_places, as_points
 from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE, RangeModel, Ranges
 from bpmf_localization.models.state import DIRECTION, HEIGHT, POSITION, StateLayout
@@ -42,17 +44,13 @@ def _around(problem: Problem, values: Unknowns) -> tuple[Indices, Floats]:
 def antennas(problem: Problem, values: Unknowns) -> Floats:
     """(ranges, 2, 3): where both ends' antennas were."""
     around, shares = _around(problem, values)
-    return _antennas(problem, np.einsum("rek,reki->rei", shares, values.poses[around]))
-
-
-def _antennas(problem: Problem, poses: Floats) -> Floats:
-    lever = problem.radios.lever[problem.ranges.radio]
-    arm = as_places(as_points(lever) * np.exp(1j * poses[..., HEADING]))
-    return poses[..., :HEADING] + np.concatenate([arm, lever[..., Z:]], axis=-1)
+    poses = np.einsum("rek,reki->rei", shares, values.poses[around])
+    levers = problem.radios.lever[problem.ranges.radio]
+    return poses[..., :HEADING] + lever_arms(levers, poses[..., HEADING])
 
 
 def range_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
-    """`RangeModel` from each end to the other's antenna, at the range's time less the lag.
+    """`RangeModel` between the poses of both ends at the range's time less the lag.
 
     The offset is the sum of the common one and both radios' own.
     """
@@ -64,14 +62,14 @@ def range_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
     state, place = np.empty((count, 2, _END.size)), _END.indices(POSITION, HEIGHT)
     state[..., place], state[..., _END[DIRECTION]] = poses[..., :HEADING], as_places(direction)
     offset = values.common_offset + values.offsets[radio].sum(axis=1)
-    state[..., _END[RANGE_OFFSET]], state[..., _END[RANGE_SCALE]] = (
-        offset[:, None, None],
-        values.scale,
-    )
-    far, lever = _antennas(problem, poses)[:, ::-1, None], problem.radios.lever[radio][:, :, None]
-    distance = problem.ranges.distance[:, None, None]
-    measured = Ranges(distance, as_points(far), far[..., Z] - lever[..., Z], lever=as_points(lever))
-    residual, H = (each[:, :, 0] for each in RangeModel(_END).linearize(state, measured))
+    _END.put(RANGE_OFFSET, state, offset[:, None])
+    _END.put(RANGE_SCALE, state, values.scale)
+    own, far = problem.radios.lever[radio.T][:, :, None]
+    distance, rise = problem.ranges.distance[:, None], far[..., Z] - own[..., Z]
+    measured = Ranges(distance, np.array(0j), rise, mounts=Mounts(as_points(own)))
+    far_antennas = Antennas(_END, state[:, 1], Mounts(as_points(far)))
+    (residual, H), by_far = RangeModel(_END).between(state[:, 0], far_antennas, measured)
+    H = np.concatenate([H, by_far], axis=1)
 
     by_heading = (as_points(H[..., _END[DIRECTION]]) * direction.conj()).imag
     by_pose = np.concatenate([H[..., place], by_heading[..., None]], axis=-1)
@@ -89,39 +87,16 @@ def range_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
 
 
 def odometry_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
-    """Three rows an increment: forward, left and turn.
-
-    (1 + a) R(θ₀)ᵀ (p₁ − p₀) = Δp  and  θ₁ − θ₀ = (1 + b) Δθ + c Δt + d Δp_forward
-
-    The scale stands on the left, where shrinking the map does not shrink the residuals.
-    """
-    measured = problem.odometry
-    knot, robot = measured.knot, problem.knots.robot[measured.knot]
-    step, errors = values.knots[knot + 1] - values.knots[knot], values.odometry[robot]
-    cos, sin = np.cos(values.knots[knot, HEADING]), np.sin(values.knots[knot, HEADING])
-    forward, left = cos * step[:, X] + sin * step[:, Y], cos * step[:, Y] - sin * step[:, X]
-    stretch, drifting = 1 + errors[:, 0], problem.knots.period * ~measured.parked
-    turned = (1 + errors[:, 1]) * measured.turn + errors[:, 2] * drifting
-    residual = [
-        measured.forward - stretch * forward,
-        measured.left - stretch * left,
-        turned + errors[:, 3] * measured.forward - step[:, HEADING],
-    ]
-
-    here, there, own = slots.knots[knot].T, slots.knots[knot + 1].T, slots.odometry[robot].T
-    moving = [here[X], here[Y], there[X], there[Y], here[HEADING], own[0]]
-    turning = [here[HEADING], there[HEADING], *own[1:], own[3]]
-    one, cos, sin = np.ones(len(knot)), stretch * cos, stretch * sin
-    jacobian = [
-        [-cos, -sin, cos, sin, stretch * left, forward],
-        [sin, -cos, -sin, cos, -stretch * forward, left],
-        [-one, one, -measured.turn, -drifting, -measured.forward, 0 * one],
-    ]
-    return Factor(
-        np.column_stack(residual).ravel(),
-        np.transpose([moving, moving, turning], (2, 0, 1)).reshape(-1, 6),
-        np.transpose(jacobian, (2, 0, 1)).reshape(-1, 6),
-    )
+    """`IncrementModel` from each knot with odometry to the next."""
+    knot, planar = problem.odometry.knot, slots.knots[:, [X, Y, HEADING]]
+    entries = np.hstack([planar[knot], planar[knot + 1], slots.odometry[problem.knots.robot[knot]]])
+    residual, H = IncrementModel().linearize(values.flat[entries], problem.odometry.increments)
+    # Each of the three rows leaves out the columns that it does not depend on.
+    used = H.any(axis=0)
+    width = max(used.sum(axis=1).max(), 1)
+    columns = np.argsort(~used, axis=1, kind="stable")[:, :width]
+    H = np.take_along_axis(H, columns[None], axis=2)
+    return Factor(residual.ravel(), entries[:, columns].reshape(-1, width), H.reshape(-1, width))
 
 
 def motion_rows(problem: Problem) -> tuple[Indices, Indices, Floats]:

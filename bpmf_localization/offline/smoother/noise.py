@@ -85,7 +85,7 @@ def learn(
         return np.sqrt(found / expected).reshape(shape)
 
     group = 3 * robot[problem.odometry.knot, None] + np.arange(3)
-    driving = np.repeat(~problem.odometry.parked, 3)
+    driving = np.repeat(problem.odometry.increments.moving > 0, 3)
     odometry = noise.odometry * ratios("odometry", group.ravel(), driving, noise.odometry.shape)
     knot, axis, _ = motion_rows(problem)
     unaided = ~_has_odometry(problem, knot, axis) & (problem.standing[knot] == 0)
@@ -106,15 +106,12 @@ def learn(
 
 
 def _odometry_variances(noise: Noise, problem: Problem, residual: Floats) -> Floats:
-    """They grow with the travel, as in `models.odometry`, and with the misfit while wheels slip."""
+    """They grow with the travel, and with the misfit while wheels slip."""
     measured, period = problem.odometry, problem.knots.period
     if not len(residual):
         return residual
-    travel = np.hypot(measured.forward, measured.left) + wheels.PARKED_SPEED * period
-    wander = wheels.TURN_DRIFT_PER_SECOND * period + wheels.TURN_DRIFT_PER_RADIAN * np.abs(
-        measured.turn
-    )
-    variance = np.column_stack([*[wheels.DRIFT_PER_METRE * travel] * 2, wander])
+    drift, wander = wheels.encoder_variances(*measured.increments[:2], period, period)
+    variance = np.column_stack([drift, drift, wander])
     variance *= noise.odometry[problem.knots.robot[measured.knot]] ** 2
     residual = residual.reshape(-1, 3)
     window = 2 * int(np.ceil(tuning.SLIP_DURATION / period)) + 1

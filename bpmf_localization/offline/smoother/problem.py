@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.models.increments import Increments
 from bpmf_localization.offline.smoother.knots import Knots
 from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
 
@@ -29,8 +30,7 @@ class Unknowns:
         # x, y, z and heading: of the knots, and after them of the anchors
         self.poses = flat[: knots + len(anchors)].reshape(-1, 4)
         self.knots, self.anchors = self.poses[: knots // 4], self.poses[knots // 4 :]
-        # By robot: the errors of the distance's and the turn's scale, drift a second and a metre
-        self.odometry = odometry.reshape(-1, 4)
+        self.odometry = odometry.reshape(-1, 4)  # each robot's `ODOMETRY_ERRORS`
 
     @classmethod
     def zeros(cls, knots: Knots, radios: Radios, dtype: type = float) -> "Unknowns":
@@ -49,14 +49,11 @@ class Unknowns:
 
 
 @dataclass(frozen=True)
-class Increments:
-    """Odometry from some knots to the next, in the body frame at the first."""
+class OdometrySteps:
+    """Odometry from some knots to the next."""
 
     knot: Indices
-    forward: Floats  # m
-    left: Floats
-    turn: Floats  # rad
-    parked: Mask
+    increments: Increments
 
 
 @dataclass(frozen=True)
@@ -66,7 +63,7 @@ class Problem:
     ranges: LinkRanges
     pose: Indices  # (ranges, 2): for each end, its anchor's pose or the knot before the range
     fraction: Floats  # (ranges, 2): how far from that knot to the next
-    odometry: Increments
+    odometry: OdometrySteps
     standing: Floats  # by knot: s for which the robot stands still around it, or 0
     free: Unknowns  # whether each is solved for, or held at its starting value
     prior_mean: Unknowns

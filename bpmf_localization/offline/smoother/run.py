@@ -10,7 +10,7 @@ from tqdm import tqdm
 from bpmf_localization.core.beliefs import Estimates, Floats, Indices, Mask
 from bpmf_localization.diagnosis.located import position_sigma
 from bpmf_localization.evaluation.tracks import Tracks, numbered
-from bpmf_localization.models.ranging import LAG
+from bpmf_localization.models.antenna import LAG
 from bpmf_localization.offline.run import Run, localize
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.build import build

@@ -20,8 +20,6 @@ POOLED_RANGES = 10  # a link with fewer ranges is judged mostly by the other lin
 
 # --- Calibration: its priors are Student's t, so that a large error is still found
 PRIOR_DEGREES = 3.0
-TURN_SCALE_SIGMA = 0.05  # of the odometry's turns: a wheelbase that is off
-VEER_SIGMA = 0.03  # rad/m by which unequal wheels turn a robot
 BOUNDS_SIGMA = 0.03  # m by which a robot may lie outside `area` and `height_range`
 
 # --- Odometry

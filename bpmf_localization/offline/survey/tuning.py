@@ -10,8 +10,7 @@ OFF_LINE = 0.5  # m by which known anchors must leave a line to settle it
 # --- Scale: the radios are the ruler, unless the wheels plainly contradict them
 CLOCK_SCALE_SIGMA = 0.003
 RANGE_BIAS_SIGMA = 0.07  # m by which a radio's bias changes with signal strength across a site
-WHEEL_SCALE_SIGMA = 0.015  # of a wheel's radius; with the filter's wider one, wheels never win
-WHEEL_DISPUTE = 3.0  # sigmas from which the wheels win
+WHEEL_DISPUTE = 1.5  # sigmas from which the wheels win
 GROSS_SCALE = 0.15  # no radio's scale is this far off, so the wheels or the file are wrong
 AGREEING = 0.02  # spread of the ratios of sketched to known distances that makes them one scale
 SMALL_SCALE = 0.02  # a smaller range scale is counted into the offsets

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.recordings.dead_reckoning import integrate
 from bpmf_localization.recordings.recording import Odometry, Ranges, Truth
 
 Track = tuple[Floats, NDArray[Any]]  # times, and points as x + iy
@@ -27,15 +28,9 @@ def odometry_tracks(odometry: Odometry) -> dict[str, Track]:
     """Dead reckoning from the origin, by id."""
     tracks = {}
     for id in set(odometry.id):
-        rows = odometry.id == id
-        time = odometry.time[rows]
-        v, v_y, omega = (
-            np.nan_to_num(c[rows][:-1]) for c in (odometry.v, odometry.v_y, odometry.omega)
-        )
-        with np.errstate(all="ignore"):
-            turns = omega * np.diff(time)
-            steps = (v + 1j * v_y) * np.diff(time) * np.exp(1j * (np.cumsum(turns) - turns / 2))
-            tracks[id] = time, np.append(0, np.cumsum(steps))
+        rows = np.flatnonzero(odometry.id == id)
+        moves = integrate(odometry, rows, odometry.time[rows])
+        tracks[id] = odometry.time[rows], moves.path(moves.heading)
     return tracks
 
 

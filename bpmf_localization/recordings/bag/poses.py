@@ -12,7 +12,7 @@ from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.core.poses import PlanarPose, quaternion_yaw
 from bpmf_localization.files.ids import Ids, id_array
 from bpmf_localization.files.notes import Notes
-from bpmf_localization.protocol.odometer import Speeds
+from bpmf_localization.models.moves import Speeds
 from bpmf_localization.protocol.odometry_tracker import OdometryReading, OdometryTracker
 from bpmf_localization.recordings.bag.storage import Bag
 from bpmf_localization.recordings.recording import Heights, Odometry, Truth

@@ -12,10 +12,10 @@ from std_srvs.srv import Empty
 from bpmf_localization.core.measurements import Range
 from bpmf_localization.core.poses import PlanarPose, quaternion_yaw
 from bpmf_localization.diagnosis.located import is_located
+from bpmf_localization.models.moves import Speeds
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.belief_table import Heard
-from bpmf_localization.protocol.odometer import Speeds
 from bpmf_localization.protocol.odometry_tracker import OdometryReading
 from bpmf_localization.protocol.poses import heading_of
 from bpmf_localization.protocol.status import status_of

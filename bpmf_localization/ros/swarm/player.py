@@ -7,9 +7,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bpmf_localization.core.poses import PlanarPose, chord_factor
+from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.evaluation.ellipse import Ellipse
 from bpmf_localization.evaluation.tracks import grouped
+from bpmf_localization.models.moves import Move
 from bpmf_localization.offline.playback import play
 from bpmf_localization.offline.schedule import Schedule
 from bpmf_localization.parameters import Parameters
@@ -95,7 +96,5 @@ class Player:
                 pose.then(PlanarPose(displacement, turn)),
                 z + climb,
             )
-            velocity = displacement / chord_factor(turn) / period
-            yield DrivenPose(
-                id, pose, velocity.real, turn / period, z, climb / period, velocity.imag
-            )
+            forward, turn_rate, left, up = Move(displacement, turn, climb).speeds(period)
+            yield DrivenPose(id, pose, forward, turn_rate, z, up, left)

@@ -8,8 +8,8 @@ from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.core.measurements import Range, Tag
 from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.robot import diagnose
+from bpmf_localization.models.moves import Speeds
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.protocol.odometer import Speeds
 from bpmf_localization.protocol.status import status_of
 from bpmf_localization.protocol.team import Team
 

@@ -9,8 +9,8 @@ import pytest
 import bpmf_localization as bpmf
 from bpmf_localization.core.health import LinkCause
 from bpmf_localization.core.measurements import Range
+from bpmf_localization.models.moves import Speeds
 from bpmf_localization.protocol.belief_table import Heard
-from bpmf_localization.protocol.odometer import Speeds
 from bpmf_localization.protocol.status import faults_of
 
 SEEDS = pytest.mark.parametrize("seed", range(3))

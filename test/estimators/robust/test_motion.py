@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bpmf_localization.core.health import OdometryFault
-from bpmf_localization.protocol.odometer import Speeds
+from bpmf_localization.models.moves import Speeds
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ import pytest
 from bpmf_localization.core.measurements import AnchorCalibration, Tag
 from bpmf_localization.evaluation.tracks import Tracks
 from bpmf_localization.offline.smoother.build import build
-from bpmf_localization.offline.smoother.dead_reckoning import integrate
 from bpmf_localization.offline.smoother.factors import Factors, evaluate
 from bpmf_localization.offline.smoother.ranging import usable_ranges
 from bpmf_localization.parameters import Parameters
+from bpmf_localization.recordings.dead_reckoning import integrate
 from bpmf_localization.recordings.recording import Odometry
 
 

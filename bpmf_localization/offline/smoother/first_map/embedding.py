@@ -4,23 +4,21 @@ The result is in a frame of its own, and may be a mirror image.
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
-from scipy.sparse.linalg import splu
 
-from bpmf_localization.core.beliefs import Floats, Indices
+from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.models.plane import Points, as_places, as_points
 from bpmf_localization.offline.smoother.first_map import tuning
 from bpmf_localization.offline.smoother.first_map.network import Chords, Edges, Network
 from bpmf_localization.offline.smoother.first_map.twists import flips, twists
 from bpmf_localization.solvers.gauss_newton import StudentLoss
+from bpmf_localization.solvers.stress_majorization import Stress, landmark_scaling
 
 _LANDMARKS = 24  # points besides the anchors from which shortest paths are taken
 _HALF_WEIGHT = 2.0  # sigmas of misfit at which an edge has half its weight, in the end
-_DAMPING = 1e-4  # 1/m², which holds what no edge holds
 
 
 class Embedding(NamedTuple):
@@ -44,16 +42,17 @@ def embeddings(
 
 def robust_cost(misfits: Floats) -> Floats:
     """χ² along the last axis of misfits in sigmas, in which outliers count little."""
-    return 2 * StudentLoss(1.0, _HALF_WEIGHT**2)(misfits).cost.sum(axis=-1)
+    return 2 * _loss(_HALF_WEIGHT)(misfits).cost.sum(axis=-1)
 
 
 def _from_many_starts(
     network: Network, chords: Chords, rng: np.random.Generator, advance: Callable[[], object]
 ) -> list[Embedding]:
     measured, springs = Edges.joined(chords.edges, network.ranges, network.known), network.springs
-    start = _scaling(Edges.joined(measured, springs), network, rng)
+    start = _rough_start(Edges.joined(measured, springs), network, rng)
     edges = Edges.joined(measured, springs._replace(length=0 * springs.length))
-    stress, size = _Stress(edges, chords, network), float(start.std())
+    nearest, size = partial(_nearest_sides, edges, chords), float(start.std())
+    stress = Stress(edges.ends, edges.sigma, nearest, network.points, network.anchors)
     widths = np.geomspace(
         max(size / tuning.ROUGH_SIGMA, _HALF_WEIGHT), _HALF_WEIGHT, 2 * tuning.STAGES - 2
     )
@@ -62,7 +61,7 @@ def _from_many_starts(
         """The minimum near these places or near their mirror image, whichever is lower."""
         images = [flat, flat * [1, -1]] if len(chords.sides) else [flat]
         for width in widths:
-            images = [stress.lowered(places, width) for places in images]
+            images = [stress.lowered(places, _loss(width)) for places in images]
         misfits = np.array([stress.misfits(places) for places in images])
         costs = robust_cost(misfits[:, : len(measured.length)])
         advance()
@@ -76,7 +75,7 @@ def _from_many_starts(
             start = np.column_stack([as_places(best.points), start[:, 2]])
         # Smooth waves, since a track that is merely jittered falls back into the same fold.
         waves = np.sin(start @ rng.normal(0, 1 / size, (3, 3)) + rng.uniform(0, 7, 3))
-        flat = stress.unfolded(start + waves * size * (0.7 if found else 0.05), widths)
+        flat = _unfolded(stress, start + waves * size * (0.7 if found else 0.05), widths)
         found.append(settled(flat, (*widths[2:], *[_HALF_WEIGHT] * 2)))
 
     reach, improved = float(np.median(network.ranges.length)), True
@@ -95,77 +94,34 @@ def _enough(costs: list[float], edges: int) -> bool:
     return confirming >= tuning.CONFIRMING_STARTS or len(costs) >= budget * (1 + (confirming < 2))
 
 
-def _scaling(edges: Edges, network: Network, rng: np.random.Generator) -> Floats:
-    """Landmark MDS in three dimensions, with shortest paths for distances (Isomap)."""
+def _rough_start(edges: Edges, network: Network, rng: np.random.Generator) -> Floats:
     epochs = rng.permutation(len(network.epochs))[:_LANDMARKS]
     landmarks = np.append(np.arange(network.anchors), network.anchors + epochs)
-    paths = dijkstra(edges.graph(network.points), directed=False, indices=landmarks)
-    squares = np.minimum(paths, paths[np.isfinite(paths)].max()) ** 2
-    squares -= squares[:, landmarks].mean(axis=1, keepdims=True)
-    among = squares[:, landmarks]
-    values, vectors = np.linalg.eigh(-(among - among.mean(axis=0)) / 2)
-    values, vectors = values[::-1][:3], vectors[:, ::-1][:, :3]
-    start = -squares.T @ vectors / (2 * np.sqrt(values.clip(min=0.01 * values[0] + 1e-9)))
-    return np.pad(start, ((0, 0), (0, 3 - len(values)))) + rng.normal(0, 0.01, (len(start), 3))
+    start = landmark_scaling(edges.graph(network.points), landmarks)
+    return start + rng.normal(0, 0.01, start.shape)
 
 
-class _Stress:
-    """The weighted misfit of all edges, lowered by majorization (SMACOF).
-
-    `edges` begin with those of the `chords`.
-    """
-
-    def __init__(self, edges: Edges, chords: Chords, network: Network) -> None:
-        self._edges, self._chords, count = edges, chords, len(edges.length)
-        self._difference = sparse.csr_matrix(
-            (np.tile([1.0, -1.0], count), edges.ends.ravel(), np.arange(0, 2 * count + 1, 2)),
-            (count, network.points),
-        )
-        self._order = _elimination_order(self._laplacian(self._difference.T), network.anchors)
-
-    def misfits(self, places: Floats) -> Floats:
-        """Of each edge, in sigmas."""
-        sides = self._difference @ places
-        return np.linalg.norm(sides - self._wanted(sides), axis=1) / self._edges.sigma
-
-    def unfolded(self, places: Floats, widths: Floats) -> Floats:
-        """From three dimensions, where folds can open, pressed ever harder into the plane."""
-        for stage, width in enumerate(widths[: tuning.STAGES]):
-            places = self.lowered(_along_main_axes(places), width, tuning.PRESSURE * 3.0**stage)
-        return _along_main_axes(places)[:, :2]
-
-    def lowered(self, places: Floats, width: float, pressure: float = 0.0) -> Floats:
-        """After some sweeps with the weights of Student's t, which are half at `width` sigmas."""
-        weights = StudentLoss(1.0, width**2)(self.misfits(places)).weight / self._edges.sigma**2
-        gather = (self._difference.T @ sparse.diags(weights)).tocsr()
-        order, before = self._order, places
-        factor = splu(self._laplacian(gather)[order][:, order], "NATURAL", diag_pivot_thresh=0)
-        for _ in range(tuning.SWEEPS):
-            ahead = places + tuning.MOMENTUM * (places - before)
-            wanted = self._wanted(self._difference @ ahead)
-            before, places = places, np.empty_like(places)
-            places[order] = factor.solve((gather @ wanted + _DAMPING * ahead)[order])
-            places[:, 2:] *= 1 - pressure
-        return places
-
-    def _laplacian(self, gather: sparse.spmatrix) -> sparse.csc_matrix:
-        """`gather` sums the weighted edges at each point."""
-        return (gather @ self._difference + _DAMPING * sparse.identity(gather.shape[0])).tocsc()
-
-    def _wanted(self, sides: Floats) -> Floats:
-        """The nearest sides that have the edges' lengths, and in the plane the chords' shapes."""
-        lengths = np.sqrt(np.einsum("ij,ij->i", sides, sides) + 1e-12)
-        wanted = sides * (self._edges.length / lengths)[:, None]
-        if sides.shape[1] == 2:
-            turned = self._chords.turned_onto(as_points(sides[: self._chords.sides.size]))
-            wanted[: len(turned), 0], wanted[: len(turned), 1] = turned.real, turned.imag
-        return wanted
+def _nearest_sides(edges: Edges, chords: Chords, sides: Floats) -> Floats:
+    """With the edges' lengths, and in the plane the shapes of the chords, which come first."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", sides, sides) + 1e-12)
+    wanted = sides * (edges.length / lengths)[:, None]
+    if sides.shape[1] == 2:
+        turned = chords.turned_onto(as_points(sides[: chords.sides.size]))
+        wanted[: len(turned), 0], wanted[: len(turned), 1] = turned.real, turned.imag
+    return wanted
 
 
-def _elimination_order(laplacian: sparse.csc_matrix, anchors: int) -> Indices:
-    """By minimum degree, and the anchors last: their full rows would make its search quadratic."""
-    epochs = splu(laplacian[anchors:, anchors:], "MMD_AT_PLUS_A", diag_pivot_thresh=0)
-    return np.append(anchors + np.argsort(epochs.perm_c), np.arange(anchors))
+def _unfolded(stress: Stress, places: Floats, widths: Floats) -> Floats:
+    """From three dimensions, where folds can open, pressed ever harder into the plane."""
+    for stage, width in enumerate(widths[: tuning.STAGES]):
+        places = _along_main_axes(places)
+        places = stress.lowered(places, _loss(width), tuning.PRESSURE * 3.0**stage)
+    return _along_main_axes(places)[:, :2]
+
+
+def _loss(width: float) -> StudentLoss:
+    """Its weights are half at `width` sigmas."""
+    return StudentLoss(1.0, width**2)
 
 
 def _along_main_axes(places: Floats) -> Floats:

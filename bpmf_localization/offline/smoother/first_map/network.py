@@ -11,13 +11,13 @@ from bpmf_localization.evaluation.tracks import grouped
 from bpmf_localization.models.plane import Points, as_points
 from bpmf_localization.models.ranging import horizontal_distance
 from bpmf_localization.offline.smoother.build import known_heights
-from bpmf_localization.offline.smoother.dead_reckoning import integrate
 from bpmf_localization.offline.smoother.first_map import tuning
 from bpmf_localization.offline.smoother.first_map.given import Given
 from bpmf_localization.offline.smoother.knots import Knots
 from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios, components
 from bpmf_localization.offline.smoother.statistics import group_medians
 from bpmf_localization.parameters import Parameters
+from bpmf_localization.recordings.dead_reckoning import integrate
 from bpmf_localization.recordings.recording import Recording
 
 

@@ -1,4 +1,4 @@
-"""Odometry between knots, and the heading at which it lies along a rough track.
+"""The heading at which odometry lies along a rough track.
 
 Points of the plane are complex numbers here.
 """
@@ -10,45 +10,12 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.models.plane import Points
 from bpmf_localization.offline.smoother import tuning
-from bpmf_localization.protocol.odometer import Odometer, Speeds
+from bpmf_localization.recordings.dead_reckoning import Moves, integrate
 from bpmf_localization.recordings.recording import Odometry
 
 # Factors that mend a yaw rate: none, a wrong sign, degrees for radians, and both.
 _TURN_GAINS = (1.0, -1.0, np.pi / 180, -np.pi / 180)
 _GOOD_FIT = 0.9  # coherence above which no other gain is tried
-
-
-class Moves(NamedTuple):
-    """From each of some times to the next, in the body frame at the first; zero if not measured."""
-
-    step: Points
-    turn: Floats
-    measured: Mask
-
-    @property
-    def heading(self) -> Floats:
-        return np.append(0, np.cumsum(self.turn))
-
-    def path(self, heading: Floats) -> Points:
-        return np.append(0, np.cumsum(self.step * np.exp(1j * heading[:-1])))
-
-
-def integrate(odometry: Odometry, rows: Indices, times: Floats, turn_gain: float = 1.0) -> Moves:
-    """One robot's `rows` of odometry between `times`, added up as the robot itself would."""
-    turn_rate = turn_gain * odometry.omega[rows]
-    columns = odometry.time[rows], odometry.v[rows], turn_rate, odometry.v_y[rows]
-    messages = list(zip(*(column.tolist() for column in columns), strict=True))
-    due = np.searchsorted(columns[0], times, "right").tolist()
-    step, turn = np.zeros(len(times), complex), np.zeros(len(times))
-    odometer, measured, first = Odometer(), np.zeros(len(times), bool), max(due[0] - 1, 0)
-    for index, (now, stop) in enumerate(zip(times.tolist(), due, strict=True)):
-        for time, *values in messages[first:stop]:
-            if (speeds := Speeds(*values)).valid:
-                odometer.hear(time, speeds)
-        if move := odometer.take(now):
-            step[index], turn[index], measured[index] = move.displacement, move.turn, True
-        first = stop
-    return Moves(step[1:], turn[1:], measured[1:])
 
 
 class Alignment(NamedTuple):
