@@ -77,7 +77,9 @@ class BeliefTable:
             self._histories[id] = [belief]
             return
         latest = history[-1].time
-        if belief.time <= latest or (iteration and belief.time - latest < self._period):
+        if belief.time == latest:
+            history[-1] = belief
+        elif belief.time < latest or (iteration and belief.time - latest < self._period):
             history[-1] = Heard(*belief[:4], latest)
         elif len(history) > 1 and latest - history[-2].time < _SPACING:
             history[-1] = belief
@@ -103,7 +105,7 @@ class BeliefTable:
         if (history := self._histories.get(id)) is None:
             return NOT_HEARD
         x, y, z, variance, heard_at = history[-1]
-        return FarEnd(x, y, z, variance, max(time - heard_at, 0.0))
+        return FarEnd(x, y, z, variance, time - heard_at if time > heard_at else 0.0)
 
     def silence(self, id: str, now: float) -> float:
         """Seconds since the step of a robot's latest broadcast; infinite if there is none."""

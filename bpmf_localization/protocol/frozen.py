@@ -43,7 +43,7 @@ class FrozenRanges:
 
     def __init__(self) -> None:
         self._links: dict[LinkKey, _Link] = {}
-        self._changes = 0
+        self._changes = 0  # up to MEMORY
         self._quantum = math.inf  # m, the smallest change seen
         self._log_kink = 0.0  # mean logarithm of the kinks' size
         self._zigzag = 0.0  # share of kinks against the one before: 0.73 for noise, 0 for motion
@@ -94,12 +94,13 @@ class FrozenRanges:
         if 1e-9 < abs(change) < self._quantum:
             self._quantum = abs(change)
         if link.change and not link.frozen:
-            self._changes += 1
-            weight = 1 / min(self._changes, MEMORY)
+            self._changes += self._changes < MEMORY
+            weight = 1 / self._changes
             self._log_kink += weight * (math.log(abs(kink) + 1e-4) - self._log_kink)
             self._zigzag += weight * ((kink * link.kink < 0) - self._zigzag)
-            # One long stop does not make a slow driver.
-            length = min(link.repeats + 1, 4 * self._run_length + MEMORY * weight)
+            length: float = link.repeats + 1
+            if link.repeats:  # one long stop does not make a slow driver
+                length = min(length, 4 * self._run_length + MEMORY * weight)
             self._run_length += weight * (length - self._run_length)
         link.change, link.rate, link.kink = change, change / elapsed if elapsed > 0 else 0.0, kink
 

@@ -82,27 +82,25 @@ class Inputs:
                 self.dropped[drops.RANGE_NO_TAG] += 1
             self.strangers.extend((from_id[: drops.MAX_ID_LENGTH], to_id[: drops.MAX_ID_LENGTH]))
             return concerned
-        time = stamp if received is None else measured_at(stamp, received, self.parameters)
-        if (
-            received is not None
-            and self.parameters.use_range_stamps
-            and not (math.isnan(stamp) or is_plausible_stamp(stamp, received))
-        ):
-            self.dropped[drops.STAMP_IMPLAUSIBLE] += 1
-        fault = drops.range_fault(distance, self.parameters.max_range)
-        if from_id == to_id or not (drops.is_valid_id(from_id) and drops.is_valid_id(to_id)):
-            fault = drops.RANGE_BAD_IDS
-        elif measurer and target and measurer[0] is target[0]:
-            fault = drops.RANGE_SAME_ROBOT
+        time = stamp if received is None else self._dated(stamp, received)
+        refusal = drops.range_fault(distance, self.parameters.max_range)
+        if measurer and target and measurer[0] is target[0]:
+            refusal = drops.RANGE_BAD_IDS if from_id == to_id else drops.RANGE_SAME_ROBOT
+        elif not (drops.is_valid_id(from_id) and drops.is_valid_id(to_id)):
+            refusal = drops.RANGE_BAD_IDS
         elif time < self._step_before(received or time) - drops.MAX_LATENCY - 1e-6:
-            fault = drops.RANGE_LATE
-        variance = variance if 0 < variance < drops.MAX_VARIANCE else 0.0
-        reading, refusal = Range(time, from_id, to_id, distance, variance), fault
-        for end in (measurer, target):
-            if end and fault in (None, drops.RANGE_TOO_LONG):
-                end[0].recent_ranges.append(distance)
-            if end and not fault:
-                refusal = end[0].receive(end[1], reading, end is measurer, self.table) or refusal
+            refusal = drops.RANGE_LATE
+        if not refusal:
+            sample = time, distance, variance if 0 < variance < drops.MAX_VARIANCE else 0.0
+            if measurer:
+                refusal = measurer[0].receive((measurer[1], to_id), sample, True, self.table)
+            if target:
+                refusal = (
+                    target[0].receive((target[1], from_id), sample, False, self.table) or refusal
+                )
+        elif refusal == drops.RANGE_TOO_LONG:
+            for member, _ in filter(None, (measurer, target)):
+                member.recent_ranges.append(distance)
         if refusal:
             self.dropped[refusal] += 1
         return True
@@ -144,6 +142,13 @@ class Inputs:
             member.height, member.fresh_height, member.height_measured = z, z, True
         else:
             self.dropped[drops.HEIGHT_INVALID] += 1
+
+    def _dated(self, stamp: float, received: float) -> float:
+        if not self.parameters.use_range_stamps:
+            return received - self.parameters.range_latency
+        if not (math.isnan(stamp) or is_plausible_stamp(stamp, received)):
+            self.dropped[drops.STAMP_IMPLAUSIBLE] += 1
+        return measured_at(stamp, received, self.parameters)
 
     def _step_before(self, time: float) -> float:
         return self.now if self.now > -math.inf else time - 1 / self.parameters.rate

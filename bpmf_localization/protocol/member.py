@@ -3,9 +3,8 @@
 import math
 from collections import Counter, deque
 from collections.abc import Mapping
-from typing import NamedTuple
 
-from bpmf_localization.core.measurements import Range, Tag
+from bpmf_localization.core.measurements import Tag
 from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.belief_table import BeliefTable
@@ -16,16 +15,9 @@ from bpmf_localization.protocol.odometry_tracker import OdometryTracker
 MAX_LINKS = 128  # a step; ids with no known position may fill half of them
 MAX_RANGES_PER_LINK = 256  # a step
 
-
-class LinkRange(NamedTuple):
-    """The ranges of one link in one step, as their medians."""
-
-    antenna: int
-    far_id: str
-    time: float
-    distance: float
-    variance: float
-    ranges: int
+Sample = tuple[float, float, float]  # a range's time, distance and variance
+# A link's ranges in one step: own antenna, the far radio's id, their number and their medians.
+LinkRange = tuple[int, str, int, float, float, float]
 
 
 class Member:
@@ -47,24 +39,24 @@ class Member:
         self.range_rate = 0.0
         self.seconds_without_range = 0.0
         # Each of these pairs holds what others measured to this robot, then what it measured.
-        self._inboxes: tuple[dict[LinkKey, list[Range]], ...] = {}, {}
+        self._inboxes: tuple[dict[LinkKey, list[Sample]], ...] = {}, {}
         self._watches = FrozenRanges(), FrozenRanges()
 
-    def receive(self, antenna: int, reading: Range, own: bool, table: BeliefTable) -> str | None:
-        """Queue a range, or say why not."""
-        far_id = reading.to_id if own else reading.from_id
-        key = antenna, far_id
-        if self._watches[own].is_frozen(
-            key, reading.time, reading.distance, table.anchor, self.travel
-        ):
+    def receive(self, key: LinkKey, sample: Sample, own: bool, table: BeliefTable) -> str | None:
+        """Queue a range, or say why not. `own` is whether this robot measured it."""
+        time, distance, _ = sample
+        self.recent_ranges.append(distance)
+        if not own and key in self._inboxes[True] and key in self._watches[False]:
+            return None  # its own range displaces this one
+        if self._watches[own].is_frozen(key, time, distance, table.anchor, self.travel):
             return drops.RANGE_FROZEN
         inbox = self._inboxes[own]
         if (readings := inbox.get(key)) is not None:
             if len(readings) >= MAX_RANGES_PER_LINK:
                 return drops.RANGE_SURPLUS
-            readings.append(reading)
-        elif len(inbox) < MAX_LINKS // 2 or (len(inbox) < MAX_LINKS and far_id in table):
-            inbox[key] = [reading]
+            readings.append(sample)
+        elif len(inbox) < MAX_LINKS // 2 or (len(inbox) < MAX_LINKS and key[1] in table):
+            inbox[key] = [sample]
         else:
             return drops.RANGE_SURPLUS
         return None
@@ -72,16 +64,14 @@ class Member:
     def take_ranges(self, now: float, duration: float, memory: float) -> list[LinkRange]:
         """Empty the inbox. On a link, the robot's own ranges displace those measured to it."""
         overheard, measured = self._inboxes
-        links, total = [], 0
-        for (antenna, far_id), readings in sorted((overheard | measured).items()):
-            if len(readings) == 1:
-                time, _, _, distance, variance = readings[0]
-            else:
-                times, _, _, distances, variances = zip(*readings, strict=True)
-                time, distance, variance = _median(times), _median(distances), _median(variances)
-            links.append(LinkRange(antenna, far_id, time, distance, variance, len(readings)))
+        links: list[LinkRange] = []
+        total = 0
+        for key, readings in sorted((overheard | measured).items()):
+            links.append(
+                (*key, len(readings), *(_medians(readings) if readings[1:] else readings[0]))
+            )
             total += len(readings)
-            self.last_ranged[far_id] = now
+            self.last_ranged[key[1]] = now
         self._inboxes = {}, {}
 
         if len(self.last_ranged) > 3 * MAX_LINKS:
@@ -109,6 +99,7 @@ class Member:
         return sorted({far_id for watch in self._watches for _, far_id in watch.lasting(since)})
 
 
-def _median(values: tuple[float, ...]) -> float:
-    ordered, middle = sorted(values), len(values) // 2
-    return (ordered[middle] + ordered[~middle]) / 2
+def _medians(samples: list[Sample]) -> Sample:
+    middle, columns = len(samples) // 2, map(sorted, zip(*samples, strict=True))
+    time, distance, variance = [(column[middle] + column[~middle]) / 2 for column in columns]
+    return time, distance, variance

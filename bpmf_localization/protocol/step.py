@@ -5,6 +5,7 @@ import math
 import zlib
 from collections.abc import Mapping, Sequence
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -37,34 +38,36 @@ class Step:
         models_body: bool,
     ) -> None:
         self.now, self.duration = now, duration
-        self.far_ids: list[str] = []  # row for row with `links`
         self.far_columns = _columns([], len(FarEnd._fields))  # as last looked up, a row a field
         self._models_body = models_body
 
+        span = memory(parameters)
+        taken = [member.take_ranges(now, duration, span) for member in members]
+        fields: list[Any] = [*chain.from_iterable(chain.from_iterable(taken))]
+        self.far_ids: list[str] = fields[1::6]  # row for row with `links`
+        fields[1::6] = map(link_key, self.far_ids)
+        columns = _columns(fields, 6)
+        (antenna, key, count), (time, distance, variance) = columns[:3].astype(int), columns[3:]
+        robot = np.arange(len(members)).repeat([*map(len, taken)])
+        age, time = np.maximum(now - time, 0.0), np.minimum(time, now)
+        if range_offsets:
+            distance = distance - [range_offsets.get(id, 0.0) for id in self.far_ids]
+        own = [(member, tag) for member in members for tag in member.antennas.values()]
+        row = np.cumsum([0, *(len(member.antennas) for member in members)])[robot] + antenna
+        if not models_body:
+            age, time = np.minimum(age, duration), np.full(len(time), now)
+            lever = np.array([point_variance(member.antennas, tag) for member, tag in own])[row]
+            declared = np.where(variance, variance, parameters.range_sigma**2)
+            variance = np.where(lever, declared + count * lever, variance)
+        distance = np.maximum(distance, SHORTEST_RANGE)
+        self.links = Links(robot, key, distance, count, variance, age, antenna)
+        # Of each link's antenna, where heights are known.
+        self.own_heights = np.array([member.height + tag.z for member, tag in own])[row]
+
         # Many links share a far end and a time, which is then looked up once.
         self._queries: dict[tuple[str, float], int] = {}
-        queries = self._queries
-        rows: list[float] = []
-        for robot, member in enumerate(members):
-            taken = member.take_ranges(now, duration, memory(parameters))
-            tags = list(member.antennas.values())
-            for antenna, far_id, time, distance, variance, count in taken:
-                tag, age = tags[antenna], max(now - time, 0.0)
-                if not models_body:
-                    age, time = min(age, duration), now
-                    if doubt := point_variance(member.antennas, tag):
-                        variance = (variance or parameters.range_sigma**2) + count * doubt
-                distance = max(distance - range_offsets.get(far_id, 0.0), SHORTEST_RANGE)
-                height = member.height + tag.z
-                rows += robot, link_key(far_id), count, antenna, distance, variance, age, height
-                self.far_ids.append(far_id)
-                rows.append(queries.setdefault((far_id, min(time, now)), len(queries)))
-        columns = _columns(rows, 9)
-        robots, keys, counts, antennas = columns[:4].astype(int)
-        distances, variances, ages, heights = columns[4:8]
-        self._query_of_link = columns[8].astype(int)
-        self.links = Links(robots, keys, distances, counts, variances, ages, antennas)
-        self.own_heights = heights  # of each link's antenna, where heights are known
+        queries, wanted = self._queries, zip(self.far_ids, time.tolist(), strict=True)
+        self._query_of_link = np.array([queries.setdefault(q, len(queries)) for q in wanted], int)
         self.motion = _take_motion(members, now, parameters)
 
     def look_up(self, table: BeliefTable) -> None:

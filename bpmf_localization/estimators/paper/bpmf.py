@@ -11,6 +11,7 @@ from bpmf_localization.estimators.paper.model import RangeTable
 from bpmf_localization.estimators.paper.objective import Problems
 from bpmf_localization.estimators.paper.projection import project
 from bpmf_localization.models.paper_motion import States
+from bpmf_localization.models.plane import Points, as_places, as_points
 from bpmf_localization.parameters import Parameters
 
 STARTS = 20  # from the prediction, from the previous belief, and from each annulus
@@ -29,10 +30,10 @@ class BpmfEstimator(GaussianEstimator):
         super().begin_step(duration, links, motion)
         draws = np.array([rng.random((2, 3, STARTS)) for rng in self._generators])
         angles, self._radii = 2 * np.pi * draws[:, 0], draws[:, 1]
-        self._directions = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+        self._directions = np.cos(angles) + 1j * np.sin(angles)
         # Box and Muller's way from uniform to normal numbers.
         lengths = np.sqrt(-2 * np.log1p(-self._radii[:, :2]))
-        self._normals = lengths[..., None] * self._directions[:, :2]
+        self._normals = lengths * self._directions[:, :2]
 
     def beliefs(self) -> Beliefs:
         means, covariances = self._states
@@ -69,9 +70,9 @@ class BpmfEstimator(GaussianEstimator):
             ],
             axis=1,
         )
-        return self.solve(problems, predictions, previous, starts)
+        return self.solve(problems, predictions, previous, as_places(starts))
 
-    def _draw_from_annuli(self, ranges: RangeTable) -> Floats:
+    def _draw_from_annuli(self, ranges: RangeTable) -> Points:
         """Points around each anchor. A robot with fewer than the others repeats its last."""
         spreads = np.where(ranges.weights > 0, ranges.variances, np.inf)
         anchors, links = np.sum([spreads == 0, spreads < np.inf], axis=2, keepdims=True)
@@ -84,9 +85,9 @@ class BpmfEstimator(GaussianEstimator):
         half_widths = ANNULUS_WIDTH / 2 / np.sqrt(ranges.weights[chosen][..., None])
         inner, outer = np.maximum(distances - half_widths, 0) ** 2, (distances + half_widths) ** 2
         radii = np.sqrt(inner + (outer - inner) * self._radii[ranges.robots, 2:])
-        offsets = radii[..., None] * self._directions[ranges.robots, 2:]
-        return (ranges.means[chosen][:, :, None] + offsets).reshape(len(rows), -1, 2)
+        offsets = radii * self._directions[ranges.robots, 2:]
+        return (as_points(ranges.means[chosen])[..., None] + offsets).reshape(len(rows), -1)
 
 
-def _draw_positions(states: States, normals: Floats) -> Floats:
-    return states.means[:, :1] + np.sqrt(states.covariances[:, :1, :1]) * normals
+def _draw_positions(states: States, normals: Points) -> Points:
+    return as_points(states.means[:, :1]) + np.sqrt(states.covariances[:, 0, :1]) * normals

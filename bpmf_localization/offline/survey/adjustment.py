@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
-from bpmf_localization.models.odometry import WHEEL_SCALE_SIGMA
 from bpmf_localization.models.plane import Points, as_points
 from bpmf_localization.offline.smoother.factors import range_factor
 from bpmf_localization.offline.smoother.first_map.given import Given
@@ -82,6 +81,7 @@ class Adjustment:
         problem, given = self._problem, self._given
         problem.free.anchors[:, :Z], problem.prior_sigma.anchors[:] = True, np.inf
         problem.prior_sigma.scale[:] = scale_sigma(problem)
+        problem.prior_sigma.odometry[:, 0] = tuning.USUAL_WHEEL_ERROR
         problem.free.scale[:] = self._framed or problem.free.odometry.any()
         if self._framed:
             sigma = np.where(given.exact, tuning.TAPE_SIGMA, given.sigma)
@@ -167,7 +167,9 @@ class Adjustment:
             return 0.0
         wheels = 1 + np.median(self._values.odometry[driven, 0])
         dispute = float((1 + self._values.scale[0]) / wheels - 1)
-        usual = np.hypot(WHEEL_SCALE_SIGMA / np.sqrt(driven.sum()), scale_sigma(self._problem))
+        usual = np.hypot(
+            tuning.USUAL_WHEEL_ERROR / np.sqrt(driven.sum()), scale_sigma(self._problem)
+        )
         return dispute if tuning.WHEEL_DISPUTE * usual < abs(dispute) < tuning.GROSS_SCALE else 0.0
 
     def _take_scale_from_wheels(self, dispute: float) -> None:

@@ -1,5 +1,7 @@
 """The survey's constants, each with its unit and its reason. The smoother's apply as well."""
 
+from bpmf_localization.models.odometry import WHEEL_SCALE_SIGMA
+
 # --- The frame
 TAPE_SIGMA = 0.05  # m, to which a position without a sigma is trusted while it is being checked
 MISPLACED = (0.2, 3.5)  # m and sigmas, both of which an anchor must be off to be pointed out
@@ -10,7 +12,9 @@ OFF_LINE = 0.5  # m by which known anchors must leave a line to settle it
 # --- Scale: the radios are the ruler, unless the wheels plainly contradict them
 CLOCK_SCALE_SIGMA = 0.003
 RANGE_BIAS_SIGMA = 0.07  # m by which a radio's bias changes with signal strength across a site
-WHEEL_DISPUTE = 1.5  # sigmas from which the wheels win
+# The core of the wheels' prior. Its sigma covers the tails too, and would leave a large site loose.
+USUAL_WHEEL_ERROR = WHEEL_SCALE_SIGMA / 2
+WHEEL_DISPUTE = 3.0  # sigmas from which the wheels win
 GROSS_SCALE = 0.15  # no radio's scale is this far off, so the wheels or the file are wrong
 AGREEING = 0.02  # spread of the ratios of sketched to known distances that makes them one scale
 SMALL_SCALE = 0.02  # a smaller range scale is counted into the offsets
