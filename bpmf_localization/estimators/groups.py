@@ -11,7 +11,7 @@ from bpmf_localization.core.health import Health
 from bpmf_localization.estimators.interface import Estimator, Links, Motion, Neighbours
 from bpmf_localization.parameters import Parameters
 
-GROUP_SIZE = 48
+GROUP_SIZE = 96
 Table = TypeVar("Table", Links, Motion, Neighbours)
 
 

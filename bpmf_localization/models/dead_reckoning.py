@@ -29,23 +29,23 @@ class DeadReckoning:
         self._times = np.array([-1.0, 0.0])
         # (3, robots, times): the position, ∫ t dp, and the heading + i × the height.
         self._path = np.zeros((3, 0, len(self._times)), complex)
-        self._rates = np.zeros((2, 0), complex)  # the smoothed velocity and turn rate
+        self.rates = np.zeros((2, 0), complex)  # the smoothed velocity and turn rate
 
     @property
     def speed(self) -> Floats:
-        return np.abs(self._rates[0])
+        return np.abs(self.rates[0])
 
     def resize(self, staying: Mask, new: int) -> None:
         self._path = np.pad(self._path[:, staying], ((0, 0), (0, new), (0, 0)))
-        self._rates = np.pad(self._rates[:, staying], ((0, 0), (0, new)))
+        self.rates = np.pad(self.rates[:, staying], ((0, 0), (0, new)))
 
     def advance(
         self, now: float, duration: float, displacement: Points, turn: Floats, climb: Floats
     ) -> Mask:
         """Take each robot's move, given in the body frame at its start. Returns who is moving."""
         rates = np.array([displacement, turn]) / duration
-        self._rates += min(duration / _SMOOTHING, 1) * (rates - self._rates)
-        moving = ~is_parked(*self._rates)
+        self.rates += min(duration / _SMOOTHING, 1) * (rates - self.rates)
+        moving = ~is_parked(*self.rates)
         last, times = self._path[..., -1], self._times
         move = Move(displacement, turn * moving, np.where(np.isnan(climb), 0, climb))
         position, heading, height = Move(last[0], last[2].real, last[2].imag).then(move)

@@ -61,6 +61,7 @@ SPIKE_SHARE = 0.02  # of ranges that alone read long, unless more are seen to,
 SPIKE_EXCESS = 0.9  # by this many m on average, for the table's radios
 WILD_SHARE = 0.005  # of ranges that are plain wrong, unless more are seen to be,
 WILD_SPAN = 50.0  # spread over this many m
+_LEAST_EXPONENT = -50.0  # numbers near underflow are slow
 
 
 class LinkErrorModel(NamedTuple):
@@ -147,14 +148,16 @@ class LinkLoss:
     def __init__(self, model: LinkErrorModel, variance: Floats, weight: Floats) -> None:
         each = np.arange(len(Condition)).reshape(-1, *[1] * model.multipath.ndim)
         total = model.variance(each) + model.white(each) + variance
-        self._mean, self._precision = model.mean(each), 1 / total
-        self._peak = model.prior(each) / np.sqrt(2 * np.pi * total)
+        # Most of a search's arithmetic is here, so it is done in single precision.
+        terms = model.mean(each), 1 / total, model.prior(each) / np.sqrt(2 * np.pi * total)
+        self._mean, self._precision, self._peak = (term.astype(np.float32) for term in terms)
         self._wild, self.weight = model.wild_share / WILD_SPAN, weight
         self.clear_variance = total[Condition.CLEAR]
 
     def densities(self, residual: Floats) -> Floats:
         """(conditions, ...): the terms of the sum."""
-        return self._peak * np.exp((residual - self._mean) ** 2 * (self._precision / -2))
+        exponent = (residual.astype(np.float32) - self._mean) ** 2 * (self._precision / -2)
+        return self._peak * np.exp(np.maximum(exponent, _LEAST_EXPONENT))
 
     def __call__(self, residual: Floats) -> Penalty:
         densities = self.densities(residual)

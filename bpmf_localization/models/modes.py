@@ -25,8 +25,8 @@ FREE = slice(Mode.STANDING, Mode.FINE_ODOMETRY)  # the modes that do without odo
 SOUND = slice(Mode.FINE_ODOMETRY, Mode.MIRRORED_ODOMETRY)
 MISREAD = slice(Mode.MIRRORED_ODOMETRY, Mode.UNDECIDED)
 DRIVEN = slice(SOUND.start, MISREAD.stop)
-
 SLOW = slice(Mode.STANDING, Mode.CRUISING)
+FALLBACKS = [Mode.STANDING, Mode.CRUISING]  # of a robot whose odometry fails
 
 
 class Sensing(IntEnum):
@@ -59,15 +59,17 @@ def first_probabilities(motion_model: str) -> Floats:
     free = is_among(FREE)
     free[Mode.RANDOM_WALK if motion_model == "random_walk" else Mode.CRUISING] = free.sum() - 1
     free /= free.sum()
-    return np.array([free, FAULTY_ODOMETRY_SHARE * free + is_among(SOUND) / 2])
+    driven = is_among(SOUND) / 2
+    driven[FALLBACKS] = FAULTY_ODOMETRY_SHARE / len(FALLBACKS)
+    return np.array([free, driven])
 
 
 @lru_cache(maxsize=16)
 def transition_probabilities(duration: float, motion_model: str) -> Floats:
     """(`Sensing`, from, to) over `duration` seconds."""
     rates = np.zeros((2, len(Mode), len(Mode)))
-    rates[:, FREE, FREE] = 1 / (MODE_TIME * (FREE.stop - 1))
-    rates[1, DRIVEN, Mode.STANDING] = rates[1, DRIVEN, Mode.CRUISING] = FAILURE_RATE
+    rates[0, FREE, FREE] = rates[1, FREE, FALLBACKS] = 1 / (MODE_TIME * (FREE.stop - 1))
+    rates[1, DRIVEN, FALLBACKS] = FAILURE_RATE
     rates[1, FREE, SOUND], rates[1, FREE, MISREAD] = RECOVERY_RATES, MISREAD_RATE
     rates[1, DRIVEN, SOUND] = QUALITY_RATE
     rates *= 1 - np.eye(len(Mode))

@@ -6,9 +6,11 @@ Owners are numbered from 0, each has at least one row, and no operation mixes tw
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
@@ -36,8 +38,7 @@ class GaussianSum(NamedTuple):
 
     def joined(self, other: GaussianSum) -> GaussianSum:
         """With further rows. The weights are not scaled."""
-        both = GaussianSum._make(map(np.concatenate, zip(self, other, strict=True)))
-        return both.rows(both.owner.argsort(kind="stable"))
+        return GaussianSum._make(by_owner(np.append(self.owner, other.owner), self, other))
 
     def normalized(self) -> GaussianSum:
         return self._replace(weight=self.shares(self.weight))
@@ -62,8 +63,7 @@ class GaussianSum(NamedTuple):
         """Each owner's weighted mean of values (rows, ...)."""
         if values.ndim == 1:
             return np.asarray(np.bincount(self.owner, self.weight * values), float)
-        share = (self.owner == np.arange(self.owner[-1] + 1)[:, None]) * self.weight
-        return (share @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+        return np.add.reduceat((values.T * self.weight).T, self.first_rows())
 
     def spread(self, about: Floats) -> Floats:
         """Each owner's second moment about a point (owners, n) of the leading n states."""
@@ -125,6 +125,17 @@ class GaussianSum(NamedTuple):
         covariance = (matrix @ second.reshape(len(second), -1)).reshape(-1, *second.shape[1:])
         covariance -= _outer(shift)
         return origin[owner] + shift, covariance
+
+
+def by_owner(
+    owner: Indices, first: Sequence[NDArray[Any]], second: Sequence[NDArray[Any]]
+) -> Iterator[NDArray[Any]]:
+    """The columns of two tables as one. `owner` has the first's rows, then the second's."""
+    place = owner.argsort(kind="stable").argsort()
+    for own, further in zip(first, second, strict=True):
+        column = np.empty((len(place), *own.shape[1:]), own.dtype)
+        column[place[: len(own)]], column[place[len(own) :]] = own, further
+        yield column
 
 
 def ranks(owner: Indices) -> Indices:

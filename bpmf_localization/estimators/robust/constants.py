@@ -14,18 +14,17 @@ REVIEW_PERIOD = 1.0  # s between two searches, and two reviews of the labels
 # ---- Links
 
 MAX_LINKS = 16  # that each antenna keeps states for, which bounds time and memory,
-MAX_NEIGHBOURS = 7  # and of those to neighbours
+MAX_NEIGHBOURS = 5  # and of those to neighbours
 EVICTION_RATIO = 4.0  # a link gives way to one with a c_p this many times smaller, and no sooner
 RECENT = 3.0  # s for which a link counts as heard
 TURN_TRAVEL = 4.0  # m of travel that change the multipath as much as turning the antenna by 1 rad
 OUTLIER_MEMORY = 10.0  # ranges over which a link's share of outliers is counted
-LAG_SCALE_ERROR = 0.1  # of |u|. A larger one may come of a wrong start, which would pass for a lag
 TOP_RANGE_RATE = 3.0  # m/s; a range that changes faster is taken for an outlier
 
 # ---- Neighbours
 
 FIRM_VARIANCE = 1.0  # m². A neighbour this sure is a reference, however near it is
-SEARCHING_MARGIN = 2.0  # times as sure as a reference must be, or a searching robot sends its guess
+SEARCHING_SHARE = 0.5  # of a reference's largest c_p, above which a searching robot sends a guess
 GUESS_VARIANCE = 1e4  # m², added to the c_p of a guess. No radio reaches that far
 # Neighbours' errors are correlated in ways that three numbers cannot tell. As in covariance
 # intersection, each c_p is multiplied by their number, times their share of the links, times this.

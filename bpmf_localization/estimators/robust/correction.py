@@ -14,24 +14,22 @@ from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.far_ends import far_errors
+from bpmf_localization.estimators.robust.geometry import Geometry, keep_lag_hidden
 from bpmf_localization.estimators.robust.links import LinkTable, Readings
 from bpmf_localization.estimators.robust.noise import Fit, Sample
-from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, POINT
+from bpmf_localization.estimators.robust.state import FAR_ERROR, PATH_ERROR, POINT
 from bpmf_localization.models import link_errors
-from bpmf_localization.models.antenna import LAG, Mounts
 from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.link_errors import Condition, LinkErrorModel, normal_density
-from bpmf_localization.models.modes import IS_SOUND
 from bpmf_localization.models.ranging import (
     RANGE_SCALE,
     RangeModel,
     Ranges,
     second_order_bias,
 )
-from bpmf_localization.models.state import DIRECTION
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.solvers import kalman
-from bpmf_localization.solvers.gaussian_sum import GaussianSum, ranks
+from bpmf_localization.solvers.gaussian_sum import GaussianSum, by_owner, ranks
 
 _CONDITIONS = np.arange(len(Condition))[:, None]
 _NEW_LINK = 1e6  # m of travel, which leave nothing of the errors of the slot's last link
@@ -74,19 +72,24 @@ def correct(
     by_robot = _link_errors(context, before.latest, usable)
     errors = by_robot.rows(prior.owner)
     mixture = _aged(prior, errors, context)
-    innovations = _innovations(mixture, errors, context)
+    geometry = Geometry(mixture, context)
+    innovations = _innovations(mixture, geometry.of(mixture), errors, context)
     if children := _relabelled(mixture, errors, innovations, context):
+        further = _innovations(
+            children, geometry.of(children), by_robot.rows(children.owner), context
+        )
+        owner = np.append(mixture.owner, children.owner)
         mixture = mixture.joined(children)
-        errors = by_robot.rows(mixture.owner)
-        innovations = _innovations(mixture, errors, context)
+        innovations = Innovations(*by_owner(owner, innovations, further))
 
     # A range that may be an outlier counts for less, and its likelihood is the mixture's.
     nu, PHt, S, variance, good, density = innovations
     trust = np.maximum(good / density, 1e-9)
     kalman.diagonal(S)[:] = variance = variance / trust
     update = kalman.update(mixture.mean, mixture.covariance, nu, PHt, S)
+    keep_lag_hidden(mixture, update, context)
     as_gaussian = -(nu * nu / variance + np.log(variance)) / 2
-    correction = (errors.usable * np.log(density) - as_gaussian).sum(axis=1)
+    correction = (usable[mixture.owner] * np.log(density) - as_gaussian).sum(axis=1)
     weight = mixture.posterior_weight(update.log_likelihood + correction)
     posterior = mixture._replace(weight=weight, mean=update.mean, covariance=update.covariance)
     return posterior, _fit(posterior, update, by_robot, trust, density, context)
@@ -107,7 +110,7 @@ def _link_errors(context: Context, before: Readings, usable: Mask) -> LinkErrors
     travel = np.where(continued, travel, _NEW_LINK)
     far = far_errors(context, before, travel)
     return LinkErrors(
-        usable + 0.0,
+        usable.astype(float),
         travel,
         ranges.received - before.received,
         far.sigma,
@@ -134,10 +137,11 @@ def _aged(prior: GaussianSum, errors: LinkErrors, context: Context) -> GaussianS
     return GaussianSum(prior.owner, prior.weight, labels, x, P)
 
 
-def _innovations(mixture: GaussianSum, errors: LinkErrors, context: Context) -> Innovations:
+def _innovations(
+    mixture: GaussianSum, ranges: Ranges, errors: LinkErrors, context: Context
+) -> Innovations:
     layout, (_, _, labels, x, P) = context.layout, mixture
     far, path = layout[FAR_ERROR], layout[PATH_ERROR]
-    ranges = _geometry(mixture, context)
     residual, H = RangeModel(layout).linearize(x, ranges)
     kalman.diagonal(H[..., far])[:], kalman.diagonal(H[..., path])[:] = errors.far_sigma, 1
     H *= errors.usable[..., None]
@@ -155,42 +159,6 @@ def _innovations(mixture: GaussianSum, errors: LinkErrors, context: Context) -> 
     good = normal_density(nu, variance)
     outlier = errors.model.outlier_density(nu, variance)
     return Innovations(nu, PHt, S, variance, good, good + outlier)
-
-
-def _geometry(mixture: GaussianSum, context: Context) -> Ranges:
-    """Each range was measured its age plus the lag ago.
-
-    The antenna was then on the dead-reckoned path, or else back along the velocity. Only the first
-    shows the lag, and only once the heading is known and the wheels' scale is plausible.
-    """
-    links, owner, layout = context.links, mixture.owner, context.layout
-    ranges, lag = links.latest, mixture.average(mixture.mean[:, layout.index(LAG)])[:, None]
-    age = (context.now - ranges.time + lag) * links.is_fresh
-    lever = ranges.lever_x + 1j * ranges.lever_y
-    far, far_sigma = ranges.x + 1j * ranges.y, np.sqrt(ranges.far_variance * (1 - ranges.is_anchor))
-    end = owner[:, None], _far_slots(mixture.labels[:, layout[PATH_ERROR]])
-    far_end = ranges.distance[owner], far[end], ranges.z[end], far_sigma[owner]
-    if not context.motion.driven.any():
-        return Ranges(*far_end, Mounts(lever[owner], age=age[owner]))
-    past = context.motion.path.at(np.arange(len(age)), context.now - age)
-    on_path = IS_SOUND[mixture.labels[:, MODE, None]]
-    heading_variance = kalman.diagonal(mixture.covariance)[:, layout[DIRECTION]].sum(axis=1)
-    scale = np.hypot(*mixture.mean[:, layout[DIRECTION]].T)
-    fits = np.abs(scale - 1) < c.LAG_SCALE_ERROR
-    shows_lag = on_path & (fits & (heading_variance < c.SURE_HEADING_SIGMA**2))[:, None]
-    by_lag = -past.velocity[owner] * shows_lag
-    arm = (past.position + past.heading * lever)[owner] - by_lag * lag[owner]
-    mounts = Mounts(np.where(on_path, arm, lever[owner]), by_lag, age=age[owner] * ~on_path)
-    return Ranges(*far_end, mounts)
-
-
-def _far_slots(condition: Indices) -> Indices:
-    """The slot that has each link's far end: its own, unless it is swapped with another."""
-    slots, swapped = np.arange(condition.shape[1]), condition == Condition.SWAPPED
-    if not swapped.any():
-        return slots
-    paired = swapped & (swapped.sum(axis=1, keepdims=True) == 2)
-    return np.where(paired, (paired @ slots)[:, None] - slots, slots)
 
 
 def _relabelled(

@@ -1,6 +1,7 @@
 """One step of the robust estimator, a Gaussian sum filter with labels. See docs/robust.md."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class GaussianSumFilter(Estimator):
         self._levers, self._antennas = np.zeros((0, 1, 3)), np.zeros(0, int)
         self._motion, self._noise = Predictor(self._body), RadioNoise()
         self._relocalizer, self._guesses = Relocalizer(), Guesses()
-        self._ended: tuple[GaussianSum, Context] | None = None
+        self._health: list[Health] = []
 
     def begin_step(self, duration: float, links: Links, motion: Motion) -> None:
         """Predict. That is the step's first broadcast."""
@@ -69,7 +70,8 @@ class GaussianSumFilter(Estimator):
             self._relocalizer.remember(mixture, context)
         self._sum = self._relocalizer.relocalize(mixture, context, reviewing)
         self._table, self._context, self._anchored = context.links, context, None
-        self._ended = self._sum, context
+        if reviewing:
+            self._health = health_of(self._sum, context)
 
     def beliefs(self) -> Beliefs:
         x, P = self._sum.moments(state.POSE)
@@ -89,8 +91,8 @@ class GaussianSumFilter(Estimator):
         return outputs.estimates(self._sum, self._relocalizer.searching, *guesses, self._context)
 
     def health(self, robot: int) -> Health:
-        """As of the latest step that has ended."""
-        return health_of(robot, *self._ended) if self._ended else Health()
+        """As of the latest review."""
+        return self._health[robot]
 
     def add(self, ids: Sequence[str]) -> None:
         robots = len(self._antennas)
@@ -113,7 +115,8 @@ class GaussianSumFilter(Estimator):
         self._relocalizer.seed(robot)
 
     def _resize(self, staying: Mask, new: int) -> None:
-        self._table, self._ended = self._table.resized(staying, new), None
+        self._table = self._table.resized(staying, new)
+        self._health = [*compress(self._health, staying), *[Health()] * new]
         self._levers = np.pad(self._levers[staying], ((0, new), (0, 0), (0, 0)))
         self._antennas = np.append(self._antennas[staying], np.ones(new, int))
         for part in (self._motion, self._noise, self._relocalizer, self._guesses):

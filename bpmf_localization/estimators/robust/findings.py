@@ -1,15 +1,16 @@
-"""A robot's labels and calibration, read out as the faults and offsets that it has found."""
+"""The robots' labels and calibration, read out as the faults and offsets that they have found."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.core.health import Health, LinkCause, LinkFault, OdometryFault
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.far_ends import constant_variance
-from bpmf_localization.estimators.robust.links import Readings
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR
 from bpmf_localization.models.antenna import LAG
 from bpmf_localization.models.link_errors import IS_NLOS, RADIO_OFFSET, UWB_NOISE, Condition
@@ -17,8 +18,9 @@ from bpmf_localization.models.modes import SOUND, Mode
 from bpmf_localization.models.odometry import PARKED_SPEED, WHEEL_SCALE_SIGMA
 from bpmf_localization.models.plane import as_points
 from bpmf_localization.models.ranging import HEIGHT_ERROR, RANGE_OFFSET, RANGE_SCALE
-from bpmf_localization.models.state import DIRECTION, HEIGHT, Block, StateLayout
+from bpmf_localization.models.state import DIRECTION, HEIGHT
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
+from bpmf_localization.solvers.kalman import diagonal
 
 _MISREADINGS: dict[int, OdometryFault] = {
     Mode.MIRRORED_ODOMETRY: OdometryFault.YAW_SIGN,
@@ -26,103 +28,135 @@ _MISREADINGS: dict[int, OdometryFault] = {
 }
 
 
-def health_of(robot: int, mixture: GaussianSum, context: Context) -> Health:
-    if not context.noise.is_settled[robot]:
-        return Health()
-    own = mixture.rows(np.arange(*mixture.owner.searchsorted([robot, robot + 1])))
-    layout, best = context.layout, own.weight.argmax()
-    x, P = own.mean[best], own.covariance[best]
-    ranges, heard = Readings(*context.links.data[:, robot]), context.links.is_recent[robot]
-    sigma = context.noise.sigma(context.parameters.range_sigma)[robot]
-    faulty, undecided = _link_faults(own, layout, ranges, heard, sigma)
-    clear = heard & (own.labels[best, layout[PATH_ERROR]] == Condition.CLEAR)
-    widest = max(RADIO_OFFSET.sigma, c.OFFSET_SHARE * sigma)
-    common, offsets = _offsets(x, P, layout, ranges, clear, widest)
-    planar = context.parameters.dimensions == 2
-    return Health(
-        *_odometry_fault(robot, own, context),
-        _lone_offset(offsets) | faulty,
-        undecided,
-        common,
-        offsets,
-        lag=_if_not_zero(LAG, x, P, layout),
+class _Link(NamedTuple):
+    """One link of one robot. Probabilities count only errors beyond the radio's own."""
+
+    key: int
+    unclear: float  # the probability that it is not clear,
+    gross: float  # and that it is not merely shadowed
+    condition: int  # in the heaviest component that has it so,
+    error: float  # and its error there, in m
+    erratic: bool
+    offset: float  # m, of a clear anchor; NaN unless it is determined
+
+
+def health_of(mixture: GaussianSum, context: Context) -> list[Health]:
+    """By robot."""
+    layout, best = context.layout, mixture.heaviest()
+    x, P = mixture.mean[best], mixture.covariance[best]
+    sigma = context.noise.sigma(context.parameters.range_sigma)
+    clear = context.links.is_recent & (mixture.labels[best, layout[PATH_ERROR]] == Condition.CLEAR)
+    common, offsets = _offsets(x, P, clear, sigma, context)
+    columns = context.links.latest.key, *_link_errors(mixture, sigma, context), offsets
+    links = zip(*(column.tolist() for column in columns), strict=True)
+    shown = _or_none(x, x * x > c.DETERMINED_SIGMAS**2 * diagonal(P))
+    lags, heights = shown[:, layout.index(LAG)], shown[:, layout.index(HEIGHT_ERROR)]
+    odometry, found = _odometry_faults(mixture, x, P, context), []
+    for robot, own in enumerate(links):
+        faulty, undecided, anchors = _judged(list(map(_Link, *own)), sigma[robot])
         # A faulty link can pass for a wrong height.
-        height_error=_if_not_zero(HEIGHT_ERROR, x, P, layout) if planar and not faulty else None,
-    )
+        height = heights[robot] if context.parameters.dimensions == 2 and not faulty else None
+        faulty, calibration = _lone_offset(anchors) | faulty, (common[robot], anchors)
+        found.append(Health(*odometry[robot], faulty, undecided, *calibration, lags[robot], height))
+    settled = zip(found, context.noise.is_settled, strict=True)
+    return [health if is_settled else Health() for health, is_settled in settled]
 
 
-def _odometry_fault(
-    robot: int, own: GaussianSum, context: Context
-) -> tuple[OdometryFault | None, float]:
-    """And the odometry's scale."""
-    probability = np.bincount(own.labels[:, MODE], own.weight, len(Mode))
-    mode = int(probability.argmax())
-    if not context.motion.driven[robot] or mode == Mode.UNDECIDED:
-        return None, 1.0
-    if probability[SOUND].sum() > c.LIKELY:
-        best, u = own.weight.argmax(), context.layout[DIRECTION]
-        size, variance = math.hypot(*own.mean[best, u]), own.covariance[best, u, u].trace()
-        off = abs(size - 1) > c.DETERMINED_SIGMAS * math.sqrt(variance + WHEEL_SCALE_SIGMA**2)
-        return (OdometryFault.SCALE, 1 / size) if off else (None, 1.0)
-    if mode == Mode.STANDING:
-        moving = context.motion.path.speed[robot] > PARKED_SPEED
-        return (OdometryFault.SLIP if moving else None), 1.0
-    return _MISREADINGS.get(mode, OdometryFault.MISFIT), 1.0
+def _odometry_faults(
+    mixture: GaussianSum, x: Floats, P: Floats, context: Context
+) -> list[tuple[OdometryFault | None, float]]:
+    """Each with the odometry's scale. x and P are the heaviest components'."""
+    probability = mixture.average(np.eye(len(Mode))[mixture.labels[:, MODE]])
+    u, motion = context.layout[DIRECTION], context.motion
+    size, variance = np.hypot(*x[:, u].T), diagonal(P)[:, u].sum(axis=1) + WHEEL_SCALE_SIGMA**2
+    misscaled = (size - 1) ** 2 > c.DETERMINED_SIGMAS**2 * variance
+    sound, moving = probability[:, SOUND].sum(axis=1) > c.LIKELY, motion.path.speed > PARKED_SPEED
+
+    def fault(robot: int, mode: int) -> tuple[OdometryFault | None, float]:
+        if not motion.driven[robot] or mode == Mode.UNDECIDED:
+            return None, 1.0
+        if sound[robot]:
+            return (
+                (OdometryFault.SCALE, 1 / float(size[robot])) if misscaled[robot] else (None, 1.0)
+            )
+        if mode == Mode.STANDING:
+            return (OdometryFault.SLIP if moving[robot] else None), 1.0
+        return _MISREADINGS.get(mode, OdometryFault.MISFIT), 1.0
+
+    return [fault(*each) for each in enumerate(probability.argmax(axis=1).tolist())]
 
 
-def _link_faults(
-    own: GaussianSum, layout: StateLayout, ranges: Readings, heard: Mask, sigma: float
-) -> tuple[dict[int, LinkFault], tuple[int, ...]]:
-    """The links that are likely not clear, and those on which the components disagree.
-
-    `sigma` is that of the radio's noise and multipath, in m.
-    """
-    condition, error = own.labels[:, layout[PATH_ERROR]], own.mean[:, layout[PATH_ERROR]]
-    planar = np.abs(as_points(own.mean)[:, None] - (ranges.x + 1j * ranges.y))
-    residual = ranges.distance - np.hypot(planar, own.mean[:, layout[HEIGHT]] - ranges.z)
-    unmeasured = (condition == Condition.SWAPPED) | (own.labels[:, MODE, None] == Mode.UNDECIDED)
+def _link_errors(
+    mixture: GaussianSum, sigma: Floats, context: Context
+) -> tuple[Floats, Floats, Indices, Floats, Mask]:
+    """The fields of `_Link` by (robots, slots). `sigma` is of noise and multipath, in m."""
+    (owner, weight, labels, x, _), layout = mixture, context.layout
+    ranges, heard, least = context.links.latest, context.links.is_recent, c.FAULT_SIGMAS * sigma
+    condition, error = labels[:, layout[PATH_ERROR]], x[:, layout[PATH_ERROR]]
+    planar = np.abs(as_points(x)[:, None] - (ranges.x + 1j * ranges.y)[owner])
+    residual = ranges.distance[owner] - np.hypot(planar, x[:, layout[HEIGHT]] - ranges.z[owner])
+    unmeasured = (condition == Condition.SWAPPED) | (labels[:, MODE, None] == Mode.UNDECIDED)
     error = np.where(unmeasured, residual, error)
-    least = c.FAULT_SIGMAS * sigma
-    weight = own.weight[:, None] * (condition != Condition.CLEAR) * (np.abs(error) > least) * heard
-    unclear, scatter = weight.sum(axis=0), ranges.scatter * heard
-    elsewhere = (scatter.sum() - scatter) / max(heard.sum() - 1, 1)
-    erratic, faults = scatter > 2 * elsewhere + least + c.ERRATIC_SCATTER, {}
-    for slot in np.flatnonzero((unclear > c.LIKELY) | erratic):
-        row = weight[:, slot].argmax()
-        bias = float(error[row, slot])
-        cause = LinkCause.ERRATIC if erratic[slot] else _cause(condition[row, slot], bias, sigma)
-        faults[int(ranges.key[slot])] = LinkFault(bias, cause)
-    gross = (weight * (condition != Condition.SHADOWED)).sum(axis=0)
-    disputed = (gross > c.UNDECIDED[0]) & (unclear < c.UNDECIDED[1])
-    return faults, tuple(ranges.key[disputed].tolist()) if disputed.sum() > 1 else ()
+    unclear = (condition != Condition.CLEAR) & (np.abs(error) > least[owner, None]) & heard[owner]
+    gross = unclear & (condition != Condition.SHADOWED)
+    by_weight = np.argsort(owner[:, None] - weight[:, None] * unclear / 2, axis=0)
+    heaviest = by_weight[mixture.first_rows()], np.arange(heard.shape[1])
 
-
-def _cause(condition: int, error: float, sigma: float) -> LinkCause:
-    """A coarse radio's errors last as long as a steady NLOS excess does, so it shows none."""
-    coarseness = max(sigma / UWB_NOISE, 1)
-    if not IS_NLOS[condition] or error > c.LARGEST_EXCESS * coarseness:
-        return LinkCause.MISPLACED
-    steady = condition != Condition.SCATTERED and coarseness < c.COARSE_RADIO
-    return LinkCause.BLOCKED if steady else LinkCause.SCATTERED
+    scatter = ranges.scatter * heard
+    others = np.maximum(heard.sum(axis=1, keepdims=True) - 1, 1)
+    elsewhere = (scatter.sum(axis=1, keepdims=True) - scatter) / others
+    erratic = scatter > 2 * elsewhere + least[:, None] + c.ERRATIC_SCATTER
+    probabilities = mixture.average(unclear), mixture.average(gross)
+    return *probabilities, condition[heaviest], error[heaviest], erratic
 
 
 def _offsets(
-    x: Floats, P: Floats, layout: StateLayout, ranges: Readings, clear: Mask, widest: float
-) -> tuple[float | None, dict[int, float]]:
+    x: Floats, P: Floats, clear: Mask, sigma: Floats, context: Context
+) -> tuple[list[float | None], Floats]:
     """What offset and scale add to a usual range, which shows far better than either alone.
 
-    Only those with a sigma below `widest` metres are given.
+    For each robot, and for each of its clear anchors, where that is determined.
     """
-    if not clear.any():
-        return None, {}
-    slots = np.flatnonzero(clear * ranges.is_anchor)
-    H = np.zeros((1 + len(slots), layout.size))
-    H[:, layout[RANGE_OFFSET]], H[:, layout[RANGE_SCALE]] = 1, ranges.distance[clear].mean()
-    far_sigma = np.sqrt(constant_variance(ranges)[slots])
-    H[1 + np.arange(len(slots)), layout.index(FAR_ERROR) + slots] = far_sigma
-    (common, *each), sure = (H @ x).tolist(), ((H @ P) * H).sum(axis=1) < widest**2
-    anchors = zip(ranges.key[slots].tolist(), each, sure[1:], strict=True)
-    return common if sure[0] else None, {key: offset for key, offset, known in anchors if known}
+    layout, links = context.layout, context.links
+    H = np.zeros((len(x), 1 + links.slots, layout.size))
+    layout.put(RANGE_OFFSET, H, 1.0)
+    layout.put(RANGE_SCALE, H, links.mean(links.latest.distance, clear)[:, None])
+    diagonal(H[:, 1:, layout[FAR_ERROR]])[:] = np.sqrt(constant_variance(links.latest))
+    widest = np.maximum(RADIO_OFFSET.sigma, c.OFFSET_SHARE * sigma)[:, None]
+    offsets, sure = (H @ x[..., None])[..., 0], ((H @ P) * H).sum(axis=2) < widest**2
+    common = _or_none(offsets[:, 0], sure[:, 0] & clear.any(axis=1))
+    return common.tolist(), np.where(
+        sure[:, 1:] * clear * links.latest.is_anchor, offsets[:, 1:], np.nan
+    )
+
+
+def _or_none(values: Floats, known: Mask) -> NDArray[Any]:
+    return np.where(known, values, np.array(None))
+
+
+def _judged(
+    links: list[_Link], sigma: float
+) -> tuple[dict[int, LinkFault], tuple[int, ...], dict[int, float]]:
+    """The links that are likely not clear, those in dispute, and the anchors' offsets."""
+    faulty = [link for link in links if link.unclear > c.LIKELY or link.erratic]
+    low, high = c.UNDECIDED
+    disputed = tuple(link.key for link in links if link.gross > low and link.unclear < high)
+    return (
+        {link.key: LinkFault(link.error, _cause(link, sigma)) for link in faulty},
+        disputed if len(disputed) > 1 else (),
+        {link.key: link.offset for link in links if not math.isnan(link.offset)},
+    )
+
+
+def _cause(link: _Link, sigma: float) -> LinkCause:
+    """A coarse radio's errors last as long as a steady NLOS excess does, so it shows none."""
+    if link.erratic:
+        return LinkCause.ERRATIC
+    coarseness = max(sigma / UWB_NOISE, 1)
+    if not IS_NLOS[link.condition] or link.error > c.LARGEST_EXCESS * coarseness:
+        return LinkCause.MISPLACED
+    steady = link.condition != Condition.SCATTERED and coarseness < c.COARSE_RADIO
+    return LinkCause.BLOCKED if steady else LinkCause.SCATTERED
 
 
 def _lone_offset(offsets: dict[int, float]) -> dict[int, LinkFault]:
@@ -133,8 +167,3 @@ def _lone_offset(offsets: dict[int, float]) -> dict[int, LinkFault]:
     (low, _), (high, _) = others[0], others[-1]
     lone = excess - high > c.LONE_OFFSET > 2 * (high - low)
     return {key: LinkFault(excess - high, LinkCause.BLOCKED)} if lone else {}
-
-
-def _if_not_zero(block: Block, x: Floats, P: Floats, layout: StateLayout) -> float | None:
-    state = layout.index(block)
-    return float(x[state]) if x[state] ** 2 > c.DETERMINED_SIGMAS**2 * P[state, state] else None

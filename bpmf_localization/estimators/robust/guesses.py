@@ -13,21 +13,21 @@ from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.doubts import near_heaviest
 from bpmf_localization.estimators.robust.links import LinkTable, Readings, firm_below
 from bpmf_localization.estimators.robust.outputs import likeliest_place
-from bpmf_localization.estimators.robust.search import Search
+from bpmf_localization.estimators.robust.search import Search, Task
 from bpmf_localization.estimators.robust.state import POINT, PerRobot
-from bpmf_localization.models.link_errors import RADIO_OFFSET
 from bpmf_localization.models.plane import largest_variance
-from bpmf_localization.models.state import POSITION
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
+
+_BATCH = 32
 
 
 class Guesses(PerRobot):
     active: Mask = np.array(False)
     likeliest: Floats = np.zeros(POINT)  # for the robot's user
-    _vague: Mask = np.array(False)  # too unsure to be a reference. Its neighbours then get these:
-    _mean: Floats = np.zeros(POINT)
+    _mean: Floats = np.zeros(POINT)  # for its neighbours,
     _variance: Floats = np.array(0.0)
+    _too_wide: Mask = np.array(False)  # which they get if its filter is no reference to them
 
     def __init__(self) -> None:
         super().__init__()
@@ -40,16 +40,16 @@ class Guesses(PerRobot):
     def update(
         self, predicted: GaussianSum, context: Context, searching: Mask, renew: bool
     ) -> None:
-        """A robot guesses while it searches or is vague; with `renew`, afresh."""
+        """A robot guesses while it searches or is too wide; with `renew`, afresh."""
         firm, driven, new = context.links, context.motion.driven, context.ranges
         if driven.all():
             self.active[:] = False
             return
-        variance = largest_variance(predicted.moments(POSITION.size)[1])
-        usual = firm.mean(firm.latest.distance, firm.is_recent)
-        margin = np.where(searching, c.SEARCHING_MARGIN, 1)
-        self._vague = margin * variance > firm_below(usual, context.parameters)
-        unsure = ~driven & (searching | self._vague)
+        x = predicted.average(predicted.mean[:, : context.body.size])
+        P = predicted.spread(x[:, :POINT])
+        limit = firm_below(firm.mean(firm.latest.distance, firm.is_recent), context.parameters)
+        self._too_wide = largest_variance(P) > np.where(searching, c.SEARCHING_SHARE, 1) * limit
+        unsure = ~driven & (searching | self._too_wide)
         self.active &= unsure
         if not unsure.any():
             return
@@ -59,26 +59,27 @@ class Guesses(PerRobot):
         links = self._table = self._before.with_ranges(new.only(heard), c.MAX_LINKS)
         begins = links.is_fresh.any(axis=1) & ~self.active
         rows = np.flatnonzero(unsure & (links.is_recent.any(axis=1) if renew else begins))
-        if len(rows):
-            self._guess(rows, predicted, context)
+
+        # Robots with about as many links go together, so that few empty slots are computed.
+        live = links.latest.received > context.now - c.GUESS_MEMORY
+        rows = rows[live[rows].sum(axis=1).argsort(kind="stable")]
+        for first in range(0, len(rows), _BATCH):
+            batch = rows[first : first + _BATCH]
+            self._guess(batch, live[batch], x[batch], P[batch], context)
 
     def overwrite(self, x: Floats, P: Floats) -> None:
         """Put the guesses among the poses that are to be broadcast, marked by their variance."""
-        if (sent := self.active & self._vague).any():
+        if (sent := self.active & self._too_wide).any():
             x[sent, :POINT], P[sent] = self._mean[sent], 0
             P[sent, 0, 0] = c.GUESS_VARIANCE + self._variance[sent]
 
-    def _guess(self, rows: Indices, predicted: GaussianSum, context: Context) -> None:
-        table = self._table.data[:, rows]
+    def _guess(self, rows: Indices, live: Mask, x: Floats, P: Floats, context: Context) -> None:
+        table, present = self._table.data[:, rows], x.copy()
         ranges = Readings(*table)
         ranges.far_variance[ranges.far_variance >= c.GUESS_VARIANCE] -= c.GUESS_VARIANCE
-        x, P = (each[rows] for each in predicted.moments(context.body.size))
-        present = x.copy()
         present[self.active[rows], :POINT] = self._mean[rows[self.active[rows]]]
-        live = ranges.received > context.now - c.GUESS_MEMORY
-        search = Search(context, rows, table, live, present, inflated=False)
-        # Guesses cannot calibrate a radio: with free offsets, a network of them would go slack.
-        pose, places, covariance, log_evidence, _ = search.places(RADIO_OFFSET.sigma)
+        search = Search(context, rows, table, live, present, Task.GUESS)
+        pose, places, covariance, log_evidence, _ = search.places()
 
         spread = covariance + P[:, None, pose[:, None], pose]
         log_predicted = kalman.log_density(places - x[:, None, pose], spread)

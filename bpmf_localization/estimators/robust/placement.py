@@ -75,7 +75,8 @@ class Placement:
         distrusts = motion.driven[self._robots] > TRUSTS_ODOMETRY[own.labels[best, MODE]]
         incumbent = self._search.log_likelihood(own.covariance[best])
         incumbent += distrusts * np.log(FAULTY_ODOMETRY_SHARE)
-        # With two anchors swapped, a mirrored track fits as well, so its past is no advantage.
+        # If anchors are swapped, a mirrored track may have fitted all along. So the robot's own
+        # place has no better prior than any other.
         swapped = own.labels[best, self._context.layout[PATH_ERROR]] == Condition.SWAPPED
         incumbent += swapped.any(axis=1) * np.log(c.KIDNAP_DENSITY)
         log_weight = np.minimum(self._log_weight - incumbent[:, None], -2 * np.log(c.WEIGHT_FLOOR))

@@ -1,9 +1,11 @@
 """When a robot searches.
 
-A robot whose sum is too wide to linearize is *searching*: the search's places replace its
-components. Any other robot searches only if it has cause for doubt, and the places join its
-components as rivals.
+A robot is *searching* while its filters are too wide to linearize or cannot choose a place: the
+search's places then replace its components. Any other robot searches only if it has cause for
+doubt, and the places join its components as rivals.
 """
+
+from functools import reduce
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from bpmf_localization.estimators.robust.doubts import (
 )
 from bpmf_localization.estimators.robust.links import LinkTable
 from bpmf_localization.estimators.robust.placement import TRUSTS_ODOMETRY, Placement, Prediction
-from bpmf_localization.estimators.robust.search import Search
+from bpmf_localization.estimators.robust.search import Search, Task
 from bpmf_localization.estimators.robust.state import (
     MODE,
     PATH_ERROR,
@@ -121,28 +123,32 @@ class Relocalizer(PerRobot):
     ) -> GaussianSum:
         """`result` with the search's places for some robots. Odometry lets older ranges count."""
         links, past = context.links, self._history.latest
-        path = context.motion.path.at(np.arange(len(robots)), past.time).position
-        older = np.abs(path) > c.HISTORY_SPACING / 2 * past.distance
+        times = np.c_[links.latest.time.max(axis=1), past.time]
+        path = context.motion.path.at(np.arange(len(robots)), times).position
+        # Only ranges that were measured away from the newest one show the heading.
+        older = np.abs(path[:, 1:] - path[:, :1]) > c.HISTORY_SPACING / 2 * past.distance
         older &= past.received > context.now - PATH_MEMORY
         table = np.dstack([links.data, self._history.data])
         live = np.hstack([links.is_recent, older])
         with_path = robots & context.motion.driven & older.any(axis=1)
-        result = result.rows(~robots[result.owner])
-        for some, slots in ((robots & ~with_path, links.slots), (with_path, None)):
-            if some.any():
-                ranges = table[..., :slots], live[:, :slots]
-                result = result.joined(self._search(prior, context, some, *ranges))
-        return result.normalized()
+        found = [
+            self._search(prior, context, some, table[..., :slots], live[:, :slots])
+            for some, slots in ((robots & ~with_path, links.slots), (with_path, None))
+            if some.any()
+        ]
+        others = result.rows(~robots[result.owner])
+        return others.joined(reduce(GaussianSum.joined, found)).normalized()
 
     def _search(
         self, mixture: GaussianSum, context: Context, robots: Mask, table: Floats, live: Mask
     ) -> GaussianSum:
         """New components for some robots, of which all or none are searching."""
         rows, own, links = np.flatnonzero(robots), mixture.of(robots), context.links
-        replacing, with_path = bool(self.searching[rows[0]]), table.shape[2] > links.slots
+        replacing = bool(self.searching[rows[0]])
+        task = Task.PATH if table.shape[2] > links.slots else Task.PLACE
         prediction = Prediction.of(own, whole=replacing)
         ranges = table[:, rows], live[rows]
-        search = Search(context, rows, *ranges, prediction.mean, with_path)
+        search = Search(context, rows, *ranges, prediction.mean, task)
         placement = Placement(context, rows, search, prediction)
         found = placement.as_replacements() if replacing else placement.as_rivals(own)
         found.labels[:, PLACE] += self._places + 1

@@ -4,6 +4,7 @@ With odometry, the ranges of the last minutes all bear on one rigid placement of
 path. Otherwise each link's latest range counts, the less the older it is.
 """
 
+from enum import Enum, auto
 from functools import lru_cache, partial
 from itertools import combinations
 from typing import NamedTuple
@@ -37,6 +38,14 @@ _RING = np.exp(2j * np.pi * np.arange(c.RING_STARTS) / c.RING_STARTS)
 _PAIRS = np.array(list(combinations(range(c.PAIRED_REFERENCES), 2))).T
 
 
+class Task(Enum):
+    PLACE = auto()  # from each link's latest range
+    PATH = auto()  # with the heading, from older ranges too
+    # Takes the neighbours' errors as independent. It solves for no calibration, or a network of
+    # guesses would go slack.
+    GUESS = auto()
+
+
 class Places(NamedTuple):
     """What a search finds, as arrays (robots, starts, ...)."""
 
@@ -51,8 +60,7 @@ class Search:
     """The problems of some robots, as arrays (robots, 1, ranges), with the surest range first.
 
     `live` marks the slots of `table` that count. `mean` has each robot's present estimate, which
-    gives its calibration and one more start. Unless `inflated`, the neighbours' errors count as
-    independent.
+    gives its calibration and one more start.
     """
 
     def __init__(
@@ -62,8 +70,7 @@ class Search:
         table: Floats,
         live: Mask,
         mean: Floats,
-        with_path: bool = False,
-        inflated: bool = True,
+        task: Task,
     ) -> None:
         self._context, self._robots, self._mean = context, robots, mean
         self._slots = table.shape[2]
@@ -75,9 +82,11 @@ class Search:
         ranges = Readings(*table[:, each, np.where(live, self._order, self._order[:, :1])])
 
         spatial, body = context.parameters.dimensions == 3, context.body
-        self.layout, self._pose = _unknowns(spatial, with_path)
+        (self.layout, self._pose), with_path = _unknowns(spatial, task), task is Task.PATH
         c_p = ranges.far_variance * (1 - ranges.is_anchor)
-        excess = inflation(context, c.SEARCH_INFLATION)[robots, None] - 1 if inflated else 0
+        excess = (inflation(context, c.SEARCH_INFLATION)[robots, None] - 1) * (
+            task is not Task.GUESS
+        )
         variance = ranges.variance * context.noise.white_factors(robots, ranges)
         variance += RADIO_OFFSET.sigma**2 + ranges.far_variance + excess * c_p
         age = context.now - ranges.time + mean[:, body[LAG]]
@@ -108,7 +117,7 @@ class Search:
         self._swappable = anchors & (anchors.sum(axis=2, keepdims=True) > POINT) & (not with_path)
         self._usual_range = LinkTable.mean(ranges.distance, live)
 
-    def places(self, offset_sigma: float = RANGE_OFFSET.sigma) -> Places:
+    def places(self) -> Places:
         """By Laplace's approximation round each minimum."""
         layout, context = self.layout, self._context
         ranges = partial(RangeModel(layout).linearize, measured=self._ranges)
@@ -118,7 +127,7 @@ class Search:
         if DIRECTION in layout:
             nominal = StudentLoss(odometry.WHEEL_SCALE_SIGMA**2, c.WHEEL_DEGREES)
             wheels = [Term(partial(WheelScaleModel(layout).linearize, measured=1.0), nominal)]
-        fine, prior = Term(ranges, loss), self._prior(offset_sigma)
+        fine, prior = Term(ranges, loss), self._prior()
         stages = [[rough, *wheels]] * c.ROUGH_STEPS + [[fine, *wheels]] * (c.FINE_STEPS + 1)
         starts, damping = self._starts(prior), self._damping()
         state, covariance, cost = gauss_newton.minimize(starts, stages, prior, damping)
@@ -161,13 +170,12 @@ class Search:
         parameters = self._context.parameters
         return log_inside(pose[..., : parameters.dimensions], covariance, bounds_of(parameters))
 
-    def _prior(self, offset_sigma: float) -> GaussianPrior:
+    def _prior(self) -> GaussianPrior:
         """On the calibration, about the robot's estimate, and on the height."""
         layout, context = self.layout, self._context
         mean = self._mean[:, None, context.body.indices(*layout.blocks)].copy()
         information = np.tile(1 / layout.variance, (len(mean), 1, 1))
         information[..., : self._pose.size] = 0
-        information[..., layout[RANGE_OFFSET]] = offset_sigma**-2
         if HEIGHT in layout:
             middle = LinkTable.mean(self._ranges.far_height[:, 0], self._live)
             sigma, z, motion = self._usual_range, layout.index(HEIGHT), context.motion
@@ -214,7 +222,8 @@ class Search:
         far, lever = self._ranges.far[:, 0], np.asarray(self._ranges.mounts.lever)[:, 0]
         ring, each = far[:, :1] + radius[:, :1] * _RING, np.arange(len(far))[:, None]
         if DIRECTION not in self.layout:
-            first, second = ((each, pick % self._live.sum(axis=1)[:, None]) for pick in _PAIRS)
+            pairs = _PAIRS[:, _PAIRS[1] < far.shape[1]]
+            first, second = ((each, pick % self._live.sum(axis=1)[:, None]) for pick in pairs)
             crossed = crossings(far[first], radius[first], far[second], radius[second])
             return np.concatenate([ring, crossed], axis=1), ring
         # Swing the path round each point of the ring, until the range at its far end fits too.
@@ -226,8 +235,9 @@ class Search:
 
 
 @lru_cache
-def _unknowns(spatial: bool, with_path: bool) -> tuple[StateLayout, StateLayout]:
+def _unknowns(spatial: bool, task: Task) -> tuple[StateLayout, StateLayout]:
     """All of them, and the leading ones that make up the pose."""
-    pose = POSITION, *[HEIGHT] * spatial, *[DIRECTION] * with_path
-    calibration = *[TURN_BIAS] * with_path, RANGE_OFFSET, RANGE_SCALE
+    pose = POSITION, *[HEIGHT] * spatial, *[DIRECTION] * (task is Task.PATH)
+    radio = [RANGE_OFFSET, RANGE_SCALE] * (task is not Task.GUESS)
+    calibration = *[TURN_BIAS] * (task is Task.PATH), *radio
     return StateLayout(*pose, *calibration), StateLayout(*pose)

@@ -34,7 +34,6 @@ def test_a_robot_that_docks_behind_a_shelf_stays_where_it_is(room, seed):
     assert causes == dict.fromkeys("BC", LinkCause.BLOCKED)
 
 
-@pytest.mark.xfail(reason="missed in one run of three; see Limits in docs/robust.md")
 @SEEDS
 def test_walls_whose_excess_changes_along_the_way_do_not_pass_for_multipath(room, seed):
     scene = room({"r": (4, 1)}, FIVE | {"F": (6, 9)}, seed=seed)
@@ -105,7 +104,10 @@ def test_a_start_at_speed_with_late_stamps_is_not_taken_for_a_lag(room, start):
             distance = abs(place_at(now - 0.8) - complex(x, y)) + 0.03 * scene.random.normal()
             scene.team.hear_range(Range(now - 0.8, "r", id, distance), now)
         scene.team.step(now)
-    assert abs(complex(*scene.team.estimates().position[0]) - place_at(now)) < 0.3
+        estimates = scene.team.estimates()
+        error = estimates.position[0] - [place_at(now).real, place_at(now).imag]
+        assert error @ np.linalg.solve(estimates.covariance[0], error) < 4**2
+    assert np.linalg.norm(error) < 0.1
 
 
 @SEEDS
