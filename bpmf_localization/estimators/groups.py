@@ -1,4 +1,4 @@
-"""A large team as several small ones, whose arrays fit the processor's cache."""
+"""A large team as several small ones, which bounds the memory that a step's arrays take."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace

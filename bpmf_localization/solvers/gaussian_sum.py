@@ -69,7 +69,7 @@ class GaussianSum(NamedTuple):
         """Each owner's second moment about a point (owners, n) of the leading n states."""
         size = about.shape[1]
         apart = self.mean[:, :size] - about[self.owner]
-        return self.average(self.covariance[:, :size, :size] + _outer(apart))
+        return self.average(self.covariance[:, :size, :size] + apart[:, None] * apart[..., None])
 
     def moments(self, states: int) -> tuple[Floats, Floats]:
         """Each owner's mean and covariance of the leading states."""
@@ -95,36 +95,33 @@ class GaussianSum(NamedTuple):
 
         order = np.lexsort((first, -total, owner))
         wanted = (total[order] > floor) & (ranks(owner[order]) < most)
-        wanted[np.unique((owner * probability.shape[1] + value)[order], return_index=True)[1]] = (
-            True
-        )
+        _, leaders = np.unique((owner * probability.shape[1] + value)[order], return_index=True)
+        wanted[leaders] = True
         kept = order[wanted]
         number = np.full(len(total), -1)
         number[kept] = np.arange(len(kept))
         live = np.flatnonzero(number[child] >= 0)
-        shares = weight[live] / total[child[live]], (number[child[live]], parent[live])
+        moments = self._merged(number[child[live]], parent[live], weight[live] / total[child[live]])
         labels = self.labels[parent[first[kept]]]
         labels[:, column] = value[kept]
-        merged = GaussianSum(owner[kept], total[kept], labels, *self._merged(shares, owner[kept]))
-        return merged.normalized()
+        return GaussianSum(owner[kept], total[kept], labels, *moments).normalized()
 
-    def _merged(
-        self, shares: tuple[Floats, tuple[Indices, Indices]], owner: Indices
-    ) -> tuple[Floats, Floats]:
-        """Mean and covariance of mixtures of the rows. Each share has its mixture and its row."""
-        shape = len(owner), len(self.owner)
+    def _merged(self, child: Indices, parent: Indices, share: Floats) -> tuple[Floats, Floats]:
+        """Each child's moments: m = Σ share × x, and Σ share × (P + (x − m) (x − m)ᵀ)."""
+        order = child.argsort(kind="stable")
+        child, parent, share = child[order], parent[order], share[order]
+        shape, size = (child[-1] + 1, len(self.owner)), self.mean.shape[1]
         if shape[0] * shape[1] > _DENSE_ENTRIES:
-            matrix = sparse.csr_matrix(shares, shape)
+            matrix = sparse.csr_matrix((share, (child, parent)), shape)
         else:
             matrix = np.zeros(shape)
-            matrix[shares[1]] = shares[0]
-        origin = self.mean[self.first_rows()]  # keeps the squares small, also in UTM coordinates
-        apart = self.mean - origin[self.owner]
-        shift, second = matrix @ apart, _outer(apart)
-        second += self.covariance
-        covariance = (matrix @ second.reshape(len(second), -1)).reshape(-1, *second.shape[1:])
-        covariance -= _outer(shift)
-        return origin[owner] + shift, covariance
+            matrix[child, parent] = share
+        mean, rank = matrix @ self.mean, ranks(child)
+        apart = np.zeros((len(mean), rank.max() + 1, size))
+        apart[child, rank] = (self.mean[parent] - mean[child]) * np.sqrt(share)[:, None]
+        covariance = apart.swapaxes(1, 2).copy() @ apart
+        covariance += (matrix @ self.covariance.reshape(shape[1], -1)).reshape(-1, size, size)
+        return mean, covariance
 
 
 def by_owner(
@@ -141,7 +138,3 @@ def by_owner(
 def ranks(owner: Indices) -> Indices:
     """For sorted owners, how many rows of the same owner come before each."""
     return np.arange(len(owner)) - owner.searchsorted(owner)
-
-
-def _outer(vectors: Floats) -> Floats:
-    return np.einsum("ri,rj->rij", vectors, vectors)

@@ -15,7 +15,7 @@ class Update(NamedTuple):
     weighted_innovation: Floats  # S⁻¹ ν
 
 
-def propagate(P: Floats, F: Floats, Q: Floats | float) -> None:
+def propagate(P: Floats, F: Floats, Q: Floats) -> None:
     """P ← F P Fᵀ + Q, in place. F and Q cover the leading states, and the others stay."""
     size = F.shape[-1]
     moved = F @ P[:, :size]

@@ -179,6 +179,19 @@ def test_a_moved_anchor_is_not_taken_for_a_wrong_height(drive):
     assert_only(["suspect anchor 'e'"], moved)
 
 
+@pytest.mark.parametrize("bearing", np.radians([0, 180, 225, 270, 315]))
+def test_an_anchor_that_is_misplaced_from_the_start_is_not_taken_for_an_offset(drive, bearing):
+    recording = drive(more_anchors=ON_THE_FLOOR)
+    wrong = Anchor(4 + 1.2 * np.cos(bearing), 1.2 * np.sin(bearing), 0.2)
+    misplaced = replace(recording, anchors=recording.anchors | {"e": wrong})
+    run = localize(misplaced, Parameters())
+    errors = run.tracks.position - localize(recording, Parameters()).tracks.position
+    squares = errors * np.linalg.solve(run.tracks.covariance, errors[..., None])[..., 0]
+    assert np.mean(squares.sum(axis=1) < 6) > 0.9
+    (warning,) = review(misplaced, run).warnings
+    assert "suspect anchor 'e'" in warning
+
+
 def test_swapped_anchors_are_not_blamed_on_the_odometry():
     mirrored = [Episode("r", OdometryFault.YAW_SIGN, "", 0, 30)]
     assert [kind for kind, _ in check_sensors(mirrored, is_map_in_doubt("a", "abcd"))] == [

@@ -5,7 +5,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
-from bpmf_localization.estimators.robust.state import FAR_ERROR, PATH_ERROR, POINT
+from bpmf_localization.estimators.robust.state import PATH_ERROR, POINT
 from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.plane import (
     as_points,
@@ -54,10 +54,8 @@ def rarity_of(mixture: GaussianSum, context: Context) -> Floats:
     """By how many nats the likeliest component is less likely than one with no fault, a priori."""
     links, layout, best = context.links, context.layout, mixture.heaviest()
     errors = context.noise.model(slice(None), links.latest, context.parameters.range_sigma)
-    labels = mixture.labels[best]
-    condition = labels[:, layout[PATH_ERROR]]
+    condition = mixture.labels[best, layout[PATH_ERROR]]
     rarity = np.log(errors.prior(0 * condition) / errors.prior(condition))
-    rarity -= labels[:, layout[FAR_ERROR]] * np.log(FAR_ERROR.tail_share)
     error = mixture.mean[best, layout[PATH_ERROR]] - errors.mean(condition)
     rarity += np.maximum(error * error / errors.variance(condition) - 1, 0) / 2
     bounds = bounds_of(context.parameters)

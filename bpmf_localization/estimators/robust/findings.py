@@ -1,6 +1,7 @@
 """The robots' labels and calibration, read out as the faults and offsets that they have found."""
 
 import math
+import statistics
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,13 +50,16 @@ def health_of(mixture: GaussianSum, context: Context) -> list[Health]:
     common, offsets = _offsets(x, P, clear, sigma, context)
     columns = context.links.latest.key, *_link_errors(mixture, sigma, context), offsets
     links = zip(*(column.tolist() for column in columns), strict=True)
-    shown = _or_none(x, x * x > c.DETERMINED_SIGMAS**2 * diagonal(P))
-    lags, heights = shown[:, layout.index(LAG)], shown[:, layout.index(HEIGHT_ERROR)]
+    shown, lag = x * x > c.DETERMINED_SIGMAS**2 * diagonal(P), layout.index(LAG)
+    # A lag that shifts the robot by less than the radio's noise may come of any small misfit.
+    shown[:, lag] &= np.abs(x[:, lag]) * context.motion.path.speed > sigma
+    lags, heights = _or_none(x, shown)[:, [lag, layout.index(HEIGHT_ERROR)]].T
     odometry, found = _odometry_faults(mixture, x, P, context), []
     for robot, own in enumerate(links):
         faulty, undecided, anchors = _judged(list(map(_Link, *own)), sigma[robot])
-        # A faulty link can pass for a wrong height.
-        height = heights[robot] if context.parameters.dimensions == 2 and not faulty else None
+        # A faulty link can pass for a wrong height, and so can a coarse radio's lasting errors.
+        masked = faulty or sigma[robot] > c.COARSE_RADIO * UWB_NOISE
+        height = heights[robot] if context.parameters.dimensions == 2 and not masked else None
         faulty, calibration = _lone_offset(anchors) | faulty, (common[robot], anchors)
         found.append(Health(*odometry[robot], faulty, undecided, *calibration, lags[robot], height))
     settled = zip(found, context.noise.is_settled, strict=True)
@@ -105,7 +109,7 @@ def _link_errors(
     scatter = ranges.scatter * heard
     others = np.maximum(heard.sum(axis=1, keepdims=True) - 1, 1)
     elsewhere = (scatter.sum(axis=1, keepdims=True) - scatter) / others
-    erratic = scatter > 2 * elsewhere + least[:, None] + c.ERRATIC_SCATTER
+    erratic = scatter > c.STANDING_OUT * elsewhere + least[:, None] + c.ERRATIC_SCATTER
     probabilities = mixture.average(unclear), mixture.average(gross)
     return *probabilities, condition[heaviest], error[heaviest], erratic
 
@@ -160,10 +164,12 @@ def _cause(link: _Link, sigma: float) -> LinkCause:
 
 
 def _lone_offset(offsets: dict[int, float]) -> dict[int, LinkFault]:
-    """Uncalibrated radios all differ. If just one reads long, it is likelier blocked."""
+    """Uncalibrated radios all differ. If just one does, it is likelier blocked or misplaced."""
     if len(offsets) < 3:
         return {}
-    *others, (excess, key) = sorted((offset, key) for key, offset in offsets.items())
-    (low, _), (high, _) = others[0], others[-1]
-    lone = excess - high > c.LONE_OFFSET > 2 * (high - low)
-    return {key: LinkFault(excess - high, LinkCause.BLOCKED)} if lone else {}
+    usual = statistics.median(offsets.values())
+    key = max(offsets, key=lambda key: abs(offsets[key] - usual))
+    others, excess = [offsets[other] for other in offsets if other != key], offsets[key] - usual
+    if not abs(excess) > c.LONE_OFFSET > c.STANDING_OUT * (max(others) - min(others)):
+        return {}
+    return {key: LinkFault(excess, LinkCause.BLOCKED if excess > 0 else LinkCause.MISPLACED)}

@@ -8,7 +8,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
-from bpmf_localization.estimators.robust.state import MODE, PATH_ERROR
+from bpmf_localization.estimators.robust.state import MODE, PATH_ERROR, POSE
 from bpmf_localization.models.antenna import LAG, Mounts
 from bpmf_localization.models.link_errors import Condition
 from bpmf_localization.models.modes import IS_SOUND
@@ -57,10 +57,12 @@ def keep_lag_hidden(prior: GaussianSum, update: kalman.Update, context: Context)
     body, (velocity, turn_rate) = context.body, context.motion.path.rates[:, prior.owner]
     u, lag = body[DIRECTION], body.index(LAG)
     change = as_points(update.mean[:, u] - prior.mean[:, u]) * _shows_lag(prior, body)
-    F = np.tile(np.eye(body.size), (len(change), 1, 1))
-    F[:, body[POSITION], lag] = as_places(change * velocity)
-    F[:, u, lag] = as_places(change * 1j * turn_rate)
-    kalman.propagate(update.covariance, F, 0.0)
+    shift = np.zeros((len(change), POSE))
+    shift[:, body[POSITION]] = as_places(change * velocity)
+    shift[:, u] = as_places(change * 1j * turn_rate)
+    P = update.covariance  # becomes F P Fᵀ, where F is I with `shift` in the lag's column
+    P[:, :POSE] += shift[..., None] * P[:, None, lag]
+    P[..., :POSE] += P[..., lag, None] * shift[:, None]
 
 
 def _shows_lag(mixture: GaussianSum, layout: StateLayout) -> Mask:

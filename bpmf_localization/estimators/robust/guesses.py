@@ -19,7 +19,7 @@ from bpmf_localization.models.plane import largest_variance
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
-_BATCH = 32
+_BATCH = 32  # robots in one search
 
 
 class Guesses(PerRobot):

@@ -13,7 +13,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
-from bpmf_localization.estimators.robust.search import Search
+from bpmf_localization.estimators.robust.search import Search, Task
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, PLACE, blank
 from bpmf_localization.models.link_errors import Condition, LinkErrorModel
 from bpmf_localization.models.modes import FAULTY_ODOMETRY_SHARE, IS_SOUND, Mode
@@ -58,7 +58,9 @@ class Placement:
         spread = P[:, None, pose[:, None], pose] + self._R
         predicted = kalman.log_density(places.pose - x[:, None, pose], spread)
         elsewhere = np.log(c.KIDNAP_DENSITY)
-        self._log_weight = places.log_evidence + np.logaddexp(predicted, elsewhere)
+        # Temper the prior if older ranges made it, or an early lead would grow with every search.
+        power = c.PATH_PRIOR_POWER if search.task is Task.PATH else 1
+        self._log_weight = places.log_evidence + power * np.logaddexp(predicted, elsewhere)
         self._follows = predicted > elsewhere
 
     def as_replacements(self) -> GaussianSum:

@@ -16,7 +16,6 @@ from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.far_ends import inflation
 from bpmf_localization.estimators.robust.links import LinkTable, Readings
-from bpmf_localization.estimators.robust.state import POINT
 from bpmf_localization.models import odometry
 from bpmf_localization.models.antenna import LAG, Mounts, lever_variance
 from bpmf_localization.models.bounds import bounds_of, log_inside
@@ -73,7 +72,7 @@ class Search:
         task: Task,
     ) -> None:
         self._context, self._robots, self._mean = context, robots, mean
-        self._slots = table.shape[2]
+        self.task, self._slots = task, table.shape[2]
         unsorted = Readings(*table)
         self._order = np.lexsort((-unsorted.received, unsorted.far_variance, ~live))
         self._order = self._order[:, : live.sum(axis=1).max()]
@@ -113,8 +112,11 @@ class Search:
         errors = context.noise.model(robots, ranges, context.parameters.range_sigma)
         self._errors = LinkErrorModel(*[column[:, None] for column in errors])
         self._variance, self._weight = variance[:, None], weight[:, None]
-        anchors = (live * ranges.is_anchor > 0)[:, None]  # a swap shows only beside enough others
-        self._swappable = anchors & (anchors.sum(axis=2, keepdims=True) > POINT) & (not with_path)
+        anchors = (live * ranges.is_anchor > 0)[:, None]
+        self._swappable = (
+            anchors & (anchors.sum(axis=2, keepdims=True) >= c.SWAP_ANCHORS) & (not with_path)
+        )
+        self._keys = ranges.key
         self._usual_range = LinkTable.mean(ranges.distance, live)
 
     def places(self) -> Places:
@@ -226,7 +228,11 @@ class Search:
             first, second = ((each, pick % self._live.sum(axis=1)[:, None]) for pick in pairs)
             crossed = crossings(far[first], radius[first], far[second], radius[second])
             return np.concatenate([ring, crossed], axis=1), ring
-        # Swing the path round each point of the ring, until the range at its far end fits too.
+        # A ring's points can lie too far apart to find both crossings with the next radio.
+        second = each, (self._keys != self._keys[:, :1]).argmax(axis=1)[:, None]
+        crossed = crossings(far[:, :1], radius[:, :1], far[second], radius[second])
+        ring = np.concatenate([ring, crossed], axis=1)
+        # Swing the path round each of those points, until the range at its far end fits too.
         other = each, np.abs(lever - lever[:, :1]).argmax(axis=1)[:, None]
         chord = lever[other] - lever[:, :1]
         ends, ring = crossings(ring, np.abs(chord), far[other], radius[other]), np.tile(ring, 2)
