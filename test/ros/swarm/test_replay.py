@@ -71,9 +71,8 @@ def test_five_real_robots_do_as_well_over_dds_and_their_tf_adds_up(
     tracks = replayed(ros, bpmf("replay", "input", "--out", "out"), tmp_path / "out")
 
     offline = localize(recording, PARAMETERS).tracks
-    assert score(recording, tracks).median == pytest.approx(
-        score(recording, offline).median, rel=0.2
-    )
+    # A cold start turns on the order of a few beliefs, so the nodes may also do much better.
+    assert score(recording, tracks).median < 1.2 * score(recording, offline).median
     assert len(to_scene(markers[-1]).errors) == 5
 
     corrections = [t for message in tf for t in message.transforms if t.child_frame_id == "r3/odom"]
