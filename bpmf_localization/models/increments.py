@@ -4,8 +4,8 @@ It is the motion of `models.odometry`, solved for what the wheels report:
 
     Δ = (1 + a) exp(−i ψ₀) (p₁ − p₀),    0 = ψ₁ − ψ₀ − (1 + b) θ + β T − d Δ_forward
 
-ψ is the heading, and 1 + a is 1/|u|. It stands where shrinking the map cannot shrink the residuals.
-A whole recording also shows b and d, which a filter leaves to its process noise.
+ψ is the heading, and 1 + a is 1/|u|. It multiplies the estimated step, so that shrinking the map
+cannot lower the cost. A filter has no states for b and d, and treats them as process noise.
 """
 
 from typing import NamedTuple

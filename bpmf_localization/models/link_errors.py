@@ -53,7 +53,7 @@ STILL_SPEED = 0.015  # m/s. A changing room renews a standing robot's links as t
 
 # m. By how much two radios of one make differ. A few have an antenna delay that is far off.
 RADIO_OFFSET = Block("radio offset", 1, 0.075, 0.5, 0.03)
-UNCALIBRATED_SHARE = 0.3  # of further radios are, in a set where one is seen to be
+UNCALIBRATED_SHARE = 0.3  # added to that tail's share once one anchor is seen to read short
 MULTIPATH_SIGMA = 0.2  # m, far from the other radio, until it is learnt
 MULTIPATH_DISTANCE = 3.0  # m. Nearer than this, the direct path outweighs the echoes
 NEAR_MULTIPATH = 0.11  # share of its variance that is left at no distance

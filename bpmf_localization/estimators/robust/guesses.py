@@ -25,9 +25,9 @@ _BATCH = 32  # robots in one search
 class Guesses(PerRobot):
     active: Mask = np.array(False)
     likeliest: Floats = np.zeros(POINT)  # for the robot's user
-    _mean: Floats = np.zeros(POINT)  # for its neighbours,
+    _mean: Floats = np.zeros(POINT)  # broadcast with `_variance`, while `_too_wide`
     _variance: Floats = np.array(0.0)
-    _too_wide: Mask = np.array(False)  # which they get if its filter is no reference to them
+    _too_wide: Mask = np.array(False)  # its filter is too uncertain for others to use
 
     def __init__(self) -> None:
         super().__init__()

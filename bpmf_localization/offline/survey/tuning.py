@@ -12,7 +12,7 @@ OFF_LINE = 0.5  # m by which known anchors must leave a line to settle it
 # --- Scale: the radios are the ruler, unless the wheels plainly contradict them
 CLOCK_SCALE_SIGMA = 0.003
 RANGE_BIAS_SIGMA = 0.07  # m by which a radio's bias changes with signal strength across a site
-# The core of the wheels' prior. Its sigma covers the tails too, and would leave a large site loose.
+# Scale of the Student's t prior on the wheels. The full sigma leaves a large site undetermined.
 USUAL_WHEEL_ERROR = WHEEL_SCALE_SIGMA / 2
 WHEEL_DISPUTE = 3.0  # sigmas from which the wheels win
 GROSS_SCALE = 0.15  # no radio's scale is this far off, so the wheels or the file are wrong

@@ -71,7 +71,7 @@ def test_five_real_robots_do_as_well_over_dds_and_their_tf_adds_up(
     tracks = replayed(ros, bpmf("replay", "input", "--out", "out"), tmp_path / "out")
 
     offline = localize(recording, PARAMETERS).tracks
-    # A cold start turns on the order of a few beliefs, so the nodes may also do much better.
+    # The cold start varies from run to run, so the nodes may also do much better.
     assert score(recording, tracks).median < 1.2 * score(recording, offline).median
     assert len(to_scene(markers[-1]).errors) == 5
 
