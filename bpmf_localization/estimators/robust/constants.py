@@ -9,6 +9,8 @@ CHILD_FLOOR = 3e-4  # a child that would be lighter is not made
 MAX_CHILDREN = 6  # of a robot in one step
 MOVED_WEIGHT = 0.003  # initial weight of the hypothesis that a large offset is a moved anchor
 SURPRISE_SIGMAS = 2.5  # a range or a path error beyond this tries other labels for its link
+RIVAL_HEADINGS = 3  # beside that of an initial pose, spread evenly round the circle,
+RIVAL_HEADING_WEIGHT = 0.003  # each with this initial weight
 EDGE_NATS = 3.0  # a component that is less unlikely to be inside `area` is just near its edge
 REVIEW_PERIOD = 1.0  # s between two searches, and two reviews of the labels
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Indices, Mask, Prior
+from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Floats, Indices, Mask, Prior
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.models.antenna import LAG
 from bpmf_localization.models.link_errors import RADIO_OFFSET
@@ -71,24 +71,33 @@ def widened(mixture: GaussianSum, old: StateLayout, new: StateLayout) -> Gaussia
 
 
 def seeded(layout: StateLayout, robot: int, prior: Prior, parameters: Parameters) -> GaussianSum:
-    """One component, where the robot is said to be."""
-    component = blank(layout, np.array([robot]))
-    x, P = component.mean[0], component.covariance[0]
+    """Where the robot is said to be. A heading has rivals, since a user may get it wrong."""
+    headed = prior.heading_variance < UNKNOWN_HEADING_VARIANCE
+    headings = 1 + headed * c.RIVAL_HEADINGS
+    components = blank(layout, np.full(headings, robot))
+    _, weight, labels, x, P = components
     p, v, u, z = layout[POSITION], layout[VELOCITY], layout[DIRECTION], layout[HEIGHT]
-    x[p], P[p, p] = prior.position, prior.position_variance * np.eye(2)
-    P[v, v] = prior.velocity_variance * np.eye(2)
+    x[:, p], P[:, p, p] = prior.position, prior.position_variance * np.eye(2)
+    P[:, v, v] = prior.velocity_variance * np.eye(2)
     if parameters.dimensions == 3:
         storey = parameters.height + c.UNKNOWN_HEIGHT_SIGMA * np.array([-1, 1])
         low, high = parameters.height_range or storey
-        x[z], P[z, z] = (low + high) / 2, ((high - low) / 2) ** 2
-    if prior.heading_variance < UNKNOWN_HEADING_VARIANCE:  # u's moments for a normal heading
-        axes, kept = (
-            as_matrices(np.exp(1j * np.array(prior.heading))),
-            math.exp(-prior.heading_variance),
-        )
-        along, across = (1 - kept) ** 2 / 2 + WHEEL_SCALE_SIGMA**2, (1 - kept**2) / 2
-        x[u], P[u, u] = math.sqrt(kept) * axes[:, 0], axes * [along, across] @ axes.T
-    return component
+        x[:, z], P[:, z, z] = (low + high) / 2, ((high - low) / 2) ** 2
+    if headed:
+        spacing = math.tau / headings
+        x[0, u], P[0, u, u] = _direction(prior.heading, prior.heading_variance)
+        for rival in range(1, headings):
+            heading = prior.heading + rival * spacing
+            x[rival, u], P[rival, u, u] = _direction(heading, spacing**2 / 12)  # a uniform sector's
+            weight[rival], labels[rival, PLACE] = c.RIVAL_HEADING_WEIGHT, -rival
+    return components._replace(weight=weight / weight.sum())
+
+
+def _direction(heading: float, variance: float) -> tuple[Floats, Floats]:
+    """The mean and covariance of u for a normal heading."""
+    axes, kept = as_matrices(np.exp(1j * np.array(heading))), math.exp(-variance)
+    along, across = (1 - kept) ** 2 / 2 + WHEEL_SCALE_SIGMA**2, (1 - kept**2) / 2
+    return math.sqrt(kept) * axes[:, 0], axes * [along, across] @ axes.T
 
 
 class PerRobot:
