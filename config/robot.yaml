@@ -11,7 +11,7 @@
     # The robot
     dimensions: 2               # 3 for a drone, whose height is then estimated
     height: 0.0                 # m, of its antenna above the floor that the anchors' z counts from
-    # antenna_offset: [0.2, 0]  # m, forward and left of the point that the odometry follows
+    # antenna_offset: [0.2, 0]  # m, forward and left of base_frame
     tags_file: ""               # id,robot,x,y,z of each radio, if it carries several
 
     # The radio
@@ -32,6 +32,7 @@
     # TF and Nav2
     map_frame: map              # the same on every robot
     odom_frame: ""              # by default <namespace>/odom
+    base_frame: ""              # by default base_link if TF has it, or else the odometry's child frame
     publish_tf: true            # false if another node, such as an EKF, publishes map -> odom
     transform_tolerance: 1.0    # s, for which a transform holds after the next one is due
     managed: false              # true to wait for a lifecycle manager

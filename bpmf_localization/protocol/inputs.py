@@ -129,7 +129,7 @@ class Inputs:
     def hear_odometry(self, id: str, reading: OdometryReading) -> None:
         """Odometry as a driver publishes it: a pose, a twist or both."""
         member = self.members[id]
-        resumed = member.odometer.heard_at > -math.inf
+        resumed = member.odometer.pace.heard_at > -math.inf
         if motion := member.tracker.read(reading):
             unbroken = member.odometer.hear(reading.received, *motion)
             if resumed and not unbroken:

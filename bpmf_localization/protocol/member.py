@@ -61,6 +61,17 @@ class Member:
             return drops.RANGE_SURPLUS
         return None
 
+    def forget_ranges(self, before: float) -> int:
+        """Drop the queued ranges that were measured before that time, and return their number."""
+        forgotten = 0
+        for inbox in self._inboxes:
+            for key, readings in list(inbox.items()):
+                inbox[key] = [sample for sample in readings if sample[0] >= before]
+                forgotten += len(readings) - len(inbox[key])
+                if not inbox[key]:
+                    del inbox[key]
+        return forgotten
+
     def take_ranges(self, now: float, duration: float, memory: float) -> list[LinkRange]:
         """Empty the inbox. On a link, the robot's own ranges displace those measured to it."""
         overheard, measured = self._inboxes
@@ -83,7 +94,7 @@ class Member:
 
     def odometry_pose(self, now: float) -> tuple[PlanarPose, float] | None:
         """The pose and z in the odometry's own frame, unless its messages have fallen silent."""
-        if (latest := self.tracker.latest) is None or self.odometer.is_silent(now):
+        if (latest := self.tracker.latest) is None or self.odometer.pace.is_silent(now):
             return None
         displacement, turn, climb = self.odometer.ahead(now)
         z = latest.z if math.isnan(climb) else latest.z + climb

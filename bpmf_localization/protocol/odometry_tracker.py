@@ -10,20 +10,26 @@ from bpmf_localization.protocol import drops
 
 _ACCELERATION = 2.0  # m/s² and rad/s², that may hide between two messages
 _JITTER = 0.1, 0.2, 0.1  # m, rad and m of height, of a pose at rest
-_FASTEST = 3.0  # m/s and rad/s, assumed of a robot whose odometry never has a twist
+_FASTEST = 3.0  # m/s and rad/s, which odometry with no twist may reach at once
 _USUAL_INTERVAL = 0.1  # s, assumed of messages that arrive together with no usable stamps
 _STAMP_TOLERANCE = 5.0  # s, by which stamps may outrun the times of receipt
 _SHORTEST_BASELINE = 0.015  # s; poses closer in time give no speed
+# A stamp outside these ages, in seconds, is taken to be on another clock. It must come well inside
+# to count again, or a clock near the limit would have the dates leap to and fro.
+_STAMP_AGES, _CLEARLY_INSIDE = (-0.1, 1.0), 0.5
+_POSELESS_TRAVEL = 0.5  # m by the twist, after which a pose that never changed is no pose
 
 
 class OdometryReading(NamedTuple):
-    """One nav_msgs/Odometry, from a topic or a bag."""
+    """The base's odometry at one time, from a topic, TF or a bag."""
 
     received: float  # s
     stamp: float  # s, on any clock, or nonsense
     pose: PlanarPose
     z: float
     twist: Speeds
+    age: float = math.nan  # s at its receipt, if its stamp is on the receiver's clock
+    source: str = ""  # poses from two sources cannot be compared
 
 
 class OdometryTracker:
@@ -33,34 +39,54 @@ class OdometryTracker:
     """
 
     def __init__(self, dropped: Counter[str]) -> None:
-        self.latest: OdometryReading | None = None
         self._dropped = dropped
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self.latest: OdometryReading | None = None
+        self.age: float | None = 0.0  # of the latest reading; None if its stamp is implausible
+        self._twist_travel = 0.0
         self._has_twist = self._has_poses = self._has_height = False
         self._speeds = Speeds(up=0.0)
         self._baseline, self._baseline_time = Move(), 0.0
 
-    def read(self, reading: OdometryReading) -> tuple[Speeds, Move | None] | None:
-        """The speeds, and the move since the last reading if known. None for an invalid one."""
+    @property
+    def has_only_twist(self) -> bool:
+        return not self._has_poses and self._twist_travel > _POSELESS_TRAVEL
+
+    def read(self, reading: OdometryReading) -> tuple[Speeds, Move | None, float] | None:
+        """The speeds, the move since the last reading if known, and the age. None if invalid."""
         (place, yaw), z = reading.pose, reading.z
         if not abs(place.real) + abs(place.imag) + abs(yaw) + abs(z) < drops.MAX_COORDINATE:
             self._dropped[drops.ODOMETRY_INVALID] += 1
             return None
+        if self.latest and self.latest.source != reading.source:
+            self._start_afresh()
+        age = self._plausible_age(reading.age)
         # Some drivers mark a missing twist with NaN.
         twist = reading.twist if reading.twist.valid else Speeds()
         twist = twist._replace(up=0.0) if math.isnan(twist.up) else twist
         before = self.latest
         after = reading if twist is reading.twist else reading._replace(twist=twist)
         self.latest = after
-        self._has_twist |= any(twist)
+        self._has_twist = reading.twist.valid and (self._has_twist or any(twist))
         self._has_poses |= before is not None and (before.pose, before.z) != (after.pose, z)
         self._has_height |= bool(twist.up) or (before is not None and before.z != z)
 
         move = self._move_between(before, after) if before and self._has_poses else None
         if not self._has_poses:
             self._speeds = twist
+            waited = after.received - (before or after).received
+            self._twist_travel += math.hypot(twist.forward, twist.left) * waited
         if self._has_height:
-            return self._speeds, move
-        return Speeds(*self._speeds[:3]), move and Move(move.displacement, move.turn, math.nan)
+            return self._speeds, move, age
+        return Speeds(*self._speeds[:3]), move and Move(*move[:2], math.nan), age
+
+    def _plausible_age(self, age: float) -> float:
+        share = _CLEARLY_INSIDE if self.age is None else 1.0
+        plausible = share * _STAMP_AGES[0] <= age <= share * _STAMP_AGES[1]
+        self.age = max(age, 0.0) if plausible else None
+        return self.age or 0.0
 
     def _move_between(self, before: OdometryReading, after: OdometryReading) -> Move | None:
         elapsed = longest = after.stamp - before.stamp
@@ -78,9 +104,10 @@ class OdometryTracker:
     def _is_jump(self, move: Move, before: Speeds, after: Speeds, duration: float) -> bool:
         if abs(move.displacement) + abs(move.turn) + abs(move.climb) <= min(_JITTER):
             return False
-        speed = max(math.hypot(twist.forward, twist.left, twist.up) for twist in (before, after))
-        turn_rate = max(abs(before.turn_rate), abs(after.turn_rate))
-        limits = (2 * speed, 2 * turn_rate) if self._has_twist else (_FASTEST, _FASTEST)
+        known, least = (before, after, self._speeds), 0.0 if self._has_twist else _FASTEST
+        speed = max(math.hypot(each.forward, each.left, each.up) for each in known)
+        turn_rate = max(abs(each.turn_rate) for each in known)
+        limits = max(2 * speed, least), max(2 * turn_rate, least)
         return any(
             abs(change) > jitter + limit * duration + _ACCELERATION * duration**2 / 2
             for change, jitter, limit in zip(move, _JITTER, (*limits, _FASTEST), strict=True)

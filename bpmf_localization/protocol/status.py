@@ -77,9 +77,9 @@ def faults_of(team: Team, id: str) -> Faults:
     member, health = team.members[id], team.health(id)
     needs_names = health.faulty or health.undecided or health.anchor_offsets
     names = {link_key(name): name for name in member.last_ranged} if needs_names else {}
-    odometer, parameters = member.odometer, team.parameters
+    odometry, parameters = member.odometer.pace, team.parameters
     ranged_at = team.now - member.seconds_without_range
-    silent = odometer.is_silent(team.now) and -math.inf < odometer.heard_at < ranged_at - _OUTLIVED
+    silent = odometry.is_silent(team.now) and -math.inf < odometry.heard_at < ranged_at - _OUTLIVED
     lately = team.now - parameters.range_latency - memory(parameters) / 2
     return Faults(
         health.odometry,

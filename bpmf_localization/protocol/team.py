@@ -1,5 +1,6 @@
 """The order of events in a robot's step, the same for a node, an offline run and the study."""
 
+import copy
 import dataclasses
 import math
 from collections import Counter, deque
@@ -32,6 +33,7 @@ from bpmf_localization.protocol.poses import at_centres, point_variance, publish
 from bpmf_localization.protocol.step import Step, memory
 
 MAX_REMEMBERED_STEPS = 200
+_LONGEST_WAIT = 1.0  # s beyond a usual step, for which a range may wait for the next
 
 
 class PastStep(NamedTuple):
@@ -90,6 +92,7 @@ class Team(Inputs):
         self._update_roster()
         self.table.expire(now)
         duration = max(now - self.now, 1e-6) if self.now > -math.inf else 1 / self.parameters.rate
+        self._forget_outdated_ranges(now, duration)
         body = self._estimator.models_body
         self._step = Step(now, duration, self._roster, self._range_offsets, self.parameters, body)
         self.now, self._estimates = now, None
@@ -113,6 +116,12 @@ class Team(Inputs):
                 self.unplaced[id] += count
         if self.past.maxlen and self._roster:
             self.past.append(PastStep(step, self._rows, self.estimates()))
+
+    def branch(self) -> "Team":
+        """A copy that can step on without changing this team."""
+        # What finished steps left behind is never changed again, so it is shared.
+        shared: dict[int, object] = {id(past.step): past.step for past in self.past}
+        return copy.deepcopy(self, shared | {id(self.past): self.past.copy()})
 
     def broadcasts(self) -> Iterator[tuple[str, Heard]]:
         """The belief of each antenna, under its id. A robot that has no idea stays silent."""
@@ -166,6 +175,14 @@ class Team(Inputs):
         """Have every robot forget where it is, and search anew from its next step on."""
         self._restarting = set(self.members)
         self._priors = {}
+
+    def _forget_outdated_ranges(self, now: float, duration: float) -> None:
+        """After a stall, one median would blend the ranges from before it with those from after."""
+        longest = 1 / self.parameters.rate + _LONGEST_WAIT
+        if duration > longest:
+            before = now - longest - self.parameters.range_latency
+            if forgotten := sum(member.forget_ranges(before) for member in self._roster):
+                self.dropped[drops.RANGE_OUTDATED] += forgotten
 
     def _iterate(self, turn: Callable[[Neighbours], None]) -> None:
         self._step.look_up(self.table)

@@ -1,6 +1,6 @@
 """Quality of service of every topic, in one place."""
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 SHARED_TOPIC_DEPTH = 4096  # a whole swarm's messages between two ticks
@@ -19,6 +19,11 @@ def listening(depth: int = SHARED_TOPIC_DEPTH) -> QoSProfile:
 def lossless(depth: int = 10) -> QoSProfile:
     """For a subscriber that must miss nothing. It matches only reliable publishers."""
     return publishing(depth)
+
+
+def latched(depth: int = 1) -> QoSProfile:
+    """A subscriber that starts late gets the last messages at once."""
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def overridable() -> QoSOverridingOptions:

@@ -65,6 +65,7 @@ class Ticker:
         self._clock, self._schedule = cast(ROSClock, node.get_clock()), schedule
         self._on_tick, self._on_restart = on_tick, on_restart
         self._slot: tuple[int, int] | None = None
+        self._moved_at = time.monotonic()  # when simulated time last did
         self.simulated: bool = self._clock.ros_time_is_active
 
         # A steady timer, since one on the system clock stalls when that clock is set back.
@@ -84,27 +85,15 @@ class Ticker:
         """Seconds for judging age: setting the system clock does not move them."""
         return self._clock.now().nanoseconds / 1e9 if self.simulated else time.monotonic()
 
+    def stopped_for(self) -> float:
+        """The seconds of wall time for which simulated time has stood still."""
+        return time.monotonic() - self._moved_at if self.simulated else 0.0
+
     def time_at(self, nanoseconds: int) -> float:
         """What `now` gave at a recent time of the node's clock."""
         if self.simulated:
             return nanoseconds / 1e9
         return time.monotonic() - (time.time_ns() - nanoseconds) / 1e9
-
-    def receipt(self) -> Callable[[int, float], float]:
-        """A function from a waiting message's system time of arrival (ns) and stamp (s) to what
-        `now` gave then. No message waits much over a second.
-        """
-        now, system_now, period = self.now(), time.time_ns(), self._schedule.period_ns / 1e9
-
-        def by_stamp(_arrival_ns: int, stamp: float) -> float:
-            # Simulated time stands still between /clock messages, so a stamp near it knows better.
-            return stamp if abs(stamp - now) <= period * (1 + 1e-6) else now
-
-        def by_arrival(arrival_ns: int, _stamp: float) -> float:
-            waited = (system_now - arrival_ns) / 1e9
-            return now - waited if 0 < waited < 2 else now
-
-        return by_stamp if self.simulated else by_arrival
 
     def _on_timer(self) -> None:
         self._aim_timer()
@@ -113,7 +102,7 @@ class Ticker:
 
     def _on_clock(self, _jump: object) -> None:
         simulated, nanoseconds = self._clock.ros_time_is_active, self._clock.now().nanoseconds
-        slot = self._schedule.slot_at(nanoseconds)
+        slot, self._moved_at = self._schedule.slot_at(nanoseconds), time.monotonic()
         if simulated != self.simulated or (self._slot and slot < self._slot):
             self.simulated, self._slot = simulated, None
             self._on_restart()

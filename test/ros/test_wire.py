@@ -3,13 +3,15 @@
 import struct
 
 import pytest
+from geometry_msgs.msg import TransformStamped
 from hypothesis import given
 from hypothesis import strategies as st
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 
 from bpmf_localization.msg import GaussianBelief, RangeMeasurement
-from bpmf_localization.ros.wire import read_belief, read_odometry, read_range
+from bpmf_localization.ros.transforms import TFMessage
+from bpmf_localization.ros.wire import read_belief, read_odometry, read_range, read_transforms
 
 texts = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=12)
 floats = st.floats(allow_nan=False)
@@ -40,8 +42,21 @@ def test_odometry(frame, child):
     pose, twist = message.pose.pose, message.twist.twist
     for k, vector in enumerate([pose.position, pose.orientation, twist.linear, twist.angular]):
         vector.x, vector.y, vector.z = 10.0 * k + 1, 10.0 * k + 2, 10.0 * k + 3
-    expected = -6.75, frame, 1 + 2j, (11, 12, 13, 1), 21 + 22j, 33, 3, 23
-    assert read_odometry(serialized(message, frame)) == expected
+    values = ((1, 2, 3), (11, 12, 13, 1)), (21, 22, 23), (31, 32, 33)
+    frames = frame.lstrip("/"), child.lstrip("/")
+    assert read_odometry(serialized(message, frame)) == (-6.75, *frames, *values)
+
+
+@given(st.lists(st.tuples(texts, texts, floats), max_size=4))
+def test_transforms(links):
+    message, expected = TFMessage(), []
+    for parent, child, x in links:
+        each = TransformStamped(child_frame_id=child)
+        each.header.stamp.sec, each.header.frame_id = 5, parent
+        each.transform.translation.x, each.transform.rotation.z = x, 0.5
+        message.transforms.append(each)
+        expected.append((5, parent.lstrip("/"), child.lstrip("/"), ((x, 0, 0), (0, 0, 0.5, 1))))
+    assert read_transforms(serialize_message(message)) == expected
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ class Radios(NamedTuple):
 def pair_topics(
     bag: Bag,
     kind: PoseKind,
+    topics: list[str],
     option: str,
     radios: Radios,
     by_motion: Callable[[Collection[str], Collection[str]], Pairs],
@@ -38,7 +39,6 @@ def pair_topics(
     `by_motion` pairs some topics with some robots by what they did.
     """
     flag = f"--{kind.name}-topic"
-    topics = [topic for topic, message_type in bag.types.items() if message_type in kind.types]
     there = (
         f"the robots are {listed(sorted(radios.robots))}, and the topics {listed(topics) or 'none'}"
     )

@@ -1,4 +1,4 @@
-"""Odometry, measured heights and ground truth from a bag."""
+"""The kinds of topic that tell a robot's pose, and measured heights and ground truth from a bag."""
 
 import math
 import re
@@ -9,15 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.core.poses import PlanarPose, quaternion_yaw
+from bpmf_localization.core.poses import quaternion_yaw
 from bpmf_localization.files.ids import Ids, id_array
-from bpmf_localization.files.notes import Notes
-from bpmf_localization.models.moves import Speeds
-from bpmf_localization.protocol.odometry_tracker import OdometryReading, OdometryTracker
 from bpmf_localization.recordings.bag.storage import Bag
-from bpmf_localization.recordings.recording import Heights, Odometry, Truth
+from bpmf_localization.recordings.recording import Heights, Truth
 
-_ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
+ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 _TRUTH_NAME = re.compile("truth|vrpn|mocap|vicon|optitrack|qualisys|/gt(/|$)", re.IGNORECASE)
 
 
@@ -28,13 +25,13 @@ class PoseKind(NamedTuple):
 
 
 def _geometry(names: str) -> tuple[str, ...]:
-    return (_ODOMETRY_TYPE, *(f"geometry_msgs/msg/{name}" for name in names.split()))
+    return (ODOMETRY_TYPE, *(f"geometry_msgs/msg/{name}" for name in names.split()))
 
 
 ODOMETRY = PoseKind(
     "odometry",
     _geometry("Twist TwistStamped TwistWithCovarianceStamped"),
-    lambda topic: re.search("(^|/)odom(etry)?$", topic) and not _TRUTH_NAME.search(topic),
+    bool,  # `BagOdometry` has chosen them by their names already
 )
 TRUTH = PoseKind(
     "truth",
@@ -44,33 +41,18 @@ TRUTH = PoseKind(
 HEIGHT = PoseKind("height", ("std_msgs/msg/Float64",), re.compile("(^|/)height$").search)
 
 
-def read_odometry(bag: Bag, robots: dict[str, str], notes: Notes) -> Odometry:
-    """The speeds that a node would take from each message: by the poses, or else by the twist."""
-    trackers = {topic: OdometryTracker(notes.dropped) for topic in robots}
-
-    def speeds(time: float, topic: str, message: Any) -> tuple[float, ...] | None:
-        twist = _inner(message, "twist")
-        reading = OdometryReading(
-            time,
-            stamp_of(message),
-            *_pose_and_height(message),
-            Speeds(twist.linear.x, twist.angular.z, twist.linear.y, twist.linear.z),
-        )
-        motion = trackers[topic].read(reading)
-        return motion[0] if motion else None
-
-    times, ids, columns = _read(bag, robots, speeds, len(Speeds._fields))
-    return Odometry(times, ids, *columns)
+def topics_of(bag: Bag, kind: PoseKind) -> list[str]:
+    return [topic for topic, message_type in bag.types.items() if message_type in kind.types]
 
 
 def read_truth(bag: Bag, robots: dict[str, str]) -> Truth:
-    times, ids, columns = _read(bag, robots, lambda _time, _topic, message: _pose(message), 4)
+    times, ids, columns = _read(bag, robots, _pose, 4)
     x, y, yaw, z = columns
     return Truth(times, ids, x, y, yaw, z if z.any() else z[:0])  # all zeros: a planar source
 
 
 def read_heights(bag: Bag, robots: dict[str, str]) -> Heights:
-    times, ids, (z,) = _read(bag, robots, lambda _time, _topic, message: (message.data,), 1)
+    times, ids, (z,) = _read(bag, robots, lambda message: (message.data,), 1)
     return Heights(times, ids, z)
 
 
@@ -83,30 +65,22 @@ def stamp_of(message: Any) -> float:
 def _read(
     bag: Bag,
     robots: dict[str, str],
-    values: Callable[[float, str, Any], tuple[float, ...] | None],
+    values: Callable[[Any], tuple[float, ...]],
     width: int,
 ) -> tuple[Floats, Ids, Floats]:
     ids, numbers = [], array("d")
     for time, topic, message in bag.messages(robots):
-        if row := values(time, topic, message):
-            ids.append(robots[topic])
-            numbers.extend((time, *row))
+        ids.append(robots[topic])
+        numbers.extend((time, *values(message)))
     columns = np.array(numbers).reshape(-1, 1 + width).T
     return columns[0], id_array(ids), columns[1:]
 
 
-def _inner(message: Any, name: str) -> Any:
+def inner(message: Any, name: str) -> Any:
     """Strip the wrappers that add a stamp or a covariance."""
     while hasattr(message, name):
         message = getattr(message, name)
     return message
-
-
-def _pose_and_height(message: Any) -> tuple[PlanarPose, float]:
-    if not hasattr(message, "pose"):  # a bare twist
-        return PlanarPose(0j, 0.0), 0.0
-    pose = _inner(message, "pose")
-    return PlanarPose.of(pose), pose.position.z
 
 
 def _pose(message: Any) -> tuple[float, float, float, float]:
@@ -116,7 +90,7 @@ def _pose(message: Any) -> tuple[float, float, float, float]:
     if hasattr(message, "transform"):
         place, q = message.transform.translation, message.transform.rotation
     else:
-        pose = _inner(message, "pose")
+        pose = inner(message, "pose")
         place, q = pose.position, pose.orientation
     yaw = quaternion_yaw(q.x, q.y, q.z, q.w) if any((q.x, q.y, q.z, q.w)) else math.nan
     return place.x, place.y, yaw, place.z

@@ -21,6 +21,7 @@ from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.inputs import is_plausible_stamp
 from bpmf_localization.recordings.bag import motion_match, poses
 from bpmf_localization.recordings.bag.definitions import BELIEF_TYPE
+from bpmf_localization.recordings.bag.odometry import BagOdometry
 from bpmf_localization.recordings.bag.pairing import Pairs, Radios, pair_topics
 from bpmf_localization.recordings.bag.range_topics import RangeTopics, find_range_topics
 from bpmf_localization.recordings.bag.storage import MAX_MESSAGES, Bag, open_bag
@@ -43,7 +44,8 @@ def read_bag(
         anchors, broadcast = _read_beliefs(bag, notes)
         found = find_range_topics(bag, options.mapping, given_anchors or anchors, notes)
         ranges, measurers = _read_ranges(bag, found, options.tag_id, notes)
-        team = _Team(bag, ranges, given_anchors or anchors, tags)
+        odometry = BagOdometry(bag, notes)
+        team = _Team(bag, odometry, ranges, given_anchors or anchors, tags)
         carriers = {topic: set(map(team.robot_of, ids)) for topic, ids in measurers.items()}
         radios = Radios(
             team.robots,
@@ -52,14 +54,19 @@ def read_bag(
             lambda name: team.robot_of(found.mapping.renamed(name)),
         )
 
-        def topics(kind: poses.PoseKind, option: str) -> Pairs:
-            return pair_topics(bag, kind, option, radios, partial(team.by_motion, kind), notes)
+        def pair(kind: poses.PoseKind, option: str, topics: list[str] | None = None) -> Pairs:
+            topics = poses.topics_of(bag, kind) if topics is None else topics
+            by_motion = partial(team.by_motion, kind)
+            return pair_topics(bag, kind, topics, option, radios, by_motion, notes)
 
-        odometry = topics(poses.ODOMETRY, options.odometry_topic or found.mapping.odometry_topic)
-        truth = topics(poses.TRUTH, options.truth_topic or found.mapping.truth_topic)
-        measured = poses.read_heights(bag, topics(poses.HEIGHT, options.height_topic))
+        chosen = options.odometry_topic or found.mapping.odometry_topic
+        sources = odometry.paired(chosen, team.robots, partial(pair, poses.ODOMETRY, chosen))
+        truth = pair(poses.TRUTH, options.truth_topic or found.mapping.truth_topic)
+        measured = poses.read_heights(bag, pair(poses.HEIGHT, options.height_topic))
         heights = _merged(measured, broadcast, team.robot_of)
-        speeds = poses.read_odometry(bag, odometry, notes)
+        speeds = odometry.read(sources, chosen=bool(chosen), notes=notes)
+        if not chosen:
+            odometry.warn_of_unused(sources | truth)
         return Recording(anchors, ranges, speeds, heights, poses.read_truth(bag, truth))
 
 
@@ -67,9 +74,14 @@ class _Team:
     """The robots behind a bag's ranges."""
 
     def __init__(
-        self, bag: Bag, ranges: Ranges, anchors: Collection[str], tags: Mapping[str, Tag]
+        self,
+        bag: Bag,
+        odometry: BagOdometry,
+        ranges: Ranges,
+        anchors: Collection[str],
+        tags: Mapping[str, Tag],
     ) -> None:
-        self._bag, self._ranges = bag, ranges
+        self._bag, self._odometry, self._ranges = bag, odometry, ranges
         self._carriers = {id_key(id): tag.robot for id, tag in tags.items()}
         ids, keys = {*ranges.from_id, *ranges.to_id}, set(map(id_key, anchors))
         fixed = {id for id in ids if id_key(id) in keys}
@@ -86,7 +98,8 @@ class _Team:
             return {}
         unpaired = {topic: topic for topic in topics}
         if kind is poses.ODOMETRY:
-            tracks = motion_match.odometry_tracks(poses.read_odometry(self._bag, unpaired, Notes()))
+            speeds = self._odometry.read(unpaired, chosen=True, notes=Notes())
+            tracks = motion_match.odometry_tracks(speeds)
         else:
             tracks = motion_match.truth_tracks(poses.read_truth(self._bag, unpaired))
         return motion_match.match_tracks(tracks, robots, self._ranges, self._fixed, self.robot_of)

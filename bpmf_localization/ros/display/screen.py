@@ -2,22 +2,19 @@
 
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from visualization_msgs.msg import MarkerArray
 
+from bpmf_localization.ros import qos
 from bpmf_localization.ros.display.canvas import Canvas
 from bpmf_localization.ros.transforms import TFMessage
-
-# So that a viewer that starts late has a picture at once.
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Screen:
     """`camera_frame` also puts the map's frame into TF, where RViz expects to find it."""
 
     def __init__(self, node: Node, topic: str, camera_frame: str) -> None:
-        self._markers = node.create_publisher(MarkerArray, topic, LATCHED)
-        self._frames = node.create_publisher(TFMessage, "/tf_static", LATCHED)
+        self._markers = node.create_publisher(MarkerArray, topic, qos.latched())
+        self._frames = node.create_publisher(TFMessage, "/tf_static", qos.latched())
         self._camera = TransformStamped(child_frame_id=camera_frame)
 
     def show(self, canvas: Canvas) -> None:

@@ -1,19 +1,25 @@
 """A node's condition, and what is wrong with it on the side of ROS."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
-from bpmf_localization.diagnosis.advice import Advice, listed
+from bpmf_localization.core.measurements import Tag
+from bpmf_localization.diagnosis.advice import Advice
 from bpmf_localization.parameters import Parameters
+from bpmf_localization.protocol.base_odometry import BaseOdometry
 from bpmf_localization.protocol.status import Status
 from bpmf_localization.ros import inbox
 from bpmf_localization.ros.node.lifecycle import State
+from bpmf_localization.ros.node.map_to_odom import Obstacle
 from bpmf_localization.ros.node.settings import NodeSettings
 
 BELIEF_FRAME = "belief is in another frame"
 PRIOR_FRAME = "initial pose is in another frame"
 ESTIMATE_LOST = "estimate, after a numerical failure"
+STALLED = "backlog of a stall, with any number of messages"
+
+_CLOCK_PATIENCE = 3.0  # s of wall time
 
 
 @dataclass(frozen=True)
@@ -24,14 +30,26 @@ class Condition:
     settings: NodeSettings
     state: State
     status: Callable[[], Status] | None  # None before the first step
-    located: bool
+    located: bool  # by an estimate that is current
     dropped: Counter[str]  # since the start, like the overruns
     unplaced: Counter[str]  # the ids behind the ranges dropped for want of a position
     overruns: int
     oriented: bool
     has_transform: bool
-    odometry_frame: str | None  # None while no odometry arrives
+    odometry: BaseOdometry
+    odometry_arrives: bool
+    odometry_age: float | None  # s; None if its stamps are on another clock
+    has_odometry: bool  # now, or at any time since the start
+    obstacle: Obstacle | None  # to the transform, in the latest step
+    rival: str  # the parent that another node gives the odom frame
+    tags: Collection[Tag]
+    initial_pose: list[Advice]
     simulated: bool
+    clock_stopped_for: float  # s of wall time
+
+    @property
+    def clock_has_stopped(self) -> bool:
+        return self.clock_stopped_for >= _CLOCK_PATIENCE
 
 
 def check_clock(condition: Condition) -> Iterator[Advice]:
@@ -41,6 +59,12 @@ def check_clock(condition: Condition) -> Iterator[Advice]:
             "no_clock",
             "use_sim_time is set, but no time arrives on /clock. Start the simulator or "
             "`ros2 bag play --clock`, or set use_sim_time to false.",
+        )
+    elif condition.status and condition.clock_has_stopped:
+        yield Advice(
+            "clock_stopped",
+            f"Simulated time has stood still for {condition.clock_stopped_for:.0f} s, so no pose "
+            "is published. Resume the simulator or the bag, or set use_sim_time to false.",
         )
 
 
@@ -65,12 +89,15 @@ def check_running(condition: Condition, dropped: Counter[str], overruns: int) ->
             "An initial pose in another frame was ignored. "
             f"Set RViz's fixed frame to {settings.map_frame!r}.",
         )
-    frame = (condition.odometry_frame or "").lstrip("/")
-    if frame and frame != settings.odom_frame and settings.publish_tf:
+    if dropped[STALLED]:
+        remedy = (
+            "Check what held up /clock or the node"
+            if condition.simulated
+            else "Free some CPU or memory"
+        )
         yield Advice(
-            "odom_frame",
-            f"The odometry is in the frame {listed([frame])}, but the transform goes to "
-            f"{settings.odom_frame!r}, which leaves the TF tree in two. Set odom_frame.",
+            "stall",
+            f"This node has stalled, and the input that waited was dropped. {remedy}.",
         )
     if dropped[inbox.OVERFLOWED]:
         yield Advice(
@@ -95,18 +122,3 @@ def check_state(state: State) -> Iterator[Advice]:
             f"This node is {state.value}, and publishes no pose until it is activated. "
             "Name it in a lifecycle manager's node_names, or set managed to false.",
         )
-
-
-def check_transform(condition: Condition) -> Iterator[Advice]:
-    sent = condition.settings.publish_tf and condition.state is State.ACTIVE
-    if not (sent and condition.has_transform):
-        return
-    if condition.odometry_frame is None:
-        cause = "no odometry arrives, so it stays as it was. Check the odometry's driver."
-    elif not condition.located:
-        cause = "the robot is not located. Check its ranges, or give an initial pose."
-    elif not condition.oriented:
-        cause = "the heading is no longer known. Drive a little, or give an initial pose."
-    else:
-        return
-    yield Advice("doubtful_transform", f"The transform on /tf is doubtful: {cause}")

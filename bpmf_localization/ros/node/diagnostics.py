@@ -20,8 +20,8 @@ from bpmf_localization.ros.node.condition import (
     check_clock,
     check_running,
     check_state,
-    check_transform,
 )
+from bpmf_localization.ros.node.readiness import check_transform, is_ready
 from bpmf_localization.ros.reports import describe_faults, describe_losses, describe_surroundings
 
 _PERIOD = 1.0  # s of wall time, so that it speaks up even while simulated time stands still
@@ -59,7 +59,7 @@ class Diagnostics:
         if settled:
             problems += check_clock(condition)
         problems += check_running(condition, dropped, condition.overruns - overruns_before)
-        problems += check_transform(condition)
+        problems += [*condition.initial_pose, *check_transform(condition)]
         self._counts.append((condition.dropped, condition.overruns))
 
         figures = [
@@ -129,6 +129,12 @@ def _robot_figures(status: Status, found: Diagnosis) -> Iterator[tuple[str, str]
 
 
 def _figures(condition: Condition) -> Iterator[tuple[str, str]]:
-    yield "odometry", "none" if condition.odometry_frame is None else "arriving"
+    yield "ready", "yes" if is_ready(condition) else "no"
+    yield "odometry", "arriving" if condition.odometry_arrives else "none"
+    if condition.odometry_arrives:
+        age = condition.odometry_age
+        yield "odometry source", "TF" if condition.odometry.is_from_tf else "topic"
+        yield "odometry delay (s)", "not known" if age is None else f"{age:.3f}"
+        yield "base frame", condition.odometry.base or "not named"
     yield "heading", "known" if condition.oriented else "unknown"
     yield "steps that overran", str(condition.overruns)

@@ -16,7 +16,7 @@ ARGUMENTS = {  # name: default, description. An empty one leaves the value to pa
     "odom_topic": ("odom", "the robot's nav_msgs/Odometry, if it has any"),
     "ranges_topic": ("/ranges", "a name without a slash gives each robot its own"),
     "beliefs_topic": ("/beliefs", "shared by all robots that can range each other"),
-    "tf_topic": ("/tf", "tf for a robot with a TF tree of its own"),
+    "tf_topic": ("/tf", "tf for a robot with a TF tree of its own; tf_static follows it"),
     "use_sim_time": ("", "true to follow /clock"),
     "managed": ("", "true to wait for a lifecycle manager, such as Nav2's"),
 }
@@ -43,6 +43,7 @@ def plan_robot(arguments: Mapping[str, str]) -> list[PlannedNode]:
     ranges = ("/ranges", arguments["ranges_topic"])
     others = {"/beliefs": "beliefs_topic", "odom": "odom_topic", "/tf": "tf_topic"}
     topics = [ranges, *((topic, arguments[source]) for topic, source in others.items())]
+    topics.append(("/tf_static", f"{arguments['tf_topic']}_static"))
     parameters = common | given(anchors_file="anchors_file", estimator="estimator")
     parameters |= switch("managed")
     nodes = [PlannedNode("bpmf_node", parameters, topics)]

@@ -1,11 +1,14 @@
-"""What a robot publishes: its beliefs, its pose and map → odom. An inactive node sends none."""
+"""What a robot publishes: its beliefs, pose and map → odom while it is active, and `ready`."""
 
+from collections import deque
 from collections.abc import Iterable
 
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from std_msgs.msg import Bool
 
 from bpmf_localization.core.beliefs import Estimates
 from bpmf_localization.protocol.belief_table import Heard
+from bpmf_localization.protocol.frame_tree import Transform
 from bpmf_localization.ros import conversions, qos
 from bpmf_localization.ros.node.broadcast import Broadcaster
 from bpmf_localization.ros.node.lifecycle import ManagedNode, State
@@ -21,6 +24,10 @@ class Outputs:
         self.broadcaster = Broadcaster(node, settings)
         self._poses = node.create_publisher(PoseWithCovarianceStamped, "pose", qos.publishing())
         self._transforms: TransformBroadcaster | None = None
+        self._sent_stamps: deque[float] = deque(maxlen=256)  # of the transform
+        self._readiness = node.create_publisher(Bool, "ready", qos.latched())
+        self._ready: bool | None = None
+        self.send_ready(False)
         # Reused, since making them takes long.
         self._pose = PoseWithCovarianceStamped()
         self._transform = TransformStamped(child_frame_id=settings.odom_frame)
@@ -53,4 +60,14 @@ class Outputs:
             tolerance = round(self._settings.transform_tolerance * 1e9)
             conversions.write_stamp(self._transform.header, next_due + tolerance)
             conversions.write_transform(self._transform, *correction)
+            self._sent_stamps.append(conversions.seconds_of(self._transform.header.stamp))
             self._transforms.sendTransform(self._transform)
+
+    def has_sent(self, transform: Transform) -> bool:
+        """Whether a transform to the odom frame, as heard on /tf, is this node's own."""
+        return transform.parent == self._settings.map_frame and transform.stamp in self._sent_stamps
+
+    def send_ready(self, ready: bool) -> None:
+        if ready != self._ready:
+            self._ready = ready
+            self._readiness.publish(Bool(data=ready))

@@ -19,6 +19,11 @@ class NodeSettings(Settings):
     id: str = declare("", "this robot's id in ranges and beliefs; by default its namespace")
     map_frame: str = declare("map", "frame of anchors, beliefs and poses")
     odom_frame: str = declare("", "frame of the odometry; by default <namespace>/odom")
+    base_frame: str = declare(
+        "",
+        "frame that the pose describes; by default the robot's base_link if TF has it, or else the "
+        "odometry's child frame",
+    )
     publish_tf: bool = declare(True, "publish map_frame -> odom_frame once the heading is known")
     transform_tolerance: float = declare(
         1.0,  # as Nav2 configures AMCL
@@ -40,7 +45,12 @@ class NodeSettings(Settings):
         if len(self.id) > drops.MAX_ID_LENGTH:
             raise InputError(f"id must have at most {drops.MAX_ID_LENGTH} characters")
         if not self.map_frame or self.map_frame == self.odom_frame:
-            raise InputError("map_frame must be a name, and another than odom_frame")
+            raise InputError(
+                "map_frame must be a name, and another than odom_frame; for odometry in the "
+                "map's frame, leave odom_frame alone and set publish_tf: false"
+            )
+        if self.base_frame and self.base_frame in (self.map_frame, self.odom_frame):
+            raise InputError("base_frame must be another frame than map_frame and odom_frame")
 
     def within(self, namespace: str, node_name: str) -> "NodeSettings":
         """With the defaults that follow the namespace filled in."""
@@ -48,6 +58,7 @@ class NodeSettings(Settings):
             id=self.id or namespace.replace("/", "") or node_name,
             map_frame=self.map_frame.lstrip("/"),
             odom_frame=(self.odom_frame or f"{namespace}/odom").lstrip("/"),
+            base_frame=self.base_frame.lstrip("/"),
         )
 
 

@@ -1,24 +1,36 @@
-"""/beliefs and /ranges, received once for all the robots of a process."""
+"""/beliefs, /ranges and /tf, received once for all the robots of a process."""
 
 from collections import Counter
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from bpmf_localization.msg import GaussianBelief, RangeMeasurement
+from bpmf_localization.protocol.frame_tree import Transform
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.inbox import Inbox, InboxNode
-from bpmf_localization.ros.wire import HeardBelief, HeardRange, read_belief, read_range
+from bpmf_localization.ros.transforms import TFMessage
+from bpmf_localization.ros.wire import (
+    HeardBelief,
+    HeardRange,
+    read_belief,
+    read_range,
+    read_transforms,
+)
 
 BELIEFS_TOPIC = "/beliefs"
 RANGES_TOPIC = "/ranges"
 
 
+class Delivery(NamedTuple):
+    """Messages, each with the system time of its arrival in ns."""
+
+    beliefs: list[tuple[HeardBelief, int]]
+    ranges: list[tuple[HeardRange, int]]
+    transforms: list[tuple[list[Transform], int]]
+    dropped: Counter[str]
+
+
 class Listener(Protocol):
-    def hear(
-        self,
-        beliefs: list[tuple[HeardBelief, int]],
-        ranges: list[tuple[HeardRange, int]],
-        dropped: Counter[str],
-    ) -> None: ...
+    def hear(self, delivery: Delivery) -> None: ...
 
 
 class SharedTopics:
@@ -29,6 +41,7 @@ class SharedTopics:
         self._host: InboxNode | None = None
         self._beliefs: Inbox[HeardBelief]
         self._ranges: Inbox[HeardRange]
+        self._transforms: Inbox[list[Transform]]
 
     def join(self, node: InboxNode, listener: Listener) -> None:
         self._listeners[node] = listener
@@ -45,12 +58,14 @@ class SharedTopics:
         dropped: Counter[str] = Counter()
         beliefs = self._beliefs.take(dropped)
         ranges = [] if beliefs_only else self._ranges.take(dropped)
-        if beliefs or ranges or dropped:
+        transforms = [] if beliefs_only else self._transforms.take(dropped)
+        if any(delivery := Delivery(beliefs, ranges, transforms, dropped)):
             for listener in self._listeners.values():
-                listener.hear(beliefs, ranges, dropped)
+                listener.hear(delivery)
 
     def _subscribe(self, node: InboxNode) -> None:
         if self._host is None:
             self._host, profile = node, qos.listening()
             self._beliefs = node.create_inbox(GaussianBelief, BELIEFS_TOPIC, profile, read_belief)
             self._ranges = node.create_inbox(RangeMeasurement, RANGES_TOPIC, profile, read_range)
+            self._transforms = node.create_inbox(TFMessage, "/tf", profile, read_transforms)

@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
-from bpmf_localization.ros.display.screen import LATCHED
+from bpmf_localization.ros import qos
 from bpmf_localization.ros.runtime import ros_runtime
 from bpmf_localization.ros.swarm.markers import MARKERS_TOPIC, to_scene
 from bpmf_localization.simulation.scene_figure import FIGURE_SIZE, SceneFigure
@@ -23,7 +23,7 @@ def main() -> int:
     with ros_runtime(sys.argv[1:]) as runtime:
         news: list[MarkerArray] = []
         node = runtime.add(Node("live_view", start_parameter_services=False))
-        node.create_subscription(MarkerArray, MARKERS_TOPIC, news.append, LATCHED)
+        node.create_subscription(MarkerArray, MARKERS_TOPIC, news.append, qos.latched())
         while plt.fignum_exists(figure.number) and not runtime.interrupted:
             runtime.spin_once(0.03)
             if news and (message := news.pop()).markers:

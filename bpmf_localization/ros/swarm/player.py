@@ -87,7 +87,7 @@ class Player:
         """A reading a step: its pose sums all the recorded speeds, so nothing is lost."""
         for id, odometer in self._odometers.items():
             move = odometer.take(now)
-            if odometer.is_silent(now):
+            if odometer.pace.is_silent(now):
                 continue
             displacement, turn, climb = move or (0j, 0.0, 0.0)
             climb = 0.0 if math.isnan(climb) else climb

@@ -12,7 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from visualization_msgs.msg import MarkerArray
 
 from bpmf_localization.msg import RangeMeasurement
-from bpmf_localization.ros.display.screen import LATCHED
+from bpmf_localization.ros import qos
 from bpmf_localization.ros.monitor.markers import MARKERS_TOPIC
 from bpmf_localization.ros.node.localizer_node import LocalizerNode
 from bpmf_localization.ros.parameters import as_overrides
@@ -60,7 +60,7 @@ def start_with_ros2_launch(ros):
 def test_the_view_and_the_table_show_who_is_where_and_what_is_wrong(ros, team, start):
     start(ros)
     (display,) = (display for display in RVIZ["Displays"] if "Topic" in display)
-    pictures = ros.collect(MarkerArray, display["Topic"]["Value"], LATCHED)
+    pictures = ros.collect(MarkerArray, display["Topic"]["Value"], qos.latched())
 
     def drawn(name):
         markers = [marker for marker in pictures[-1].markers if marker.ns == name]
@@ -106,7 +106,7 @@ def test_with_nobody_there_they_show_the_given_anchors_until_a_robot_turns_up(ro
     camera = yaml.safe_load(config.read_text())["Visualization Manager"]["Views"]["Current"]
     assert 500 < 30 * camera["Scale"] < 750  # pixels between the two anchors
 
-    pictures = ros.collect(MarkerArray, MARKERS_TOPIC, LATCHED)
+    pictures = ros.collect(MarkerArray, MARKERS_TOPIC, qos.latched())
     ros.add(LocalizerNode(namespace="late"))
     ros.wait_for(lambda: pictures and any("late: " in each.text for each in pictures[-1].markers))
     assert view.interrupt() == 0

@@ -10,6 +10,7 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParametersAtomically
 from rosgraph_msgs.msg import Clock
 from scipy.spatial.transform import Rotation
+from std_msgs.msg import Bool
 
 from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.msg import GaussianBelief, RangeMeasurement
@@ -19,7 +20,7 @@ from bpmf_localization.ros.node import diagnostics
 from bpmf_localization.ros.node.localizer_node import LocalizerNode
 from bpmf_localization.ros.parameters import as_overrides
 from bpmf_localization.ros.ticker import Schedule
-from bpmf_localization.ros.transforms import TFMessage, yaw_of
+from bpmf_localization.ros.transforms import TFMessage, quaternion_from_yaw, yaw_of
 
 CORNERS = {"A": (0, 0, 0), "B": (10, 0, 0), "C": (10, 8, 0), "D": (0, 8, 0)}
 
@@ -35,6 +36,7 @@ class Hall:
         self.odometry = PlanarPose(0j, 0.0)
         self.height = self.odometry_z = 0.0
         self.tilt = 0.0, 0.0  # pitch and roll
+        self.noise = 0.03  # m, of a range
         self._noise = np.random.default_rng(1)
 
     def write_anchors(self, anchors=CORNERS):
@@ -59,6 +61,7 @@ class Hall:
         self.beliefs = ros.collect(GaussianBelief, "/beliefs", qos.listening(100))
         self.transforms = ros.collect(TFMessage, "/tf")
         self.reports = ros.collect(DiagnosticArray, "/diagnostics")
+        self.readiness = ros.collect(Bool, f"/{namespace}/ready", qos.latched(100))
         self.clock_publisher = ros.publisher(Clock, "/clock")
         self.range_publisher = ros.publisher(RangeMeasurement, "/ranges", profile)
         self.belief_publisher = ros.publisher(GaussianBelief, "/beliefs", profile)
@@ -77,7 +80,7 @@ class Hall:
         return self.noisy(math.hypot(flat, z - self.height))
 
     def noisy(self, distance):
-        return distance + self._noise.normal(0, 0.03)
+        return distance + self._noise.normal(0, self.noise)
 
     def range_anchors(self, stamp=0):
         for id, place in self.anchors.items():
@@ -108,6 +111,16 @@ class Hall:
         pose.position.z, pose.orientation = self.odometry_z, Quaternion(x=x, y=y, z=z, w=w)
         twist.linear.x, twist.linear.z, twist.angular.z = speed, climb_rate, turn_rate
         self.odometry_publisher.publish(message)
+
+    def send_initial_pose(self, x, y, yaw=0.0, frame="map"):
+        publisher = self.ros.publisher(PoseWithCovarianceStamped, "/r1/initialpose")
+        self.ros.wait_for_subscribers(publisher)
+        message = PoseWithCovarianceStamped()
+        message.header.frame_id = frame
+        message.pose.pose.position.x, message.pose.pose.position.y = float(x), float(y)
+        message.pose.pose.orientation = quaternion_from_yaw(yaw)
+        message.pose.covariance[[0, 7, 35]] = 0.25, 0.25, 0.0685  # as RViz sends it
+        publisher.publish(message)
 
     def park(self):
         self.drive(speed=0.0, turn_rate=0.0)
@@ -153,6 +166,24 @@ class Hall:
     @property
     def error(self):
         return abs(self.pose.position - self.truth.position)
+
+    @property
+    def heading_error(self):
+        return abs(math.remainder(self.pose.yaw - self.truth.yaw, math.tau))
+
+    @property
+    def misleads(self):
+        return self.is_misleading(self.poses[-1], self.truth)
+
+    @staticmethod
+    def is_misleading(message, truth):
+        """Whether the truth lies outside the pose's 99.9 % ellipse."""
+        error = PlanarPose.of(message.pose.pose).position - truth.position
+        xy, covariance = [error.real, error.imag], message.pose.covariance.reshape(6, 6)[:2, :2]
+        return xy @ np.linalg.solve(covariance, xy) > 13.8
+
+    def wait_until_ready_is(self, value):
+        self.ros.wait_for(lambda: self.readiness and self.readiness[-1].data == value)
 
     def map_to_odom(self):
         """The transform of the latest step."""

@@ -2,7 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 
@@ -10,11 +9,6 @@ from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.estimators.robust.constants import OVERBOUND
 from bpmf_localization.protocol import drops
 from bpmf_localization.ros.conversions import seconds_of
-from bpmf_localization.ros.transforms import quaternion_from_yaw
-
-
-def heading_error(hall):
-    return abs(math.remainder(hall.pose.yaw - hall.truth.yaw, math.tau))
 
 
 def assert_tf_after_odometry_is_the_pose(hall):
@@ -44,17 +38,6 @@ def ahead_of(hall, stamp):
     return hall.transforms and seconds_of(hall.transforms[-1].transforms[0].header.stamp) - stamp
 
 
-def send_initial_pose(hall, x, y, yaw=0.0, frame="map"):
-    publisher = hall.ros.publisher(PoseWithCovarianceStamped, "/r1/initialpose")
-    hall.ros.wait_for_subscribers(publisher)
-    message = PoseWithCovarianceStamped()
-    message.header.frame_id = frame
-    message.pose.pose.position.x, message.pose.pose.position.y = float(x), float(y)
-    message.pose.pose.orientation = quaternion_from_yaw(yaw)
-    message.pose.covariance[[0, 7, 35]] = 0.25, 0.25, 0.0685  # as RViz sends it
-    publisher.publish(message)
-
-
 def test_the_heading_is_learnt_from_motion_and_no_tf_comes_before(hall):
     hall.start().run(20, hall.park)
     assert not hall.transforms
@@ -62,7 +45,7 @@ def test_the_heading_is_learnt_from_motion_and_no_tf_comes_before(hall):
     assert hall.poses[-1].pose.covariance[35] == pytest.approx(math.pi**2 / 3)
 
     hall.run(60, hall.drive)
-    assert heading_error(hall) < 0.15
+    assert hall.heading_error < 0.15
     assert 0 < hall.poses[-1].pose.covariance[35] < 0.1
     assert_tf_after_odometry_is_the_pose(hall)
 
@@ -73,7 +56,7 @@ def test_odometry_that_restarts_or_jumps_does_not_move_the_robot(hall, jump):
     hall.odometry, hall.anchors = jump, {}  # no range can hide a wrong move
     hall.run(10, hall.drive)
     assert hall.error < 0.3
-    assert heading_error(hall) < 0.15
+    assert hall.heading_error < 0.15
     assert_tf_after_odometry_is_the_pose(hall)
     assert hall.report()[1][f"dropped: {drops.ODOMETRY_JUMPED}"] == "1"
 
@@ -147,7 +130,7 @@ def test_tf_can_be_left_to_another_node(hall):
 
 def test_an_initial_pose_reseeds_the_robot(hall, estimator):
     hall.start(estimator=estimator).run(10)
-    send_initial_pose(hall, 7, 2)
+    hall.send_initial_pose(7, 2)
     hall.run_silent(1)
     assert hall.pose.position == pytest.approx(7 + 2j, abs=0.05)
     overbound = OVERBOUND if estimator == "robust" else 1
@@ -156,16 +139,16 @@ def test_an_initial_pose_reseeds_the_robot(hall, estimator):
 
 def test_an_initial_pose_gives_the_heading_at_once(hall):
     hall.start()
-    send_initial_pose(hall, 3, 4, hall.truth.yaw)
+    hall.send_initial_pose(3, 4, hall.truth.yaw)
     hall.run(3, hall.park)
-    assert heading_error(hall) < 0.05
+    assert hall.heading_error < 0.05
     assert_tf_after_odometry_is_the_pose(hall)
 
 
 @pytest.mark.parametrize("pose", [(math.nan, 2), (7, 2, 0.0, "r1/odom")], ids=["nan", "frame"])
 def test_a_bad_initial_pose_is_ignored_and_counted(hall, pose):
     hall.start().run(10)
-    send_initial_pose(hall, *pose)
+    hall.send_initial_pose(*pose)
     hall.run_silent(1)
     assert hall.error < 0.2
     assert any(key.startswith("dropped: initial pose") for key in hall.report()[1])

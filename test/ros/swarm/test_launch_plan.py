@@ -8,7 +8,7 @@ from visualization_msgs.msg import MarkerArray
 
 from bpmf_localization.errors import InputError
 from bpmf_localization.parameters import PAPER, Parameters
-from bpmf_localization.ros.display.screen import LATCHED
+from bpmf_localization.ros import qos
 from bpmf_localization.ros.swarm.fleet import command_for
 from bpmf_localization.ros.swarm.launch_plan import describe_arguments, plan_launch
 from bpmf_localization.ros.swarm.layout import node_parameters
@@ -95,7 +95,7 @@ def test_the_rviz_config_fits_the_running_swarm(ros, start):
 
     markers = messages[-1].markers
     assert {marker.header.frame_id for marker in markers} == {RVIZ["Global Options"]["Fixed Frame"]}
-    frames = ros.collect(TFMessage, "/tf_static", LATCHED)
+    frames = ros.collect(TFMessage, "/tf_static", qos.latched())
     (camera,) = ros.wait_for(lambda: frames)[0].transforms
     assert camera.child_frame_id == RVIZ["Views"]["Current"]["Target Frame"]
     planned = plan_launch(CONFIG, {"robots": "5"}).stage.centre
