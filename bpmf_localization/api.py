@@ -6,6 +6,7 @@ Every function raises InputError, with one line that names the cause, for bad in
 from pathlib import Path
 from typing import Any
 
+from bpmf_localization import arguments
 from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation import scoring
 from bpmf_localization.evaluation.estimates_file import read_estimates
@@ -21,6 +22,8 @@ from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.results import RESULT_FILES, write_results
 
+_RUN = "what localize() returns"
+
 
 def load(
     path: str | Path,
@@ -30,7 +33,12 @@ def load(
     **options: Any,
 ) -> Recording:
     """Read anything that `bpmf localize` reads. `options` are its flags, as in range_unit="mm"."""
-    return loading.load(path, anchors_file, InputOptions().updated(**options), tags_file=tags_file)
+    return loading.load(
+        arguments.path("path", path),
+        arguments.optional_path("anchors_file", anchors_file),
+        InputOptions().updated(**options),
+        tags_file=arguments.optional_path("tags_file", tags_file),
+    )
 
 
 def localize(
@@ -40,6 +48,7 @@ def localize(
 
     With `smooth`, each estimate rests on all robots' input, before and after its time.
     """
+    _check_recording(recording)
     for name in ("anchors_file", "tags_file"):
         if name in parameters:
             raise InputError(f"{name} belongs to load(), not to localize()")
@@ -55,7 +64,11 @@ def evaluate(
 
     With `interpolate`, for smoothed tracks, positions are taken between two estimates.
     """
-    tracks = estimates.tracks if isinstance(estimates, Run) else read_estimates(Path(estimates))
+    _check_recording(recording)
+    if isinstance(estimates, Run):
+        tracks = estimates.tracks
+    else:
+        tracks = read_estimates(arguments.path("estimates", estimates, f"{_RUN}, or a path"))
     return scoring.score(recording, tracks, interpolate=interpolate)
 
 
@@ -72,6 +85,13 @@ def save(
 
     Files there that bpmf did not write, or that changed since, are replaced only with `force`.
     """
+    _check_recording(recording)
+    arguments.instance("run", run, Run, _RUN)
+    folder = arguments.path("folder", folder)
     with output_folder(folder, owns=RESULT_FILES, force=force, recognize=legacy_files) as staging:
-        write_results(staging, recording, run, Path(folder).absolute().name, tum=tum, bag=bag)
-    return Path(folder) / "report.html"
+        write_results(staging, recording, run, folder.absolute().name, tum=tum, bag=bag)
+    return folder / "report.html"
+
+
+def _check_recording(recording: Any) -> None:
+    arguments.instance("recording", recording, Recording, "what load() returns")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bpmf_localization.errors import InputError
+from bpmf_localization.errors import InputError, refusal
 
 T = TypeVar("T")
 S = TypeVar("S", bound="Settings")
@@ -33,7 +33,7 @@ class Declaration:
             return self._checked_numbers(value)
         if isinstance(self.default, bool):
             if not isinstance(value, bool):
-                raise InputError(f"{self.name} must be true or false, not {value!r}")
+                raise refusal(self.name, "true or false", value)
             return value
         if isinstance(self.default, str):
             return self._checked_text(value)
@@ -41,9 +41,9 @@ class Declaration:
 
     def _checked_text(self, value: Any) -> str:
         if isinstance(value, bool) or not isinstance(value, str | Path | int):
-            raise InputError(f"{self.name} must be text, not {value!r}")
+            raise refusal(self.name, "text", value)
         if self.choices and value not in self.choices:
-            raise InputError(f"{self.name} must be one of {', '.join(self.choices)}, not {value!r}")
+            raise refusal(self.name, f"one of {', '.join(self.choices)}", value)
         return str(value)
 
     def _checked_number(self, value: Any) -> float:
@@ -54,8 +54,7 @@ class Declaration:
         except (ValueError, OverflowError):
             number = math.nan
         if isinstance(value, bool) or not math.isfinite(number) or (whole and number % 1):
-            kind = "a whole number" if whole else "a number"
-            raise InputError(f"{self.name} must be {kind}, not {value!r}")
+            raise refusal(self.name, "a whole number" if whole else "a number", value)
         if self.bounds and not self.bounds[0] <= number <= self.bounds[1]:
             low, high = self.bounds
             raise InputError(f"{self.name} must lie between {low:g} and {high:g}, not {number:g}")
@@ -66,7 +65,7 @@ class Declaration:
             return ()
         is_sequence = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
         if not is_sequence or len(values := list(value)) not in (0, len(self.items)):
-            raise InputError(f"{self.name} must be [{', '.join(self.items)}], not {value!r}")
+            raise refusal(self.name, f"[{', '.join(self.items)}]", value)
         return tuple(self._checked_number(item) for item in values)
 
 
@@ -209,6 +208,14 @@ PAPER = Parameters(
     velocity_sigma=math.sqrt(1.5),
     acceleration_sigma=math.sqrt(0.03),
 )
+
+
+def refuse_offline_estimator(parameters: Parameters) -> None:
+    """The baselines send more than a broadcast holds."""
+    if parameters.estimator not in ("robust", "bpmf"):
+        raise InputError(
+            f"estimator must be robust or bpmf here: {parameters.estimator} runs only offline"
+        )
 
 
 def refuse_unknown(names: Iterable[Any], known: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -175,3 +175,15 @@ def rows():
         return list(zip(*filled, strict=True))
 
     return rows
+
+
+@pytest.fixture
+def plug_in(tmp_path):
+    """plug_in(kind) gives a kit of test/support/fake_kits.py, whose port is gone after the test."""
+    with ExitStack() as kits:
+
+        def plug(kind):
+            kits.callback((kit := kind(tmp_path / "ttyUWB")).unplug)
+            return kit
+
+        yield plug

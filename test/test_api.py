@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import bpmf_localization as bpmf
@@ -28,11 +29,11 @@ def folder(tmp_path_factory):
     return folder
 
 
-def test_the_example_in_the_manual_runs_without_ros(folder):
-    [example] = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/offline.md").read_text("utf-8"), re.S
-    )
+def test_the_examples_in_the_manual_run_without_ros(folder):
+    manual = (ROOT / "docs/python.md").read_text("utf-8")
+    example = "".join(re.findall(r"```python\n(.*?)```", manual, re.S))
     checks = """
+assert pose.located and abs(pose.x - 2) + abs(pose.y - 2) < 0.15
 assert score.median < 2 and track.position.shape == (21, 2) and report.is_file()
 assert abs(bpmf.evaluate(recording, report.with_name("estimates.csv")).median - score.median) < 1e-5
 """
@@ -57,3 +58,33 @@ def test_a_misspelt_keyword_is_refused_with_the_nearest_name(folder):
 def test_only_the_public_names_are_offered():
     assert all(callable(getattr(bpmf, name)) for name in bpmf.__all__)
     assert not hasattr(bpmf, "Parameters")
+
+
+def test_an_argument_of_the_wrong_type_raises_input_error(folder):
+    recording = bpmf.load(folder / "sim")
+    run = bpmf.localize(recording, rate=0.1)
+    calls = [
+        bpmf.load,
+        lambda wrong: bpmf.load(folder / "sim", wrong),
+        lambda wrong: bpmf.load(folder / "sim", tags_file=wrong),
+        bpmf.localize,
+        lambda wrong: bpmf.localize(recording, estimator=wrong),
+        lambda wrong: bpmf.evaluate(wrong, run),
+        lambda wrong: bpmf.evaluate(recording, wrong),
+        lambda wrong: bpmf.save(wrong, run, folder / "out"),
+        lambda wrong: bpmf.save(recording, wrong, folder / "out"),
+        lambda wrong: bpmf.save(recording, run, wrong),
+    ]
+    for call in calls:
+        for wrong in (["a"], {"a": 1}, 2.5, np.zeros((3, 3)), "a\0b"):
+            with pytest.raises(bpmf.InputError, match=r"\A.* must be .*\Z"):
+                call(wrong)
+
+
+def test_localizer_needs_neither_ros_nor_the_offline_tools_libraries(tmp_path):
+    code = """
+from bpmf_localization import Localizer
+Localizer("r1", {"A": (0, 0)}).pose(0)
+print(sorted(sys.modules.keys() & {"jinja2", "matplotlib", "rclpy", "rosbags", "serial", "tqdm"}))
+"""
+    assert run_python(code, tmp_path) == "[]\n"

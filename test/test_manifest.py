@@ -46,7 +46,11 @@ def test_every_import_is_declared_even_for_a_headless_robot(folder, tags):
         for entry in ElementTree.parse(ROOT / "package.xml").getroot()
         if entry.tag in ("depend", "exec_depend", *tags) and "condition" not in entry.attrib
     }
-    own = {path.stem for name in ("benchmarks", "test", "tools") for path in ROOT.glob(f"{name}/*")}
+    own = {
+        path.stem
+        for name in ("benchmarks", "test", "test/support", "tools")
+        for path in ROOT.glob(f"{name}/*")
+    }
     modules = set(imported_by(folder)) - {"bpmf_localization", *own, *OPTIONAL}
     missing = {
         module

@@ -18,6 +18,7 @@ COMMANDS = {
     "swarm": "run a simulated swarm over DDS and watch it localize itself",
     "node": "run one robot's bpmf_node",
     "adapter": "turn a ranging driver's messages into ranges for bpmf_node",
+    "live": "localize a UWB kit on a serial port, without ROS",
     "status": "list the robots that are heard, with their positions and diagnoses",
     "simulate": "write a simulated recording",
     "localize": "localize the robots of a recording or log, without ROS",

@@ -5,9 +5,8 @@ import shutil
 import sys
 
 from bpmf_localization.cli.options import add_settings, read_settings
+from bpmf_localization.report.wording import CLEAR_SCREEN
 from bpmf_localization.ros.monitor.settings import MonitorSettings
-
-_CLEAR_SCREEN = "\033[H\033[J"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,4 +30,4 @@ def run(arguments: argparse.Namespace) -> None:
             if not arguments.watch:
                 print(text)
                 return
-            print(_CLEAR_SCREEN + text if sys.stdout.isatty() else f"{text}\n", flush=True)
+            print(CLEAR_SCREEN + text if sys.stdout.isatty() else f"{text}\n", flush=True)

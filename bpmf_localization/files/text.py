@@ -26,7 +26,7 @@ _MARKS = (
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _CONTROL = re.compile("[\x01-\x07\x0e-\x19]")
 _MOST_CONTROL = 0.03  # of the characters: more than a serial line's noise, less than random bytes
-_TERMINAL_NOISE = re.compile("\x1b\\[[0-9;]*[A-Za-z]|[\x00\x1a\ufeff\u200b]")
+TERMINAL_NOISE = re.compile("\x1b\\[[0-9;]*[A-Za-z]|[\x00\x1a\ufeff\u200b]")
 
 # What every word with a foreign character looks like when its code page is the right one.
 # charset-normalizer needs prose: in a table with one Cyrillic or Chinese id, it guesses wrong.
@@ -73,12 +73,17 @@ def read_text_file(
         )
     if data.startswith(_OLD_WORKBOOK):
         raise NotText(f"{path}: this is an .xls or a locked workbook: save it as .xlsx or CSV")
+    return as_text_file(path, data, encoding)
+
+
+def as_text_file(path: Path, data: bytes, encoding: str = "") -> TextFile:
+    """`path` names the bytes in messages."""
     text, guessed = _decode(data, encoding, path)
     if len(_CONTROL.findall(text, 0, 4096)) > _MOST_CONTROL * min(len(text), 4096):
         raise NotText(f"{path}: this is not a text file")
     if "\r" in text:
         text = re.sub("\r\r?\n|\r", "\n", text)
-    return TextFile(path, _TERMINAL_NOISE.sub("", text), guessed)
+    return TextFile(path, TERMINAL_NOISE.sub("", text), guessed)
 
 
 def _member(folder: Path, stem: str) -> Path:

@@ -30,7 +30,7 @@ class InputOptions(Settings):
     tag_id: str = declare("", f"id of the robot in a log that names none; otherwise {DEFAULT_TAG}")
     line_rate: float = declare(
         0.0,
-        "lines a second of a log without times; a serial log otherwise gets 10",
+        "lines a second of a log without times; a serial log otherwise gets its kit's usual rate",
         unit="Hz",
         bounds=(0, 1e4),
     )

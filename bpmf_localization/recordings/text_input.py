@@ -7,17 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from bpmf_localization.drivers import kits
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.ids import id_array, id_key
 from bpmf_localization.files.layout import without_comment
 from bpmf_localization.files.notes import Notes, listed, quoted
 from bpmf_localization.files.text import MAX_TEXT_BYTES, NotText, TextFile, read_text_file
-from bpmf_localization.recordings.logs.arduino import is_arduino_log, read_arduino
-from bpmf_localization.recordings.logs.dwm1001 import (
-    holds_only_positions,
-    is_dwm1001_log,
-    read_dwm1001,
-)
+from bpmf_localization.recordings.logs.kit_log import read_kit_log
 from bpmf_localization.recordings.logs.pattern import pattern_table
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.range_columns import AnchorNames, undecorated
@@ -34,11 +30,11 @@ def read_text_input(
     if options.pattern:
         return read_ranges(pattern_table(file, anchors, options, notes), anchors, options, target)
     head = "\n".join(map(without_comment, file.text[:200_000].split("\n")))
-    if is_dwm1001_log(head):
-        return read_dwm1001(file, options, notes)
-    if is_arduino_log(head):
-        return read_arduino(file, anchors, options, notes, target)
-    if holds_only_positions(head):
+    kit = kits.recognize(head)
+    # Its JSON is a table too, for a user who names the columns.
+    if kit and not (kit is kits.DWM3001 and (options.time_column or options.range_column)):
+        return read_kit_log(file, kit, anchors, options, notes, target)
+    if kits.DWM1001_POSITION.search(head):
         raise InputError(
             f"{file.path}: this DWM1001 log holds only positions and no ranges, as from `lep` or "
             "from a listener: record `les` or `lec` on the tag"

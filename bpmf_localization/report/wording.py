@@ -2,6 +2,8 @@
 
 import math
 
+CLEAR_SCREEN = "\033[H\033[J"
+
 
 def label(id: str, length: int = 24) -> str:
     """An id that is fit to show: short, and with no character that steers the text around it."""

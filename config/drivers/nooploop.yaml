@@ -1,6 +1,10 @@
-# Nooploop LinkTrack, with node frame 2 or 3 or tag frame 0: github.com/nooploop-dev/nlink_parser.
+# Nooploop LinkTrack, with node frame 2, 3 or 5, or tag frame 0: github.com/nooploop-dev/nlink_parser.
 # Ports to ROS 2 name the package differently, hence the *.
-type: ["*/msg/LinktrackNodeframe2", "*/msg/LinktrackNodeframe3", "*/msg/LinktrackTagframe0"]
+type:
+  - "*/msg/LinktrackNodeframe2"
+  - "*/msg/LinktrackNodeframe3"
+  - "*/msg/LinktrackNodeframe5"
+  - "*/msg/LinktrackTagframe0"
 range: nodes[].dis
 # A number is unique only within a role, so the ids are N0, A0, T0 and so on.
 from: "{role}{id}"

@@ -3,6 +3,8 @@ definitions:
   nlink_parser/msg/LinktrackNode2: "uint8 role\nuint8 id\nfloat32 dis\nfloat32 rx_rssi"
   nlink_parser/msg/LinktrackNodeframe2: "uint8 role\nuint8 id\nfloat32[3] pos_3d\nLinktrackNode2[] nodes"
   nlink_parser/msg/LinktrackNodeframe3: "uint8 role\nuint8 id\nuint32 local_time\nLinktrackNode2[] nodes"
+  nlink_parser/msg/LinktrackNode5: "uint8 role\nuint32 id\nfloat32 dis"
+  nlink_parser/msg/LinktrackNodeframe5: "uint8 role\nuint32 id\nLinktrackNode5[] nodes"
   nlink_parser/msg/LinktrackTagframe0: "uint8 role\nuint8 id\nfloat32[8] dis_arr"
   isas_msgs/msg/RTLSRange: "uint16 id\nfloat32 range\nuint8 ra"
   isas_msgs/msg/RTLSStick: "uint16 id\nRTLSRange[] ranges"
@@ -42,6 +44,11 @@ cases:
     topic: /nlink_linktrack_nodeframe3
     message: {role: 0, id: 1, nodes: [{role: 0, id: 2, dis: 6.5}]}
     ranges: [[N1, N2, 6.5, 0]]
+  - preset: nooploop
+    type: nlink_parser/msg/LinktrackNodeframe5
+    topic: /nlink_linktrack_nodeframe5
+    message: {role: 0, id: 70000, nodes: [{role: 0, id: 70001, dis: 7.5}]}
+    ranges: [[N70000, N70001, 7.5, 0]]
   - preset: nooploop
     type: nlink_parser/msg/LinktrackTagframe0
     topic: /nlink_linktrack_tagframe0

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,7 @@ _STAMP = re.compile(
 )
 _STRAY_SHARE = 0.02  # an id that is this rare beside the commonest, and seen once, is garbled
 
-Reading = tuple[str, ...]
+Reading = Any  # a tuple whose last field is the last number as it was printed
 
 
 class Line(NamedTuple):
@@ -47,22 +47,31 @@ class Line(NamedTuple):
 
 
 def read_lines(
-    file: TextFile, parse: Callable[[str], Sequence[Reading] | None], notes: Notes
+    file: TextFile,
+    parse: Callable[[str], Sequence[Reading] | None],
+    notes: Notes,
+    round_start: str = "",
 ) -> list[Line]:
-    """The whole lines. `parse` gives no readings for other talk, and None for a garbled line."""
+    """The whole lines. `parse` gives no readings for other talk, and None for a garbled line.
+
+    `round_start` is found in the first line of each update, if an update can span lines.
+    """
     lines: list[Line] = []
-    update, count, last = 0, 0, file.text.count("\n") + 1
+    round_start = round_start if re.search(round_start, file.text) else ""
+    update, count, last = -1, 0, file.text.count("\n") + 1
     for number, text in enumerate(map(without_comment, lines_of(file.text)), 1):
         readings = parse(text) if len(text) <= MAX_LINE_LENGTH else None
+        update += bool(
+            re.search(round_start, text) if round_start else readings is None or readings
+        )
         if readings is None:
             (notes.drop_cut_line if number == last else notes.drop_garbled)(file.path, number)
         elif readings and number == last and lines and _may_stop_in_a_number(text, lines[-1]):
             notes.drop_cut_line(file.path, number)
         elif readings:
-            lines.append(Line(number, update, _stamp(text), readings))
+            lines.append(Line(number, max(update, 0), _stamp(text), readings))
             if (count := count + len(readings)) > MAX_READINGS:
                 raise InputError(f"{file.path}: more than the limit of {MAX_READINGS:,} ranges")
-        update += readings is None or bool(readings)
     return lines
 
 
@@ -91,13 +100,17 @@ def stray_ids(lines: list[Line], field: int, anchors: Collection[str]) -> set[in
 
 
 def timed(
-    file: TextFile, lines: list[Line], options: InputOptions, notes: Notes
+    file: TextFile,
+    lines: list[Line],
+    options: InputOptions,
+    notes: Notes,
+    usual_rate: float = DEFAULT_LINE_RATE,
 ) -> tuple[list[Line], Floats]:
     """The lines and their times in seconds: the terminal's, or else from the line rate."""
     forms = Counter(_form(line.stamp) for line in lines)
     usual = max(forms, key=forms.__getitem__, default="")
     if not usual:
-        rate = options.line_rate or DEFAULT_LINE_RATE
+        rate = options.line_rate or usual_rate
         if not options.line_rate:
             notes.warn(
                 f"{file.path}: no times were found on its lines, so {rate:g} lines a second were "

@@ -1,8 +1,11 @@
-"""Any other text log, read as a table through the user's --pattern."""
+"""Any other lines of text, read as a table through the user's --pattern."""
 
 import re
 from collections.abc import Collection
+from itertools import compress
+from pathlib import Path
 
+from bpmf_localization.drivers.kits import UNNAMED_ANCHOR, KitRange, LineParser
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.notes import Notes, quoted
 from bpmf_localization.files.rows import block_of
@@ -10,6 +13,7 @@ from bpmf_localization.files.table import Table
 from bpmf_localization.files.text import TextFile
 from bpmf_localization.recordings.logs import capture
 from bpmf_localization.recordings.options import InputOptions
+from bpmf_localization.recordings.range_table import read_ranges
 from bpmf_localization.recordings.tables import VOCABULARY, table_options
 
 _FIELD = re.compile(r"\{([\w:.-]+)\}")
@@ -20,24 +24,65 @@ _ID = r"[\w.-]+"
 _START, _END = r"(?<![\w.-])", r"(?![^\s,;|)\]}\"'])"  # so that no field is half of a garbled one
 
 
+class LinePattern:
+    """The user's --pattern. `names` are its fields, which are named like a table's columns."""
+
+    def __init__(self, options: InputOptions) -> None:
+        number = _NUMBER.format(mark="," if options.decimal_mark == "comma" else ".")
+        self.names, self._pattern = _compiled(options.pattern, number)
+        self.roles = [VOCABULARY.heading(name).role for name in self.names]
+        self._forms = [re.compile(_form(role, number, _UNIT + "|nan|")) for role in self.roles]
+
+    def cells(self, line: str) -> list[tuple[str, ...]] | None:
+        """A row for each match, or None if the line is garbled."""
+        text = line if "time" in self.roles else capture.without_stamp(line)
+        # What looks like a terminal's time may be a field of the pattern.
+        matches = list(self._pattern.finditer(text)) or list(self._pattern.finditer(line))
+        found = [tuple(cell.strip() for cell in m.groupdict("").values()) for m in matches]
+        whole = all(all(map(re.Pattern.fullmatch, self._forms, cells)) for cells in found)
+        return found if whole else None
+
+
+def pattern_parser(anchors: Collection[str], options: InputOptions) -> LineParser:
+    """For lines as they arrive, which that dates: a field of times is passed over."""
+    pattern = LinePattern(options)
+    kept = [role != "time" for role in pattern.roles]
+    names, options = list(compress(pattern.names, kept)), options.updated(line_rate=1)
+
+    def ranges_in(rows: list[tuple[str, ...]]) -> list[KitRange]:
+        block = block_of([(1, list(compress(cells, kept))) for cells in rows], len(names))
+        table = Table(
+            TextFile(Path("--pattern"), ""), names, [block], table_options(options), Notes()
+        )
+        ranges = read_ranges(table, anchors, options, UNNAMED_ANCHOR).ranges
+        return list(map(KitRange, ranges.from_id, ranges.to_id, ranges.distance.tolist()))
+
+    def parse(line: str) -> list[KitRange] | None:
+        if not (rows := pattern.cells(line)):
+            return None if rows is None else []
+        try:
+            return ranges_in(rows)
+        except InputError:
+            return None
+
+    if not names:
+        raise InputError("--pattern needs a field for the range, such as {range}")
+    ranges_in([("1",) * len(kept)])  # refuses fields that make no range
+    return parse
+
+
 def pattern_table(
     file: TextFile, anchors: Collection[str], options: InputOptions, notes: Notes
 ) -> Table:
     """A column for each field and a row for each match, with the terminal's time by default."""
-    number = _NUMBER.format(mark="," if options.decimal_mark == "comma" else ".")
-    names, pattern = _compiled(options.pattern, number)
-    roles = [VOCABULARY.heading(name).role for name in names]
-    forms = [re.compile(_form(role, number, _UNIT + "|nan|")) for role in roles]
+    pattern = LinePattern(options)
+    names, roles = pattern.names, pattern.roles
 
-    def readings(line: str) -> list[capture.Reading] | None:
-        text = line if "time" in roles else capture.without_stamp(line)
-        # What looks like a terminal's time may be a field of the pattern.
-        matches = list(pattern.finditer(text)) or list(pattern.finditer(line))
-        found = [tuple(cell.strip() for cell in m.groupdict("").values()) for m in matches]
-        if line.strip() and not found:
+    def readings(line: str) -> list[tuple[str, ...]] | None:
+        found = pattern.cells(line)
+        if line.strip() and found == []:
             notes.drop("line does not fit the pattern")
-        whole = all(all(map(re.Pattern.fullmatch, forms, cells)) for cells in found)
-        return found if whole else None
+        return found
 
     lines = capture.read_lines(file, readings, notes)
     if not lines:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from bpmf_localization.errors import InputError
+from bpmf_localization.ros.adapter.settings import SERIAL
 
 ARGUMENTS = {  # name: default, description. An empty one leaves the value to params_file.
     "namespace": ("", "of the robot's nodes, topics and frames"),
@@ -11,8 +12,11 @@ ARGUMENTS = {  # name: default, description. An empty one leaves the value to pa
     "anchors_file": ("", "table of id, x, y, z for anchors that broadcast nothing"),
     "params_file": ("", "ROS parameter file; by default config/robot.yaml"),
     "estimator": ("", "robust (the default) or bpmf"),
-    "driver": ("", "starts range_adapter with this preset or mapping file"),
+    "driver": ("", "starts range_adapter with this preset or mapping file, or serial"),
     "driver_topic": ("", "the driver's topic, if it is not the one in the mapping"),
+    "port": ("", "with driver:=serial, the kit's port, such as /dev/ttyACM0"),
+    "baud": ("", "with driver:=serial, if it is not 115200"),
+    "pattern": ("", "with driver:=serial, a line's form, for a kit that is not recognized"),
     "odom_topic": ("odom", "the robot's nav_msgs/Odometry, if it has any"),
     "ranges_topic": ("/ranges", "a name without a slash gives each robot its own"),
     "beliefs_topic": ("/beliefs", "shared by all robots that can range each other"),
@@ -47,7 +51,15 @@ def plan_robot(arguments: Mapping[str, str]) -> list[PlannedNode]:
     parameters = common | given(anchors_file="anchors_file", estimator="estimator")
     parameters |= switch("managed")
     nodes = [PlannedNode("bpmf_node", parameters, topics)]
-    if arguments["driver"]:
+    if arguments["driver"] == SERIAL:
+        if not arguments["port"]:
+            raise InputError("driver:=serial needs the kit's port, as in port:=/dev/ttyACM0")
+        parameters = common | given(mapping="driver", port="port", baud="baud")
+        parameters |= given(pattern="pattern", anchors_file="anchors_file")
+        nodes.append(PlannedNode("range_adapter", parameters, topics[:2]))
+    elif arguments["port"]:
+        raise InputError("port needs driver:=serial")
+    elif arguments["driver"]:
         parameters = common | given(mapping="driver", topic="driver_topic")
         nodes.append(PlannedNode("range_adapter", parameters, [ranges]))
     return nodes

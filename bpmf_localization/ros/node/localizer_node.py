@@ -3,17 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bpmf_localization.parameters import Parameters
+from bpmf_localization.parameters import Parameters, refuse_offline_estimator
+from bpmf_localization.recordings.radios import Radios, read_radios
 from bpmf_localization.ros.node.beacon import Beacon
 from bpmf_localization.ros.node.lifecycle import ManagedNode
-from bpmf_localization.ros.node.radios import read_radios
 from bpmf_localization.ros.node.robot import Robot
-from bpmf_localization.ros.node.settings import (
-    CHANGEABLE,
-    OFFLINE_ONLY,
-    NodeSettings,
-    refuse_offline_estimator,
-)
+from bpmf_localization.ros.node.settings import CHANGEABLE, OFFLINE_ONLY, NodeSettings
 from bpmf_localization.ros.node.shared_topics import SharedTopics
 from bpmf_localization.ros.parameters import declare_settings, on_change, refuse_undeclared
 from bpmf_localization.ros.runtime import run_nodes
@@ -48,7 +43,7 @@ class LocalizerNode(ManagedNode):
         if settings.anchor_position:
             self._beacon = Beacon(self, settings, parameters.rate)
         else:
-            radios = read_radios(self, parameters)
+            radios = self._read_radios(parameters)
             self._robot = Robot(self, parameters, settings, radios, self._shared)
         on_change(self, CHANGEABLE, self._apply)
         if settings.managed:
@@ -56,11 +51,14 @@ class LocalizerNode(ManagedNode):
 
     def configure(self) -> None:
         if robot := self._robot:
-            robot.restart(read_radios(self, robot.parameters))
+            robot.restart(self._read_radios(robot.parameters))
 
     def destroy_node(self) -> None:
         self._shared.leave(self)
         super().destroy_node()
+
+    def _read_radios(self, parameters: Parameters) -> Radios:
+        return read_radios(parameters.anchors_file, parameters.tags_file, self.get_logger().warning)
 
     def _apply(self, changes: Mapping[str, Any]) -> None:
         """All of them or, with an InputError, none."""
@@ -70,7 +68,7 @@ class LocalizerNode(ManagedNode):
             settings = robot.settings.updated(**for_node)
             parameters = robot.parameters.updated(**others)
             if "anchors_file" in changes:  # even by the same name: the file may be new
-                robot.set_anchors(read_radios(self, parameters).anchors)
+                robot.set_anchors(self._read_radios(parameters).anchors)
             robot.retune(parameters, settings)
 
 

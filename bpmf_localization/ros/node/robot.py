@@ -16,13 +16,13 @@ from bpmf_localization.protocol.poses import heading_of
 from bpmf_localization.protocol.status import status_of
 from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.anchors import AnchorsFile
+from bpmf_localization.recordings.radios import Radios
 from bpmf_localization.ros.node import condition
 from bpmf_localization.ros.node.diagnostics import Diagnostics
 from bpmf_localization.ros.node.inputs import RobotInputs
 from bpmf_localization.ros.node.lifecycle import ManagedNode
 from bpmf_localization.ros.node.map_to_odom import MapToOdom, Obstacle, pose_in_odom
 from bpmf_localization.ros.node.outputs import Outputs
-from bpmf_localization.ros.node.radios import Radios
 from bpmf_localization.ros.node.readiness import is_ready
 from bpmf_localization.ros.node.settings import NodeSettings
 from bpmf_localization.ros.node.shared_topics import SharedTopics

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bpmf_localization.errors import InputError
-from bpmf_localization.parameters import Parameters, Settings, declare
+from bpmf_localization.parameters import Settings, declare
 from bpmf_localization.protocol import drops
 
 OFFLINE_ONLY = ("leave_after",)  # of the Parameters
@@ -59,12 +59,4 @@ class NodeSettings(Settings):
             map_frame=self.map_frame.lstrip("/"),
             odom_frame=(self.odom_frame or f"{namespace}/odom").lstrip("/"),
             base_frame=self.base_frame.lstrip("/"),
-        )
-
-
-def refuse_offline_estimator(parameters: Parameters) -> None:
-    """The baselines send more than a GaussianBelief holds."""
-    if parameters.estimator not in ("robust", "bpmf"):
-        raise InputError(
-            f"estimator must be robust or bpmf in a node: {parameters.estimator} runs only offline"
         )

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bpmf_localization.errors import InputError
-from bpmf_localization.parameters import Parameters, Settings, declare
-from bpmf_localization.ros.node.settings import refuse_offline_estimator
+from bpmf_localization.parameters import Parameters, Settings, declare, refuse_offline_estimator
 
 MAX_PROCESSES = 100  # a ROS domain has room for 119 on one machine
 MAX_NODES = 1000

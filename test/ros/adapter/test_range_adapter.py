@@ -14,7 +14,7 @@ from sensor_msgs.msg import Range
 from std_msgs.msg import Float64
 
 from bpmf_localization.msg import RangeMeasurement
-from bpmf_localization.ros.adapter import range_adapter
+from bpmf_localization.ros.adapter import driver_topics
 from bpmf_localization.ros.adapter.range_adapter import RangeAdapter
 from bpmf_localization.ros.parameters import as_overrides
 
@@ -56,7 +56,8 @@ def test_every_preset_translates_messages_of_its_drivers_shape(ros, shapes, tmp_
     senders = []
     for case in PRESETS["cases"]:
         values = dict(case["message"])
-        for name, part in (("nodes", shapes.LinktrackNode2), ("ranges", shapes.RTLSRange)):
+        node = shapes.LinktrackNode5 if case["type"].endswith("5") else shapes.LinktrackNode2
+        for name, part in (("nodes", node), ("ranges", shapes.RTLSRange)):
             if name in values:
                 values[name] = [part(**element) for element in values[name]]
         kind = kinds[case["type"].split("/")[-1]]
@@ -118,11 +119,11 @@ def test_a_wrong_field_is_reported_and_the_node_lives(ros, tmp_path):
     status = wait_for_warning(
         ros, "no field 'distance', only data", meanwhile=lambda: publisher.publish(Float64())
     )
-    assert int({v.key: v.value for v in status.values}[f"dropped: {range_adapter.MISMATCHED}"]) > 0
+    assert int({v.key: v.value for v in status.values}[f"dropped: {driver_topics.MISMATCHED}"]) > 0
 
 
 def test_a_driver_on_another_topic_is_pointed_out(ros, monkeypatch):
-    monkeypatch.setattr(range_adapter, "_PATIENCE", 0.0)
+    monkeypatch.setattr(driver_topics, "_PATIENCE", 0.0)
     adapter(ros, namespace="r1", mapping="range")
     ros.publisher(Range, "/uwb")
     for merely_awaited in ("/sonar", "/r1/range/a1"):
@@ -131,7 +132,7 @@ def test_a_driver_on_another_topic_is_pointed_out(ros, monkeypatch):
 
 
 def test_a_silent_driver_is_pointed_out(ros, monkeypatch):
-    monkeypatch.setattr(range_adapter, "_PATIENCE", 0.0)
+    monkeypatch.setattr(driver_topics, "_PATIENCE", 0.0)
     adapter(ros, mapping="range")
     ros.publisher(Range, "/range/a1")
     wait_for_warning(ros, "Nothing arrives on /range/a1")

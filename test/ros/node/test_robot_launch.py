@@ -1,8 +1,11 @@
 import importlib.util
 import math
 import shutil
+import time
 
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from fake_kits import Dwm1001, MaUwb
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_msgs.msg import Float64
 
@@ -56,3 +59,30 @@ def test_a_driver_and_an_anchors_file_are_all_that_a_robot_needs(ros, tmp_path, 
         return position and math.dist((position.x, position.y), (3, 2)) < 0.2
 
     ros.wait_for(is_located, meanwhile=measure)
+
+
+@pytest.mark.parametrize("start", [start_as_planned, start_with_ros2_launch])
+@pytest.mark.parametrize("kind", [Dwm1001, MaUwb])
+def test_a_kit_on_a_serial_port_needs_no_other_driver(ros, plug_in, save, start, kind):
+    """A DWM1001's lines carry its anchors. It is plugged in after the start."""
+    kit = plug_in(kind)
+    kit.unplug()
+    given = {} if kind is Dwm1001 else {"id": "T2", "anchors_file": save(kit.anchors_csv())}
+    start(ros, {"namespace": "r1", "driver": "serial", "port": kit.path, "baud": "115200", **given})
+    poses = ros.collect(PoseWithCovarianceStamped, "/r1/pose")
+    reports = ros.collect(DiagnosticArray, "/diagnostics")
+    ros.wait_for(lambda: any("no such port" in each.status[0].message for each in reports))
+    kit.plug_in()
+
+    def is_located():
+        kit.tick(time.monotonic())
+        position = poses and poses[-1].pose.pose.position
+        return position and math.dist((position.x, position.y), kit.position) < 0.2
+
+    ros.wait_for(is_located)
+
+
+@pytest.mark.parametrize("arguments", [{"driver": "serial"}, {"port": "/dev/ttyACM0"}])
+def test_serial_and_port_go_together(arguments):
+    with pytest.raises(InputError, match="needs"):
+        plan_robot(DEFAULTS | arguments)

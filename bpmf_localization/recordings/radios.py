@@ -1,14 +1,12 @@
-"""Where the radios are, by the files that a node's parameters name."""
+"""Where the radios are, by the files that a running robot's parameters name."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from rclpy.node import Node
-
 from bpmf_localization.core.measurements import Tag
 from bpmf_localization.files.notes import Notes
-from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.anchors import AnchorsFile, read_anchors_file
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.tags import read_tags
@@ -19,13 +17,13 @@ class Radios(NamedTuple):
     tags: dict[str, Tag]
 
 
-def read_radios(node: Node, parameters: Parameters) -> Radios:
-    """Raises InputError for a bad file. What is merely odd goes to the node's log."""
+def read_radios(anchors_file: str, tags_file: str, warn: Callable[[str], object]) -> Radios:
+    """An empty name is no file. Raises InputError for a bad one, and warns of an odd one."""
     notes, anchors, tags = Notes(), AnchorsFile({}, {}), {}
-    if file := os.path.expanduser(parameters.anchors_file):
+    if file := os.path.expanduser(anchors_file):
         anchors = read_anchors_file(Path(file), InputOptions(), notes)
-    if file := os.path.expanduser(parameters.tags_file):
+    if file := os.path.expanduser(tags_file):
         tags = read_tags(Path(file), anchors.positions, notes=notes)
     for warning in notes.warnings:
-        node.get_logger().warning(warning)
+        warn(warning)
     return Radios(anchors, tags)

@@ -1,0 +1,59 @@
+"""One robot's pose, as `Localizer` and `bpmf live` give it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Floats
+from bpmf_localization.diagnosis.located import is_located
+from bpmf_localization.evaluation.ellipse import Ellipse
+from bpmf_localization.protocol.poses import heading_of, pose_covariance
+from bpmf_localization.protocol.team import PastStep, Team
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """In the anchors' frame, in metres and radians."""
+
+    time: float
+    x: float
+    y: float
+    z: float  # estimated in three dimensions, and otherwise as given
+    yaw: float | None  # None until the heading is known
+    covariance: Floats  # of x and y, and in three dimensions of z too
+    yaw_variance: float
+    located: bool  # False while the position is only a guess, which the covariance covers
+    warnings: tuple[str, ...] = ()  # what is wrong now, and what to do about it
+
+
+def pose_at_step(team: Team, past: PastStep, id: str) -> Pose:
+    estimate, axes = past.estimates.rows([past.rows[id]]), team.parameters.dimensions
+    covariance = np.reshape(pose_covariance(estimate), (6, 6))
+    x, y = estimate.position[0].tolist()
+    z = estimate.or_else("height", team.members[id].height).item()
+    located = bool(is_located(estimate, team.parameters)[0])
+    uncertainty = covariance[:axes, :axes], float(covariance[-1, -1])
+    return Pose(past.step.now, x, y, z, heading_of(estimate), *uncertainty, located)
+
+
+def ellipse_of(pose: Pose) -> Ellipse:
+    """As seen from above."""
+    (var_x, cov_xy), (_, var_y) = pose.covariance[:2, :2].tolist()
+    return Ellipse.of(pose.x, pose.y, var_x, cov_xy, var_y, pose.z, 0.0)
+
+
+def pose_between(before: Pose, after: Pose, time: float) -> Pose:
+    """A pose that is not located lies on no line, so the vaguer of the two then serves."""
+    vaguer = max(before, after, key=lambda pose: (not pose.located, pose.covariance.trace()))
+    if not vaguer.located:
+        return replace(vaguer, time=time)
+    share = (time - before.time) / (after.time - before.time)
+    start, end = ((pose.x, pose.y, pose.z) for pose in (before, after))
+    x, y, z = (a + share * (b - a) for a, b in zip(start, end, strict=True))
+    yaw, yaw_variance = None, UNKNOWN_HEADING_VARIANCE
+    if before.yaw is not None and after.yaw is not None:
+        turn = math.remainder(after.yaw - before.yaw, math.tau)
+        yaw = math.remainder(before.yaw + share * turn, math.tau)
+        yaw_variance = max(before.yaw_variance, after.yaw_variance)
+    return Pose(time, x, y, z, yaw, vaguer.covariance, yaw_variance, located=True)
