@@ -50,10 +50,19 @@ def run(arguments: argparse.Namespace) -> None:
     live = LiveRun(arguments.port, parameters, settings, options)
     recorder = Recorder() if arguments.out else None
     terminal = Terminal(arguments.json, spatial=parameters.dimensions == 3)
-    with open_output(arguments, FILE_NAMES) if arguments.out else nullcontext() as staging:
-        live.run(terminal, with_window=wants_window(arguments), recorder=recorder)
+    output = open_output(arguments, FILE_NAMES) if arguments.out else nullcontext()
+    failure = None
+    with live.ending_on_signals(), output as staging:
+        try:
+            live.run(terminal, with_window=wants_window(arguments), recorder=recorder)
+        except Exception as error:
+            if not recorder:
+                raise
+            failure = error  # which must not cost the ranges so far
         if staging and recorder:
             write_recording(recording := live.recording(recorder), staging)
+    if failure:
+        raise failure
 
     lines = [f"warning: {text}" for text in live.notes.warnings]
     lines += [f"dropped {count}: {reason}" for reason, count in live.notes.dropped.most_common()]

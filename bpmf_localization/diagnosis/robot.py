@@ -193,8 +193,8 @@ def _check_ranges_arrive(
         )
     else:
         remedy = (
-            "Check that the radio's driver runs. In ROS, it or range_adapter must be in the same "
-            "domain, and /ranges must be remapped to its topic."
+            "Check that the radio's driver runs. In ROS, check that it or range_adapter is in the "
+            "same domain, and that /ranges is remapped to its topic."
         )
     silence = f"No ranges have arrived for {status.seconds_without_range:.0f} s."
     yield Advice("no_ranges", f"{silence} {remedy}")

@@ -45,7 +45,7 @@ class LiveRun:
 
     def run(self, terminal: Terminal, *, with_window: bool, recorder: Recorder | None) -> None:
         """Until the duration or the input ends, or Ctrl-C. Raises InputError if no range came."""
-        with self._ending_on_signals(), closing(self._open()) as source:
+        with closing(self._open()) as source:
             self._window = self._open_window() if with_window else None
             start = ranged_at = None
             for batch in source.batches():
@@ -93,8 +93,8 @@ class LiveRun:
             self._window.refresh()
 
     @contextmanager
-    def _ending_on_signals(self) -> Iterator[None]:
-        """Ctrl-C, `kill` and a closed terminal end the run as its duration does."""
+    def ending_on_signals(self) -> Iterator[None]:
+        """Ctrl-C, `kill` and a closed terminal end the run as its duration does, and no more."""
         with ExitStack() as handlers:
             for name in ("SIGINT", "SIGTERM", "SIGHUP"):
                 number = getattr(signal, name, signal.SIGINT)

@@ -10,13 +10,13 @@ from bpmf_localization.drivers import kits
 from bpmf_localization.errors import InputError
 from bpmf_localization.live.line_reader import LineReader
 from bpmf_localization.live.port import Port
+from bpmf_localization.live.stall_watch import StallWatch
 
 WRONG_BAUD = "baud"
+LONGEST_REST = 1.0  # s between two polls, beyond which the bytes that waited are of unknown age
+PATIENCE = 6.0  # s without a range before that is a problem; waking takes three
 
 _RETRY_PERIOD = 0.5  # s between two attempts to open the port
-_STALL = 1.0  # s between two polls, after which the bytes that waited are of unknown age
-_DRAINING = 0.1  # s that they may take to come
-_PATIENCE = 6.0  # s without a range before that is a problem; waking takes three
 _FIRST_LISTENING = 1.3  # s
 _SLOWEST_ROUND = 12.0  # s; a DWM1001 at rest may range only every 10 s
 _PROMPT = b"dwm>"
@@ -32,13 +32,14 @@ class SerialKit:
         self._name, self._baud, self.reader = name, baud, reader
         self._port: Port | None = None
         self._absence = ""  # why there is no port
-        self._retry_at = self._draining_until = -math.inf
+        self._retry_at = -math.inf
 
     def open(self, now: float) -> None:
         """Raises InputError. `poll` opens the port too, and waits for one that fails."""
         self._port = Port(self._name, self._baud)
         self.reader.restart()
-        self._polled_at = self._ranged_at = now
+        self._ranged_at, self._stalls = now, StallWatch(LONGEST_REST)
+        self._stalls.look(now)
         self._tail, self._has_shell, self._has_started_ranging = b"", False, False
         self._bytes = self._junk_bytes = 0
         self._junk_span = math.inf, -math.inf  # the times of the first and the latest
@@ -78,7 +79,7 @@ class SerialKit:
                 f"{self._name}: what arrives at {self._baud} baud is not text. Set the kit's baud "
                 "rate with --baud (in ROS, baud): 115200, 9600, 57600 and 921600 are usual.",
             )
-        if patient and now - self._ranged_at < _PATIENCE:
+        if patient and now - self._ranged_at < PATIENCE:
             return None
         if self._has_shell and not self.reader.kit:
             reason = (
@@ -95,11 +96,9 @@ class SerialKit:
     def _exchange(self, port: Port, now: float) -> list[Range]:
         data = port.read()
         self._look_at(data, now)
-        if now - self._polled_at > _STALL:
-            self._draining_until = now + _DRAINING
+        if self._stalls.look(now):
             self._wake_at = max(self._wake_at, now + _FIRST_LISTENING)
-        self._polled_at = now
-        if now < self._draining_until and data:
+        if data and self._stalls.is_backlog(now):
             self.reader.skip_to_next_line()
             return []
         if ranges := self.reader.feed(now, data):

@@ -18,7 +18,8 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.files.notes import Notes
 from bpmf_localization.files.text import MAX_TEXT_BYTES, as_text_file
 from bpmf_localization.live.line_reader import LineReader
-from bpmf_localization.live.serial_kit import WRONG_BAUD, SerialKit
+from bpmf_localization.live.serial_kit import LONGEST_REST, PATIENCE, WRONG_BAUD, SerialKit
+from bpmf_localization.live.stall_watch import StallWatch
 from bpmf_localization.recordings.logs.capture import DEFAULT_LINE_RATE
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.text_input import read_text_input
@@ -27,7 +28,6 @@ _POLL_PERIOD = 0.01  # s
 _STANDARD_INPUT = "standard input"
 # A saved log ends within this many seconds of its start, or brings more bytes than any kit could.
 _SAVED_WITHIN, _SAVED_BYTES = 0.5, 200_000
-_PATIENCE = 6.0  # s without a range before that is a problem
 _EPOCH = time.time() - time.monotonic()
 
 
@@ -100,8 +100,13 @@ class PipeSource:
                 first.append(chunk)
         for arrival, data in (*self._spread(*first[0]), *first[1:]):
             yield self._batch(arrival, data)
+        stalls = StallWatch(LONGEST_REST)
         while (chunk := self._next_chunk()) is None or chunk[1]:
-            yield self._batch(*(chunk or (_now(), b"")))
+            stalls.look(now := _now())
+            if chunk and stalls.is_backlog(chunk[0]):
+                self._reader.skip_to_next_line()
+            else:
+                yield self._batch(*(chunk or (now, b"")))
 
     def why_no_ranges(self) -> str:
         return f"{self.name}: {self._reader.why_no_ranges() or 'no lines arrive.'}"
@@ -124,7 +129,7 @@ class PipeSource:
     def _batch(self, now: float, data: bytes) -> Batch:
         if ranges := self._reader.feed(now, data):
             self._ranged_at = now
-        silent = now - self._ranged_at > _PATIENCE
+        silent = now - self._ranged_at > PATIENCE
         problem = Advice("no_ranges", self.why_no_ranges()) if silent else None
         return Batch(now, ranges, self._reader.anchors, problem)
 

@@ -15,6 +15,7 @@ from fake_kits import HEIGHT, KITS, Dwm1001, HomeMade, MaUwb, Trek1000
 
 import bpmf_localization as bpmf
 from bpmf_localization.cli.main import main
+from bpmf_localization.live.terminal import Terminal
 
 
 class Live:
@@ -163,3 +164,16 @@ def test_a_saved_walk_among_unplaced_anchors_gives_a_recording_for_the_survey(
     assert main(["survey", str(tmp_path / "run"), "--out", str(tmp_path / "site")]) == 0
     found = bpmf.load(tmp_path / "run", tmp_path / "site" / "anchors.csv").anchors
     assert math.dist(found["1A2B"], found["77F0"]) == pytest.approx(math.hypot(5, 4), abs=0.2)
+
+
+def test_a_failure_in_the_middle_of_a_run_keeps_the_recording(plug_in, save, tmp_path, monkeypatch):
+    def fail(*_):
+        raise FloatingPointError
+
+    kit = plug_in(Dwm1001)
+    monkeypatch.setattr(Terminal, "show", fail)
+    with save("".join(f"{kit.next_round()[0]}\n" for _ in range(5))).open() as log:
+        monkeypatch.setattr(sys, "stdin", log)
+        with pytest.raises(FloatingPointError):
+            main(["live", "-", "--headless", "--out", str(tmp_path / "run")])
+    assert len(bpmf.load(tmp_path / "run").ranges.time) == 8

@@ -71,7 +71,7 @@ class BagOdometry:
 
     def warn_of_unused(self, pairs: Pairs) -> None:
         """Name the topics that the user may have meant, unless a warning already does."""
-        told = " ".join(self._notes.warnings)
+        told = set(re.findall(r"/[\w/]+", " ".join(self._notes.warnings)))
         others = [topic for topic in self._topics if topic not in pairs and topic not in told]
         others = [topic for topic in others if self._bag.types[topic] == poses.ODOMETRY_TYPE]
         if others := [

@@ -13,13 +13,16 @@ from bpmf_localization.drivers.fields import Mismatch
 from bpmf_localization.drivers.mapping import read_mapping
 from bpmf_localization.drivers.translator import Translator
 from bpmf_localization.files.notes import listed
+from bpmf_localization.live.stall_watch import StallWatch
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.adapter.settings import AdapterSettings
 
 MAX_TOPICS = 2000
 MISMATCHED = "message does not fit the mapping"
+STALLED = "message waited through a stall"
 
 _PATIENCE = 5.0  # s of silence before it is a problem; discovery takes up to 3.5 s
+_LONGEST_REST = 1.2  # s between two calls of `look_around`
 _DEPTH = 256
 
 Publish = Callable[[Sequence[tuple[str, str, float, float]]], None]  # the ends, range and variance
@@ -39,6 +42,7 @@ class DriverTopics:
         self._missing_types: set[str] = set()
         self._mismatch, self._mismatched_at = "", 0.0
         self._heard_at = time.monotonic()
+        self._stalls = StallWatch(_LONGEST_REST)
 
     @property
     def dropped(self) -> Counter[str]:
@@ -51,7 +55,8 @@ class DriverTopics:
         """The subscriptions end with the node."""
 
     def look_around(self) -> None:
-        """Call it before each report."""
+        """Call it twice a second."""
+        self._stalls.look(time.monotonic())
         self._elsewhere = []
         for topic, types in self._node.get_topic_names_and_types():
             if topic in self._topics or topic == self._output:
@@ -82,6 +87,10 @@ class DriverTopics:
         self, topic: str, type_name: str, named: dict[str, str], kind: type, data: bytes
     ) -> None:
         now = self._heard_at = time.monotonic()
+        self._stalls.look(now)
+        if self._stalls.is_backlog(now):  # which would be stamped as fresh
+            self.dropped[STALLED] += 1
+            return
         try:
             message = deserialize_message(data, kind)
             readings = self._translator.translate(now, topic, type_name, named, message)

@@ -47,7 +47,7 @@ class SerialDriver:
         self._kit.close()
 
     def look_around(self) -> None:
-        """Call it before each report. The anchors broadcast through it, unless a file has them."""
+        """Call it twice a second. The anchors broadcast through it, unless a file has them."""
         for id, (x, y, z) in {} if self._given.positions else self._reader.anchors.items():
             belief = GaussianBelief(id=id, x=x, y=y, z=z)  # with no frame, which any robot takes
             belief.header.stamp = self._node.get_clock().now().to_msg()

@@ -95,10 +95,12 @@ class Robot:
         self._step_is_open = False
 
     def _read_inputs(self) -> None:
-        base, driven = self._inputs.odometry.base, self._member.odometer.total
+        odometry, driven = self._inputs.odometry, self._member.odometer.total
+        before = odometry.base
         prior = self._inputs.read()
-        if base not in ("", self._inputs.odometry.base) and abs(driven.displacement) > _STANDING:
-            self._search_anew("TF has named another base frame")
+        has_new_axes = before and odometry.base not in (before, odometry.topic_child)
+        if has_new_axes and abs(driven.displacement) > _STANDING:
+            self._search_anew(f"TF now has the base frame {odometry.base!r}")
         elif prior:
             self._initial_heading = InitialHeading(prior, driven)
 

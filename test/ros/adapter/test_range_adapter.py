@@ -1,6 +1,8 @@
 import importlib
 import os
+import signal
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -158,3 +160,30 @@ def test_a_bad_mapping_ends_in_one_line(ros):
     assert process.wait() == 2
     (line,) = process.output.splitlines()
     assert "no preset 'nooplop'" in line
+
+
+def test_what_waited_through_a_stall_of_the_adapter_is_not_passed_on_as_fresh(ros):
+    process = ros.start("adapter.range_adapter", mapping="float64", id="r1")
+    driver, ranges = (
+        ros.publisher(Float64, "/distance/a1"),
+        ros.collect(RangeMeasurement, "/ranges"),
+    )
+
+    def wait_for_range(distance):
+        ros.wait_for(
+            lambda: ranges and ranges[-1].range == distance,
+            meanwhile=lambda: driver.publish(Float64(data=distance)),
+        )
+
+    wait_for_range(1.0)
+    process.popen.send_signal(signal.SIGSTOP)
+    try:
+        os.waitpid(process.popen.pid, os.WUNTRACED)
+        end = time.monotonic() + 2
+        ros.wait_for(
+            lambda: time.monotonic() > end, meanwhile=lambda: driver.publish(Float64(data=2.0))
+        )
+    finally:
+        process.popen.send_signal(signal.SIGCONT)
+    wait_for_range(3.0)
+    assert {message.range for message in ranges} == {1.0, 3.0}
