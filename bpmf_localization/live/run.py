@@ -30,12 +30,8 @@ class LiveRun:
     def __init__(
         self, port: str, parameters: Parameters, settings: LiveSettings, options: InputOptions
     ) -> None:
-        self._port, self._parameters, self._settings, self._options = (
-            port,
-            parameters,
-            settings,
-            options,
-        )
+        self._port, self._parameters = port, parameters
+        self._settings, self._options = settings, options
         self.notes = Notes()  # what is left to tell at the end
         self._radios = read_radios(parameters.anchors_file, parameters.tags_file, self.notes.warn)
         self._reader = LineReader(self._radios.anchors.positions, options)
@@ -94,7 +90,7 @@ class LiveRun:
 
     @contextmanager
     def ending_on_signals(self) -> Iterator[None]:
-        """Ctrl-C, `kill` and a closed terminal end the run as its duration does, and no more."""
+        """Ctrl-C, `kill` and a closed terminal only end the run, as its duration does."""
         with ExitStack() as handlers:
             for name in ("SIGINT", "SIGTERM", "SIGHUP"):
                 number = getattr(signal, name, signal.SIGINT)
@@ -105,7 +101,7 @@ class LiveRun:
 
     @contextmanager
     def _ending_without_reader(self) -> Iterator[None]:
-        """So does an output that nobody reads any more, as in `| head`."""
+        """An output that nobody reads any more, as in `| head`, ends the run too."""
         try:
             yield
         except OSError:

@@ -1,6 +1,7 @@
 """A kit on a serial port: it is woken if it is silent, and waited for if it is unplugged."""
 
 import math
+import os
 import re
 from collections.abc import Iterator
 
@@ -58,7 +59,8 @@ class SerialKit:
             try:
                 self.open(now)
             except InputError as error:
-                self._absence = self._absence or f"{error}. Waiting for it."
+                if not self._absence or os.path.exists(self._name):
+                    self._absence = f"{error}. Waiting for it."
         try:
             return self._exchange(self._port, now) if self._port else []
         except OSError:
@@ -105,12 +107,8 @@ class SerialKit:
             self._ranged_at = now
         if self.reader.understood_at == now:
             self._waking, self._wake_at = self._wake_up(), now + _SLOWEST_ROUND
-        wakes = not self.reader.has_pattern and self.reader.kit in (
-            None,
-            kits.DWM1001,
-            kits.DWM3001,
-        )
-        if wakes and now >= self._wake_at:
+        may_be_asleep = self.reader.kit in (None, kits.DWM1001, kits.DWM3001)
+        if may_be_asleep and not self.reader.has_pattern and now >= self._wake_at:
             command, listening = next(self._waking)
             self._wake_at = now + listening
             port.write(command)

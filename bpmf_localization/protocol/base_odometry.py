@@ -9,7 +9,6 @@ from bpmf_localization.protocol.frame_tree import FrameTree, Transform
 from bpmf_localization.protocol.odometer import Pace
 from bpmf_localization.protocol.odometry_tracker import OdometryReading
 
-BASE_LINK = "base_link"
 _NO_TWIST = Speeds(math.nan)
 
 
@@ -28,7 +27,8 @@ class BaseOdometry:
     """Give it both sources in their order of arrival. It answers with readings of one at a time.
 
     An empty `base_frame` means the robot's base_link if TF has it, or else the topic's child frame.
-    The base_link that is the robot's is named like its odometry's frames or its namespace.
+    With no topic either, it is base_footprint. The robot's own frames are those with the prefix of
+    its odometry's frames or of its namespace.
     """
 
     def __init__(
@@ -69,6 +69,8 @@ class BaseOdometry:
     def hear_transform(
         self, received: float, transform: Transform, static: bool = False
     ) -> OdometryReading | None:
+        if not transform.is_valid:
+            return None
         if self._tree.put(transform, static):
             self._find_frames()
         if transform.child != self._moving_link or not self._moving_link:
@@ -96,10 +98,8 @@ class BaseOdometry:
             angular = to_base(angular)
         self._twist = Speeds(linear[0], angular[2], linear[1], linear[2])
         # If both have paused, TF gets its usual time to resume too.
-        if (
-            self.is_from_tf
-            and received - max(self._tf.heard_at, self._topic_since) <= self._tf.timeout
-        ):
+        waited_for_tf = received - max(self._tf.heard_at, self._topic_since)
+        if self.is_from_tf and waited_for_tf <= self._tf.timeout:
             return None
         self.is_from_tf = False
         return self._reading(received, stamp, pose, self._twist)
@@ -114,7 +114,9 @@ class BaseOdometry:
     def _find_frames(self) -> None:
         tree, child = self._tree, self.topic_child
         prefixes = [name.rpartition("/")[0] for name in (self._odom, child)]
-        names = [f"{prefix}/{BASE_LINK}".lstrip("/") for prefix in (*prefixes, self._namespace)]
+        usual = ["base_link"] if child else ["base_link", "base_footprint"]
+        prefixes.append(self._namespace)
+        names = [f"{prefix}/{name}".lstrip("/") for name in usual for prefix in prefixes]
         known = (name for name in names if self._chain_of(name) or self._mounting_of(name))
         self.base = self._given_base or next(known, child)
 
@@ -134,10 +136,8 @@ class BaseOdometry:
         """The ways up from the topic's child and from `base` to where they meet on the robot."""
         from_child, from_base = self._tree.ancestry(self.topic_child), self._tree.ancestry(base)
         for steps, frame in enumerate(from_child):
+            if steps and frame in (self._map, self._odom, self.topic_frame):
+                break
             if frame in from_base:
                 return from_child[: steps + 1], from_base[: from_base.index(frame) + 1]
-            if {self._map, self._odom, self.topic_frame}.intersection(
-                from_child[steps + 1 : steps + 2]
-            ):
-                break
         return None

@@ -19,6 +19,11 @@ class Transform(NamedTuple):
     child: str
     pose: SpatialPose
 
+    @property
+    def is_valid(self) -> bool:
+        """False for a NaN, which an EKF that has diverged goes on sending."""
+        return math.hypot(*self.pose.position, *self.pose.rotation) < drops.MAX_COORDINATE
+
 
 class FrameTree:
     """Its size is bounded, whatever arrives."""
@@ -29,11 +34,9 @@ class FrameTree:
         self.moving: set[str] = set()  # whose pose has changed; /tf also repeats fixed mountings
 
     def put(self, transform: Transform, static: bool) -> bool:
-        """Returns whether the tree's shape, `static` or `moving` has changed."""
+        """Take a valid transform. Returns whether the shape, `static` or `moving` has changed."""
         _, parent, child, pose = transform
         before = self._latest.get(child)
-        if not math.hypot(*pose.position, *pose.rotation) < drops.MAX_COORDINATE:
-            return False
         if before and before.parent == parent and not (static or child in self.static):
             self._latest[child] = transform
             if starts_moving := child not in self.moving and pose != before.pose:

@@ -78,3 +78,8 @@ def test_a_flood_of_frames_is_bounded_and_spares_the_mountings(monkeypatch):
         tree.put(Transform(0, "map", str(number), ahead(1)), static=False)
     assert sum(len(tree.ancestry(str(number))) > 1 for number in range(100)) < 10
     assert tree.ancestry("lidar") == ["lidar", "base_link"]
+
+
+def test_with_no_topic_and_no_base_link_the_base_is_its_footprint():
+    link = Transform(0, "odom", "base_footprint", ahead(1))
+    assert BaseOdometry("map", "odom").hear_transform(0, link).pose == (1, 0)

@@ -50,6 +50,7 @@ def check_transform(condition: Condition) -> Iterator[Advice]:
 def _check_frames(condition: Condition) -> Iterator[Advice]:
     settings, odometry = condition.settings, condition.odometry
     link = f"{settings.odom_frame!r} to {listed([odometry.base or 'the base'])}"
+    is_elsewhere = odometry.topic_frame not in ("", settings.odom_frame)
     if condition.obstacle is Obstacle.IN_MAP_FRAME:
         yield Advice(
             "odom_frame",
@@ -68,10 +69,7 @@ def _check_frames(condition: Condition) -> Iterator[Advice]:
             f"The transform from {link} has stopped, while the odometry's topic goes on. "
             "Restart the node that publishes it.",
         )
-    elif not (condition.obstacle or odometry.is_in_tf) and odometry.topic_frame not in (
-        "",
-        settings.odom_frame,
-    ):
+    elif is_elsewhere and not (condition.obstacle or odometry.is_in_tf):
         yield Advice(
             "odom_frame",
             f"The odometry is in the frame {listed([odometry.topic_frame])}, but the transform "

@@ -219,6 +219,13 @@ def test_an_ekf_that_stops_holds_the_transform_while_the_topic_carries_the_pose(
     base.run(3).assert_is_placed_rightly()
 
 
+def test_an_ekf_that_has_diverged_is_no_standstill(hall):
+    base = Base(hall).run(15)
+    base.filtered = PlanarPose(math.nan, 0.0)
+    base.run(5).assert_is_warned("to 'r1/base_link' has stopped")
+    assert hall.error < 0.15
+
+
 def test_a_static_odom_to_base_link_is_composed_with_and_is_no_standstill(hall):
     base = Base(hall, ekf=False)
     base.send_transform(ODOM, BASE, CENTRE)
