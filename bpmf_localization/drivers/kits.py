@@ -136,7 +136,7 @@ def _parse_mauwb(line: str) -> list[KitRange] | None:
     if not (found := _MAUWB.search(line)):
         return None if "RANGE=" in line or "range:(" in line else []
     tag, mask, centimetres = f"T{int(found[1])}", int(found[2], 16), found[3].split(",")
-    anchors = found[4].split(",") if found[4] else range(len(centimetres))
+    anchors = found[4].split(",") if found[4] else list(map(str, range(len(centimetres))))
     if len(anchors) != len(centimetres):
         return None
     return [
