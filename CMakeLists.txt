@@ -4,6 +4,7 @@ project(bpmf_localization)
 
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
+find_package(geometry_msgs REQUIRED)
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
@@ -11,8 +12,13 @@ include(tools/drop_missing_includes.cmake)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/GaussianBelief.msg
+  msg/Neighbour.msg
+  msg/Neighbours.msg
   msg/RangeMeasurement.msg
-  DEPENDENCIES std_msgs
+  msg/SharedAntenna.msg
+  msg/SharedMeasurements.msg
+  msg/SharedRange.msg
+  DEPENDENCIES geometry_msgs std_msgs
 )
 
 # ament_python_install_package would collide with the generated package of the same name.

@@ -10,7 +10,9 @@ from bpmf_localization import arguments
 from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation import scoring
 from bpmf_localization.evaluation.estimates_file import read_estimates
+from bpmf_localization.evaluation.relative import in_first_pose, score_relative
 from bpmf_localization.evaluation.scoring import Score
+from bpmf_localization.evaluation.tracks import RelativeTracks, Tracks
 from bpmf_localization.files.output import output_folder
 from bpmf_localization.legacy_output import legacy_files
 from bpmf_localization.offline import run as offline
@@ -38,6 +40,7 @@ def load(
         arguments.optional_path("anchors_file", anchors_file),
         InputOptions().updated(**options),
         tags_file=arguments.optional_path("tags_file", tags_file),
+        require_anchors=False,
     )
 
 
@@ -58,17 +61,25 @@ def localize(
 
 
 def evaluate(
-    recording: Recording, estimates: Run | str | Path, *, interpolate: bool = False
+    recording: Recording, estimates: Run | RelativeTracks | str | Path, *, interpolate: bool = False
 ) -> Score:
-    """Score a run, or an estimates.csv, against the recording's truth.
+    """Score a run, its `relative`, or the file of either, against the recording's truth.
 
     With `interpolate`, for smoothed tracks, positions are taken between two estimates.
     """
     _check_recording(recording)
+    tracks: Tracks
     if isinstance(estimates, Run):
-        tracks = estimates.tracks
+        tracks, recording = (
+            estimates.tracks,
+            in_first_pose(recording, estimates.parameters.reference),
+        )
+    elif isinstance(estimates, RelativeTracks):
+        tracks = estimates
     else:
         tracks = read_estimates(arguments.path("estimates", estimates, f"{_RUN}, or a path"))
+    if isinstance(tracks, RelativeTracks):
+        return score_relative(recording, tracks)
     return scoring.score(recording, tracks, interpolate=interpolate)
 
 

@@ -2,6 +2,11 @@
 
 import reprlib
 
+NO_ANCHORS = (
+    "no anchors; give their positions with --anchors-file, or for a team that has none, "
+    "name one of its robots with --reference"
+)
+
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the cause."""

@@ -13,7 +13,7 @@ from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.core.measurements import Range
 from bpmf_localization.errors import InputError, refusal
 from bpmf_localization.live.paced_team import PacedTeam
-from bpmf_localization.live.pose import Pose, pose_at_step, pose_between
+from bpmf_localization.live.pose import Pose, pose_at_step, pose_between, pose_of
 from bpmf_localization.models.moves import Speeds
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops, packets
@@ -115,10 +115,24 @@ class Localizer:
         advice = (text for _, text in paced.diagnoses[self._id].advice)
         return dataclasses.replace(pose, time=time, warnings=(*self._file_warnings, *advice))
 
+    def neighbours(self) -> dict[str, Pose]:
+        """With shared measurements: the other robots in this one's frame, at its latest step."""
+        team = self._team
+        if not team.parameters.shares_measurements:
+            raise InputError('neighbours() needs share="measurements", or a reference')
+        if not (team.past and (seen := team.sightings())):
+            return {}
+        located = (seen.poses.or_else("determined", 1) > 0).tolist()
+        return {
+            id: pose_of(seen.poses.rows([row]), team.now, 0.0, located[row])
+            for row, id in enumerate(seen.other)
+        }
+
     def broadcast(self) -> bytes:
-        """This robot's belief, for its neighbours' `receive`. Empty while it has no idea."""
-        beliefs = self._team.broadcasts() if self._team.past else ()
-        if packet := packets.pack(beliefs, max(0.0, self._latest_call - self._team.now)):
+        """The latest step, for its neighbours' `receive`. Empty while it has nothing to say."""
+        team = self._team
+        beliefs, age = list(team.broadcasts() if team.past else ()), self._latest_call - team.now
+        if packet := packets.pack(beliefs, max(0.0, age), *team.measurements):
             self._sent.append(packet)
         return packet
 
@@ -129,9 +143,12 @@ class Localizer:
         time, packet = self._advance(time), bytes(packet)
         if not packet or packet in self._sent:
             return
-        if (beliefs := packets.unpack(packet, time)) is None:
+        if (heard := packets.unpack(packet, time)) is None:
             self._team.dropped[drops.PACKET_DAMAGED] += 1
-        for id, belief in beliefs or ():
+            return
+        if heard.measurements:
+            self._team.hear_measurements(heard.measurements, heard.time)
+        for id, belief in heard.beliefs:
             # A belief that is sent again within its step is no second point of the track.
             if self._team.table.latest(id, time)[:4] != belief[:4]:
                 self._team.hear_belief(id, belief)

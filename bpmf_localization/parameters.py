@@ -184,6 +184,16 @@ class Parameters(Settings):
         items=("z_min", "z_max"),
     )
     tags_file: str = declare("", "table of id, robot, x, y, z for robots that carry several radios")
+    share: str = declare(
+        "beliefs",
+        "what a robot broadcasts: beliefs (three numbers), or also its measurements",
+        choices=("beliefs", "measurements"),
+    )
+    reference: str = declare(
+        "",
+        "for a team with no anchors: the robot whose first pose is the frame; implies share: "
+        "measurements",
+    )
     solver: str = declare(
         "fast",
         "how bpmf minimizes: fast, or reference (the paper's fmin_tnc recipe)",
@@ -198,6 +208,13 @@ class Parameters(Settings):
             raise InputError(f"height_range needs z_min < z_max, not {list(self.height_range)}")
         if self.dimensions == 3 and self.estimator != "robust":
             raise InputError(f"{self.estimator} is planar: dimensions 3 needs the estimator robust")
+        if self.shares_measurements and self.estimator != "robust":
+            wanted = "reference" if self.reference else "share: measurements"
+            raise InputError(f"{wanted} needs the estimator robust, not {self.estimator}")
+
+    @property
+    def shares_measurements(self) -> bool:
+        return self.share == "measurements" or bool(self.reference)
 
 
 PAPER = Parameters(

@@ -29,6 +29,10 @@
     iterations: 1               # broadcasts for each pose
     belief_timeout: 3.0         # s, after which a silent neighbour is forgotten
 
+    # The team
+    share: beliefs              # or measurements: more accurate, for more bandwidth and CPU
+    reference: ""               # with no anchors: the robot whose first pose is the frame
+
     # TF and Nav2
     map_frame: map              # the same on every robot
     odom_frame: ""              # by default <namespace>/odom

@@ -3,7 +3,7 @@
 /**:
   ros__parameters:
     processes: 1              # how many processes share the robots, up to one each
-    scenario: paper           # or warehouse, drones
+    scenario: paper           # or warehouse, drones, formation
     seed: 0
 
     # The scenario sets all that follows. The values shown are the paper's: uncomment to override.
@@ -27,3 +27,4 @@
     # The robots
     # estimator: bpmf         # the paper's method, or robust
     # iterations: 5           # broadcasts a step
+    # share: beliefs          # or measurements, which needs robust

@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
+    from bpmf_localization.errors import NO_ANCHORS
     from bpmf_localization.files.notes import listed
     from bpmf_localization.legacy_output import maybe_converted
     from bpmf_localization.recordings.plain import FILE_NAMES, write_recording
@@ -27,7 +28,8 @@ def run(arguments: argparse.Namespace) -> None:
         recording = load_input(arguments, parameters, require_anchors=False)
         write_recording(recording, staging)
 
-    for warning in recording.warnings:
+    lack = [] if recording.anchors else [f"{arguments.input}: {NO_ANCHORS}"]
+    for warning in (*recording.warnings, *lack):
         print(f"warning: {warning}", file=sys.stderr)
     ranges = recording.ranges
     others = sorted(

@@ -41,7 +41,7 @@ def load_input(
         parameters.anchors_file,
         options,
         tags_file=parameters.tags_file,
-        require_anchors=require_anchors,
+        require_anchors=require_anchors and not parameters.reference,
         allow_unplaced=allow_unplaced,
     )
     return recording.for_dimensions(parameters.dimensions)

@@ -51,6 +51,8 @@ def _describe(parameters: Parameters, settings: WorldSettings) -> str:
     names = [*WORLD_PARAMETERS, "iterations"]
     if settings.scenario != "paper":  # whose recordings suit every estimator
         names += ["estimator", "dimensions"]
+    if parameters.reference:
+        names.append("reference")
     model = {name: getattr(parameters, name) for name in names}
     del model["tags_file"]  # the recording holds the tags
     world = ", ".join(f"{name} {value}" for name, value in settings.as_dict().items())

@@ -11,12 +11,18 @@ from bpmf_localization.report.wording import degrees, metres, percent, printable
 def print_summary(review: Review, out: Path | None) -> None:
     print(review.outline)
     if review.score and review.errors:
+        print("as the robots see each other: " * bool(review.run.relative), end="")
         _print_score(review.score, review.errors)
+    if review.drift:
+        print(
+            f"in the team's frame, which drifts: median error {metres(review.drift.score().median)}"
+        )
     for reason, count in review.dropped:
         print(f"dropped {count}: {printable(reason)}")
     print_remarks(review.notes, review.warnings)
     if out:
-        print(f"wrote {out / 'estimates.csv'} and {out / 'report.html'}")
+        relative = f", {out / 'relative.csv'}" if review.run.relative else ""
+        print(f"wrote {out / 'estimates.csv'}{relative} and {out / 'report.html'}")
 
 
 def print_remarks(notes: list[str], warnings: list[str]) -> None:

@@ -40,3 +40,15 @@ class Health:
     anchor_offsets: dict[int, float] = field(default_factory=dict)  # the common part included
     lag: float | None = None  # s, by which the ranges are older than they were dated
     height_error: float | None = None  # m, by which a planar robot is higher than it was told
+
+
+class TeamHealth(NamedTuple):
+    """With shared measurements: of the robots that one robot hears, itself included."""
+
+    robots: list[str]
+    faulty_odometry: list[str]
+    faulty_radios: list[str]
+    moving: list[str]  # by their odometry
+    can_orient: bool  # whether this robot has odometry or several antennas
+    sees_others: bool  # whether it is oriented among them
+    has_frame: bool

@@ -42,7 +42,11 @@ def is_informed(estimates: Estimates, parameters: Parameters) -> Mask:
 
 
 def is_located(estimates: Estimates, parameters: Parameters) -> Mask:
-    """The rows with one candidate place, and an ellipse small enough to be of use."""
+    """The rows with one candidate place, and an ellipse small enough to be of use.
+
+    With no anchors its size is the drift of the team's frame, which grows as odometry's does.
+    """
     noise = range_noise(estimates, parameters)
     small = position_sigma(estimates.covariance) < np.fmax(LOCATED_SIGMA, LOCATED_NOISES * noise)
+    small |= bool(parameters.reference)
     return is_informed(estimates, parameters) & small & (estimates.or_else("determined", 1.0) > 0)

@@ -36,6 +36,7 @@ from bpmf_localization.diagnosis.residuals import (
     residuals_of,
     too_short,
 )
+from bpmf_localization.diagnosis.team import check_frame, check_messages, check_teammates
 from bpmf_localization.estimators import is_robust
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
@@ -74,7 +75,9 @@ def diagnose(
     learnt = np.array([offsets.beyond_common(id) for id in status.far_ids])
     fit = residuals_of(status.ranges, learnt[status.ranges.link], parameters)
     history = history or History()
-    history.update(status, bool(located), sigma, parameters)
+    team, reference = status.team, parameters.reference
+    is_settled = bool(located and not (reference and team and not team.sees_others))
+    history.update(status, is_settled, sigma, parameters)
     suspects = _suspects(status, fit, history.episodes, parameters)
 
     in_ranges = [*status.unknown_ids, *status.neighbours, *status.strangers]
@@ -84,17 +87,22 @@ def diagnose(
     if not units:
         if not status.faults.frozen:
             advice += _check_ranges_arrive(status, parameters, dropped)
-        advice += _check_anchor_in_sight(status, sigma, parameters)
-        advice += _check_unknown_ids(status, history)
+        if not reference:
+            advice += _check_anchor_in_sight(status, sigma, parameters)
+        advice += _check_unknown_ids(status, history, reference)
         advice += _check_own_geometry(status, sigma, parameters)
+        advice += check_teammates(status.id, team) if team else ()
         advice += check_sources(_evidence(status, fit, suspects, history, parameters), parameters)
     if not advice and history.searching_for >= max(_SEARCH_TIME, 5 / parameters.rate):
-        advice += _check_search(status, fit, parameters)
-    advice += _check_beliefs(dropped)
+        if reference and team:
+            advice += check_frame(status.id, team, reference)
+        else:
+            advice += _check_search(status, fit, parameters)
+    advice += [*_check_beliefs(dropped), *check_messages(dropped)]
 
     scale = float(estimate.or_else("range_scale", 0.0)[0])
     notes = list(check_long_ranges(history.episodes, [offsets], scale, parameters))
-    notes += check_moved([status.id] if located and not history.has_moved else [])
+    notes += check_moved([status.id] if located and not (history.has_moved or reference) else [])
     calibration = _calibration(status)
     return Diagnosis(bool(located), history.has_moved, sigma, suspects, advice, notes, calibration)
 
@@ -212,7 +220,8 @@ def _check_anchor_in_sight(
         yield Advice(
             "no_anchor",
             "No anchor is in sight: none is configured, and none broadcasts itself. Set "
-            "anchors_file. If a YAML file sets it, key that file by /** or by this node's name.",
+            "anchors_file. If a YAML file sets it, key that file by /** or by this node's name. "
+            "For a team with no anchors, set reference to the id of one of its robots.",
         )
     elif ranging:
         yield Advice(
@@ -222,7 +231,7 @@ def _check_anchor_in_sight(
         )
 
 
-def _check_unknown_ids(status: Status, history: History) -> Iterator[Advice]:
+def _check_unknown_ids(status: Status, history: History, reference: str) -> Iterator[Advice]:
     spellings = {id.casefold() for id in status.known_ids}  # these are check_case's
     searching = {
         id
@@ -232,12 +241,13 @@ def _check_unknown_ids(status: Status, history: History) -> Iterator[Advice]:
     unknown = [id for id in status.unknown_ids if id not in searching]
     if unknown := [id for id in unknown if id.casefold() not in spellings]:
         known = f" Known ids are {listed(status.known_ids)}." if status.known_ids else ""
-        yield Advice(
-            "unknown_id",
-            f"Ranges name an unknown id: {listed(unknown)}. If it is an anchor, add it to "
-            f"anchors_file. If it is a robot, its node is not running, not located or not heard."
-            f"{known}",
+        why = (
+            "Its node is not running, has another reference, or is not heard."
+            if reference
+            else "If it is an anchor, add it to anchors_file. If it is a robot, its node is not "
+            "running, not located or not heard."
         )
+        yield Advice("unknown_id", f"Ranges name an unknown id: {listed(unknown)}. {why}{known}")
 
 
 def _check_own_geometry(status: Status, sigma: float, parameters: Parameters) -> Iterator[Advice]:

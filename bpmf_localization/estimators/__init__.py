@@ -2,12 +2,15 @@
 
 import importlib
 
+from bpmf_localization.estimators.idle import IdleEstimator
 from bpmf_localization.estimators.interface import Estimator
 from bpmf_localization.parameters import Parameters
 
 
 def create_estimator(parameters: Parameters) -> Estimator:
     """The estimator that the parameters name. It alone is imported, which keeps a node small."""
+    if parameters.reference:
+        return IdleEstimator(parameters)
     name = parameters.estimator
     package = __name__ if name == "robust" else f"{__name__}.paper"
     module = importlib.import_module(f"{package}.{name}")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.evaluation.scoring import CHI2_95, CHI2_95_1D
 
 
@@ -31,6 +32,11 @@ class Ellipse(NamedTuple):
     @property
     def centre(self) -> tuple[float, float, float]:
         return self.x, self.y, self.z
+
+    def placed(self, frame: PlanarPose, z: float) -> "Ellipse":
+        """It is given in a `frame` at the height `z`. This is the same in that frame's parent."""
+        place, angle = frame.then(PlanarPose(complex(self.x, self.y), self.angle))
+        return self._replace(x=place.real, y=place.imag, angle=angle, z=self.z + z)
 
     def holds(self, point: Sequence[float]) -> bool:
         """Whether the point is inside, as seen from above."""

@@ -1,11 +1,11 @@
-"""estimates.csv, written and read."""
+"""estimates.csv and relative.csv, written and read."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bpmf_localization.evaluation.tracks import Tracks
+from bpmf_localization.evaluation.tracks import RelativeTracks, Tracks
 from bpmf_localization.files.csv_writer import write_table
 from bpmf_localization.files.headers import LENGTH
 from bpmf_localization.files.notes import Notes
@@ -29,8 +29,13 @@ def write_estimates(tracks: Tracks, path: Path) -> None:
     x, y = tracks.position.round(6).T
     # Rounding could cost a long, thin ellipse its positive determinant.
     var_x, cov_xy, _, var_y = tracks.covariance.reshape(-1, 4).T
-    columns = {"time": tracks.time, "id": tracks.id, "x": x, "y": y}
-    columns |= {"var_x": var_x, "cov_xy": cov_xy, "var_y": var_y}
+    columns = {"time": tracks.time, "id": tracks.id}
+    if isinstance(tracks, RelativeTracks):
+        columns["other"] = tracks.other
+    columns |= {"x": x, "y": y, "var_x": var_x, "cov_xy": cov_xy, "var_y": var_y}
+    if isinstance(tracks, RelativeTracks):
+        columns["yaw"] = tracks.or_else("heading", np.nan)
+        columns["located"] = tracks.or_else("determined", 1).astype(int)
     for name, field in _FURTHER_COLUMNS.items():
         if (values := getattr(tracks, field)) is not None:
             columns[name] = values.round(8)
@@ -44,7 +49,7 @@ def write_estimates(tracks: Tracks, path: Path) -> None:
 
 
 def read_estimates(path: Path, notes: Notes | None = None) -> Tracks:
-    """The tracks in a table with the columns of estimates.csv, whichever program wrote it."""
+    """A table like estimates.csv, or like relative.csv, whichever program wrote it."""
     table = read_table(read_text_file(path, max_bytes=MAX_ESTIMATES_BYTES), notes=notes)
     time, id, x, y = map(table.column, ("time", "id", "x", "y"))
     var_x, cov_xy, var_y = (table.numbers(table.column(n)) for n in ("var_x", "cov_xy", "var_y"))
@@ -60,7 +65,13 @@ def read_estimates(path: Path, notes: Notes | None = None) -> Tracks:
         further |= {"height": given["z"], "height_variance": given.get("var_z")}
         if "cov_xz" in given and "cov_yz" in given:
             further["height_covariance"] = np.column_stack([given["cov_xz"], given["cov_yz"]])
-    return Tracks(
+    kind: type[Tracks] = Tracks
+    if (other := table.find("other")) is not None:
+        kind = RelativeTracks
+        further["other"] = table.ids(other)
+        if (located := table.find("located")) is not None:
+            further["determined"] = table.numbers(located) > 0
+    return kind(
         time=table.times(time),
         id=table.ids(id),
         position=np.column_stack([table.numbers(x, LENGTH), table.numbers(y, LENGTH)]),

@@ -61,6 +61,28 @@ class Errors:
     vertical_inside: Mask
     heading: Floats  # rad, the size of the error of yaw; NaN where either side has none
 
+    @classmethod
+    def of(
+        cls, time: Floats, id: Ids, warmed_up: Mask, miss: Floats, tracks: Tracks, rows: Indices
+    ) -> "Errors":
+        """From the `miss` (4, rows) in x, y, z and yaw of those `rows` of the tracks."""
+        dx, dy, dz, turn = miss
+        var_x, cov_xy, _, var_y = (at_rows(rows, c) for c in tracks.covariance.reshape(-1, 4).T)
+        with np.errstate(all="ignore"):  # another program's estimates may hold anything
+            determinant = var_x * var_y - cov_xy**2
+            distance = (var_y * dx**2 - 2 * cov_xy * dx * dy + var_x * dy**2) / determinant
+            return cls(
+                time,
+                id,
+                warmed_up,
+                error=np.fmin(np.hypot(dx, dy), np.inf),
+                distance=np.where((determinant > 0) | np.isnan(dx + dy), distance, np.inf),
+                radius=math.sqrt(CHI2_95) * np.maximum(determinant, 0) ** 0.25,
+                vertical=np.abs(dz),
+                vertical_inside=dz**2 <= CHI2_95_1D * at_rows(rows, tracks.height_variance),
+                heading=np.abs(np.angle(np.exp(1j * turn))),
+            )
+
     def worst(self) -> int | None:
         """The scored row with the largest error, or None if all their estimates are missing."""
         rows = np.flatnonzero(self.warmed_up & np.isfinite(self.error))
@@ -113,44 +135,37 @@ def compare(recording: Recording, tracks: Tracks, *, interpolate: bool = False) 
     """
     truth, names = recording.truth, sorted_ids(recording.truth.id)
     robot = numbered(truth.id, names)
-    first, end = _first_ranges(recording, names)[robot], recording.ranges.time.max(initial=-np.inf)
+    first, end = first_ranges(recording, names)[robot], recording.ranges.time.max(initial=-np.inf)
     rows = np.flatnonzero((first <= truth.time) & (truth.time <= end))
     robot, first, time = robot[rows], first[rows], truth.time[rows]
 
     steps = Timeline(numbered(tracks.id, names), tracks.time)
-    latest = steps.latest(robot, time + _TIME_TOLERANCE)
-    latest[time - _at(latest, tracks.time) > MAX_AGE] = -1
+    latest = current(steps, tracks, robot, time)
     following = steps.earliest(robot, np.nextafter(time + _TIME_TOLERANCE, np.inf))
 
     def estimated(column: Floats | None) -> Floats:
-        now = _at(latest, column)
+        now = at_rows(latest, column)
         if not interpolate:
             return now
-        then, later = _at(latest, tracks.time), _at(following, tracks.time)
-        change = (_at(following, column) - now) * (time - then) / (later - then)
+        then, later = at_rows(latest, tracks.time), at_rows(following, tracks.time)
+        change = (at_rows(following, column) - now) * (time - then) / (later - then)
         return np.where(following >= 0, now + change, now)
 
-    with np.errstate(all="ignore"):  # another program's estimates may hold anything
+    with np.errstate(all="ignore"):
         x, y, z = map(estimated, (*tracks.position.T, tracks.height))
-        dx, dy, dz = x - truth.x[rows], y - truth.y[rows], z - truth.z[rows]
-        var_x, cov_xy, _, var_y = (_at(latest, c) for c in tracks.covariance.reshape(-1, 4).T)
-        determinant = var_x * var_y - cov_xy**2
-        distance = (var_y * dx**2 - 2 * cov_xy * dx * dy + var_x * dy**2) / determinant
-        turn = _at(latest, tracks.heading) - truth.yaw[rows]
-        return Errors(
-            time,
-            truth.id[rows],
-            warmed_up=time >= first + np.minimum(WARM_UP, (end - first) / 2),
-            error=np.fmin(np.hypot(dx, dy), np.inf),
-            distance=np.where((determinant > 0) | np.isnan(dx + dy), distance, np.inf),
-            radius=math.sqrt(CHI2_95) * np.maximum(determinant, 0) ** 0.25,
-            vertical=np.abs(dz),
-            vertical_inside=dz**2 <= CHI2_95_1D * _at(latest, tracks.height_variance),
-            heading=np.abs(np.angle(np.exp(1j * turn))),
-        )
+        true = [column[rows] for column in (truth.x, truth.y, truth.z, truth.yaw)]
+        miss = np.array([x, y, z, at_rows(latest, tracks.heading)]) - true
+    warmed_up = time >= first + np.minimum(WARM_UP, (end - first) / 2)
+    return Errors.of(time, truth.id[rows], warmed_up, miss, tracks, latest)
 
 
-def _first_ranges(recording: Recording, names: list[str]) -> Floats:
+def current(steps: Timeline, tracks: Tracks, robot: Indices, time: Floats) -> Indices:
+    """Each robot's latest row at its time, or -1 if that is too old."""
+    latest = steps.latest(robot, time + _TIME_TOLERANCE)
+    return np.where(time - at_rows(latest, tracks.time) > MAX_AGE, -1, latest)
+
+
+def first_ranges(recording: Recording, names: list[str]) -> Floats:
     """When each robot, or a tag on it, first took part in a range; infinite for never."""
     ranges = recording.ranges
     radios = names + list(recording.tags)
@@ -162,6 +177,6 @@ def _first_ranges(recording: Recording, names: list[str]) -> Floats:
     return first[:-1]
 
 
-def _at(rows: Indices, column: Floats | None) -> Floats:
+def at_rows(rows: Indices, column: Floats | None) -> Floats:
     """A column's values: NaN for the row -1, and for a column that the tracks lack."""
     return np.full(len(rows), np.nan) if column is None else np.append(column, np.nan)[rows]

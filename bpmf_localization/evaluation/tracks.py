@@ -20,7 +20,14 @@ class Tracks(Estimates):
     def of(self, id: str) -> "Tracks":
         """One robot's rows."""
         rows = np.flatnonzero(self.id == id)
-        return Tracks(**{name: v[rows] for name, v in vars(self).items() if v is not None})
+        return type(self)(**{name: v[rows] for name, v in vars(self).items() if v is not None})
+
+
+@dataclass(frozen=True, kw_only=True)
+class RelativeTracks(Tracks):
+    """The rows of relative.csv: `other` in the body frame of `id`. `determined` is `located`."""
+
+    other: Ids
 
 
 def sorted_ids(ids: Iterable[str]) -> list[str]:

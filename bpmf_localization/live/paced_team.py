@@ -9,9 +9,9 @@ from bpmf_localization.diagnosis.episodes import is_review_due
 from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.robot import Diagnosis, diagnose
 from bpmf_localization.parameters import Parameters, refuse_offline_estimator
+from bpmf_localization.protocol.factory import create_team
 from bpmf_localization.protocol.status import status_of
 from bpmf_localization.protocol.step import memory
-from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.radios import Radios
 
 _RECENT_REVIEWS = 5  # for which a drop counts as recent
@@ -22,7 +22,7 @@ class PacedTeam:
 
     def __init__(self, parameters: Parameters, radios: Radios) -> None:
         refuse_offline_estimator(parameters)
-        self.team = Team(parameters, *radios.anchors, radios.tags)
+        self.team = create_team(parameters, *radios.anchors, radios.tags)
         self.diagnoses: dict[str, Diagnosis] = {}
         self._start: float | None = None
         self._next_step = 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Floats
+from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Estimates, Floats
 from bpmf_localization.diagnosis.located import is_located
 from bpmf_localization.evaluation.ellipse import Ellipse
 from bpmf_localization.protocol.poses import heading_of, pose_covariance
@@ -14,7 +14,7 @@ from bpmf_localization.protocol.team import PastStep, Team
 
 @dataclass(frozen=True, eq=False)
 class Pose:
-    """In the anchors' frame, in metres and radians."""
+    """In metres and radians: in the map's frame, or for a neighbour in the body frame."""
 
     time: float
     x: float
@@ -28,13 +28,21 @@ class Pose:
 
 
 def pose_at_step(team: Team, past: PastStep, id: str) -> Pose:
-    estimate, axes = past.estimates.rows([past.rows[id]]), team.parameters.dimensions
-    covariance = np.reshape(pose_covariance(estimate), (6, 6))
-    x, y = estimate.position[0].tolist()
-    z = estimate.or_else("height", team.members[id].height).item()
+    estimate = past.estimates.rows([past.rows[id]])
     located = bool(is_located(estimate, team.parameters)[0])
+    return pose_of(estimate, past.step.now, team.members[id].height, located)
+
+
+def pose_of(estimate: Estimates, time: float, height: float, located: bool) -> Pose:
+    """From one row. `height` serves in the plane."""
+    covariance, axes = (
+        np.reshape(pose_covariance(estimate), (6, 6)),
+        2 if estimate.height is None else 3,
+    )
+    x, y = estimate.position[0].tolist()
+    z = estimate.or_else("height", height).item()
     uncertainty = covariance[:axes, :axes], float(covariance[-1, -1])
-    return Pose(past.step.now, x, y, z, heading_of(estimate), *uncertainty, located)
+    return Pose(time, x, y, z, heading_of(estimate), *uncertainty, located)
 
 
 def ellipse_of(pose: Pose) -> Ellipse:

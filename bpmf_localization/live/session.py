@@ -57,7 +57,8 @@ class Session:
         if self._has_begun:
             for now in self._paced.steps_before(batch.time):
                 yield self._view(now, batch.problem)
-        if not self._radios.anchors.positions and batch.anchors is not self.anchors:
+        has_frame = self._radios.anchors.positions or self._team.parameters.reference
+        if not has_frame and batch.anchors is not self.anchors:
             self.anchors = batch.anchors
             replace_anchors(self._team, self.anchors, {})
         for reading in batch.ranges:
@@ -96,5 +97,5 @@ class Session:
         }
         # The source knows better why there are no ranges.
         advice = [each for each in diagnosis.advice if not (problem and each.kind == "no_ranges")]
-        advice = advice if self.anchors else [_NO_POSITIONS]
+        advice = advice if self.anchors or self._team.parameters.reference else [_NO_POSITIONS]
         return RobotView(pose_at_step(self._team, self._team.past[-1], id), links, advice)

@@ -5,7 +5,7 @@ It is the motion of `models.odometry`, solved for what the wheels report:
     Δ = (1 + a) exp(−i ψ₀) (p₁ − p₀),    0 = ψ₁ − ψ₀ − (1 + b) θ + β T − d Δ_forward
 
 ψ is the heading, and 1 + a is 1/|u|. It multiplies the estimated step, so that shrinking the map
-cannot lower the cost. A filter has no states for b and d, and treats them as process noise.
+cannot lower the cost. A filter that has no state for b or d treats it as process noise.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.models.odometry import TURN_BIAS, WHEEL_SCALE_SIGMA
+from bpmf_localization.models.odometry import TURN_BIAS, TURN_ERROR, WHEEL_SCALE_SIGMA
 from bpmf_localization.models.plane import Points, as_matrices, as_places, as_points
 from bpmf_localization.models.state import POSITION, Block, MeasurementModel, StateLayout
 from bpmf_localization.solvers.gauss_newton import Linearization
@@ -22,7 +22,6 @@ HEADING = Block("heading", 1, np.pi)  # ψ
 NEXT_POSITION = POSITION._replace(name="next position")
 NEXT_HEADING = HEADING._replace(name="next heading")
 WHEEL_ERROR = Block("wheel error", 1, WHEEL_SCALE_SIGMA)  # a
-TURN_ERROR = Block("turn error", 1, 0.05)  # b: a wheelbase that is off
 VEER = Block("veer", 1, 0.03)  # d, in rad/m: unequal wheels
 ODOMETRY_ERRORS = StateLayout(WHEEL_ERROR, TURN_ERROR, TURN_BIAS, VEER)
 

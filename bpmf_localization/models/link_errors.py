@@ -152,7 +152,7 @@ class LinkLoss:
         # Most of a search's arithmetic is here, so it is done in single precision.
         terms = model.mean(each), 1 / total, model.prior(each) / np.sqrt(2 * np.pi * total)
         self._mean, self._precision, self._peak = (term.astype(np.float32) for term in terms)
-        self._wild, self.weight = model.wild_share / WILD_SPAN, weight
+        self.wild, self.weight = model.wild_share / WILD_SPAN, weight
         self.clear_variance = total[Condition.CLEAR]
 
     def densities(self, residual: Floats) -> Floats:
@@ -162,7 +162,7 @@ class LinkLoss:
 
     def __call__(self, residual: Floats) -> Penalty:
         densities = self.densities(residual)
-        total, precisions = densities.sum(axis=0) + self._wild, densities * self._precision
+        total, precisions = densities.sum(axis=0) + self.wild, densities * self._precision
         share = self.weight / total
         curvature = share * precisions.sum(axis=0)
         slope = curvature * residual - share * (precisions * self._mean).sum(axis=0)
@@ -172,5 +172,5 @@ class LinkLoss:
         """(..., ranges, ranges): that two ranges are each to the other's anchor, against not."""
         crossed = measured[..., None] - (measured - residual)[..., None, :]
         gain = normal_density(crossed, self.clear_variance[..., None])
-        gain *= (swappable / (self.densities(residual).sum(axis=0) + self._wild))[..., None]
+        gain *= (swappable / (self.densities(residual).sum(axis=0) + self.wild))[..., None]
         return SWAP_SHARE * gain * gain.swapaxes(-1, -2) * (1 - np.eye(residual.shape[-1]))

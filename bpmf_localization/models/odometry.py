@@ -1,9 +1,10 @@
 """Motion by odometry, which reports a displacement Δ and a turn θ over a step of T seconds:
 
-    p ← p + u Δ,    v ← u Δ / T,    u ← u exp(i (g θ − β T))
+    p ← p + u Δ,    v ← u Δ / T,    u ← u exp(i ((1 + b) g θ − β T))
 
 Points are complex numbers. β is the turn bias, which acts only while the robot moves, and g is 1
-unless the mode reads the turns as mirrored or as degrees. The errors grow with the way travelled.
+unless the mode reads the turns as mirrored or as degrees. b is the turn error, where the layout has
+it. The errors grow with the way travelled.
 """
 
 import math
@@ -31,6 +32,7 @@ from bpmf_localization.models.state import (
 from bpmf_localization.solvers.gauss_newton import Linearization
 
 TURN_BIAS = Block("turn bias", 1, 0.005, correlation_length=1000.0)  # rad/s: a gyro, unequal wheels
+TURN_ERROR = Block("turn error", 1, 0.05, correlation_length=1000.0)  # a wheelbase that is off
 WHEEL_SCALE_SIGMA = 0.03  # of |u|: worn or loaded wheels
 WHEEL_WEAR = 1e-6  # 1/s, by which the variance of |u| grows while the robot moves
 # The noise of good wheel encoders. Coarse odometry has COARSE times these variances.
@@ -92,8 +94,10 @@ class OdometryModel(ProcessModel[Drive]):
         step = np.where(gain == 1, given.displacement, misread)
         factor = _NOISE_FACTOR[given.mode]
         drift, wander = (factor * each for each in encoder_variances(step, turn, duration, moving))
-        # An uncertain turn shortens the mean of u.
-        rotation = np.exp(1j * (turn - state[:, bias.start] * moving) - wander / 2)
+        angle = turn - state[:, bias.start] * moving
+        if TURN_ERROR in layout:
+            angle += turn * state[:, layout.index(TURN_ERROR)]
+        rotation = np.exp(1j * angle - wander / 2)  # an uncertain turn shortens the mean of u
 
         free = self.free.predict(state, given.mode, duration)
         F, Q = free.jacobian.copy(), free.noise.copy()
@@ -105,6 +109,8 @@ class OdometryModel(ProcessModel[Drive]):
         turned = as_points(mean[:, u])
         across = as_places(1j * turned)[..., None]
         F[:, u, bias] = -moving[:, None, None] * across
+        if TURN_ERROR in layout:
+            F[:, u, layout[TURN_ERROR]] = turn[:, None, None] * across
         Q[:, p, p] = drift[:, None, None] * _IDENTITY
         all_round = WHEEL_WEAR * moving + wander * np.maximum(1 - np.abs(turned) ** 2, 0) / 2
         Q[:, u, u] = wander[:, None, None] * across * across.swapaxes(1, 2)

@@ -12,15 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from bpmf_localization.core.beliefs import Estimates
+from bpmf_localization.core.beliefs import Estimates, joined
+from bpmf_localization.core.shared import Sightings
 from bpmf_localization.diagnosis.advice import check_units
 from bpmf_localization.diagnosis.episodes import Episode, Offsets, RunFaults, is_review_due
+from bpmf_localization.diagnosis.team import refuse_without_frame
 from bpmf_localization.errors import InputError
-from bpmf_localization.evaluation.tracks import Tracks
+from bpmf_localization.evaluation.tracks import RelativeTracks, Tracks
+from bpmf_localization.files.ids import id_array
 from bpmf_localization.offline.playback import feed, play
 from bpmf_localization.offline.schedule import plan
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
+from bpmf_localization.protocol.factory import create_team
 from bpmf_localization.protocol.poses import publishable
 from bpmf_localization.protocol.status import faults_of
 from bpmf_localization.protocol.team import Team
@@ -40,18 +44,19 @@ class Run:
     episodes: list[Episode] = field(default_factory=list)  # the faults found, by their start
     offsets: dict[str, Offsets] = field(default_factory=dict)  # what each robot has learnt
     unplaced: Counter[str] = field(default_factory=Counter)  # the ids behind RANGE_NO_BELIEF
+    relative: RelativeTracks | None = None  # with `reference`
 
 
 def localize(recording: Recording, parameters: Parameters, *, progress: bool = False) -> Run:
     """Every robot's estimate at every step, from the input up to that step and never the truth."""
-    if not recording.anchors:
-        raise InputError("there are no anchors: give their positions with --anchors-file")
     schedule = plan(recording, parameters)
+    refuse_without_frame(parameters, recording.anchors, schedule.robots)
     _refuse_without_valid_range(recording, parameters)
-    team = Team(
+    team = create_team(
         parameters, recording.anchors, recording.calibration, recording.tags, remember=False
     )
     rows = _Rows(int(schedule.headcount.sum()))
+    seen: list[tuple[float, Sightings]] = []
     faults, reviewed_at = RunFaults(parameters), -math.inf
     with (
         _seldom_collecting(),
@@ -69,6 +74,8 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
             team.step(step.time)
             if team.ids:
                 rows.add(team)
+                if parameters.reference and (sightings := team.sightings()):
+                    seen.append((team.now, sightings))
                 bar.update(len(team.ids))
                 if is_review_due(team.now, reviewed_at):
                     faults.review(team.now, {id: faults_of(team, id) for id in team.ids})
@@ -80,6 +87,16 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
         episodes=faults.episodes(),
         offsets=faults.offsets,
         unplaced=team.unplaced,
+        relative=_relative_tracks(seen) if seen else None,
+    )
+
+
+def _relative_tracks(seen: list[tuple[float, Sightings]]) -> RelativeTracks:
+    return RelativeTracks(
+        time=np.repeat([time for time, _ in seen], [len(each.id) for _, each in seen]),
+        id=id_array(id for _, each in seen for id in each.id),
+        other=id_array(id for _, each in seen for id in each.other),
+        **vars(joined([each.poses for _, each in seen])),
     )
 
 

@@ -25,6 +25,10 @@ class Schedule:
     leaving: dict[int, list[str]]  # by the step after their last
     headcount: Indices  # at each step
 
+    @property
+    def robots(self) -> list[str]:
+        return sorted_ids(id for ids in self.joining.values() for id in ids)
+
 
 def step_times(range_times: Floats, rate: float) -> Floats:
     """The first range's time plus k / rate, up to the step that takes the last range."""

@@ -35,6 +35,7 @@ class Member:
         self.tracker = OdometryTracker(dropped)
         self.travel: complex | None = None  # the odometer's, if it measured the last step
         self.last_ranged: dict[str, float] = {}  # by the far radio's id
+        self.overheard: set[LinkKey] = set()  # the last step's links that others measured
         self.recent_ranges: deque[float] = deque(maxlen=32)
         self.range_rate = 0.0
         self.seconds_without_range = 0.0
@@ -83,7 +84,7 @@ class Member:
             )
             total += len(readings)
             self.last_ranged[key[1]] = now
-        self._inboxes = {}, {}
+        self._inboxes, self.overheard = ({}, {}), overheard.keys() - measured.keys()
 
         if len(self.last_ranged) > 3 * MAX_LINKS:
             by_age = sorted(self.last_ranged.items(), key=lambda link: link[1])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Estimates, Floats, Indices, joined
-from bpmf_localization.core.health import LinkFault, OdometryFault
+from bpmf_localization.core.health import LinkFault, OdometryFault, TeamHealth
 from bpmf_localization.estimators import is_robust
 from bpmf_localization.models.antenna import lever_arms, lever_variance
 from bpmf_localization.models.plane import as_points
@@ -70,6 +70,7 @@ class Status:
     range_rate: float  # valid ranges a second
     seconds_without_range: float  # counted from the first step, if there never was one
     recent_ranges: list[float]  # the last few finite values, those dropped as too long included
+    team: TeamHealth | None = None  # with shared measurements
 
 
 def faults_of(team: Team, id: str) -> Faults:
@@ -100,7 +101,7 @@ def status_of(team: Team, id: str) -> Status:
     member, table, since = team.members[id], team.table, team.now - memory(team.parameters)
     ranged = [name for name, time in member.last_ranged.items() if time >= since]
     anchors, known_ids = table.anchors_among(ranged), table.ids()[:ID_SAMPLE]
-    unknown = [name for name in ranged if name not in table]
+    unknown = [name for name in ranged if not team.knows(name)]
     far_ids, ranges = _placed_ranges(team, id)
     return Status(
         id=id,
@@ -111,7 +112,7 @@ def status_of(team: Team, id: str) -> Status:
         height_measured=member.height_measured,
         faults=faults_of(team, id),
         anchors=anchors,
-        neighbours=[name for name in ranged if name in table and name not in anchors],
+        neighbours=[name for name in ranged if team.knows(name) and name not in anchors],
         unknown_ids=unknown,
         peers=[name for name in unknown if member.ranges_both_ways(name)],
         strangers=sorted(set(team.strangers)),
@@ -122,6 +123,7 @@ def status_of(team: Team, id: str) -> Status:
         range_rate=member.range_rate,
         seconds_without_range=member.seconds_without_range,
         recent_ranges=list(member.recent_ranges),
+        team=team.team_health(id),
     )
 
 

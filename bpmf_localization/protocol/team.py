@@ -19,8 +19,9 @@ from bpmf_localization.core.beliefs import (
     Mask,
     Prior,
 )
-from bpmf_localization.core.health import Health
+from bpmf_localization.core.health import Health, TeamHealth
 from bpmf_localization.core.measurements import AnchorCalibration, Tag
+from bpmf_localization.core.shared import Measurements, Sightings
 from bpmf_localization.estimators import create_estimator
 from bpmf_localization.estimators.interface import Neighbours
 from bpmf_localization.models.antenna import lever_arms
@@ -69,6 +70,7 @@ class Team(Inputs):
         self.set_anchors(anchors or {}, calibration)
         self.ids: list[str] = []  # the robots behind the rows of estimates()
         self.unplaced: Counter[str] = Counter()  # ranges lost for want of a position, by far id
+        self.measurements: list[Measurements] = []  # what each robot shares of the latest step
         steps = min(math.ceil(memory(parameters) * parameters.rate), MAX_REMEMBERED_STEPS)
         self.past: deque[PastStep] = deque(maxlen=steps * remember)
         self._estimator = create_estimator(parameters)
@@ -111,11 +113,20 @@ class Team(Inputs):
         step = self._step
         for link in np.flatnonzero(~step.neighbours().known).tolist():
             id, count = step.far_ids[link], int(step.links.count[link])
+            if self.knows(id):
+                continue
             self.dropped[drops.RANGE_NO_BELIEF] += count
             if id in self.unplaced or len(self.unplaced) < ID_SAMPLE:
                 self.unplaced[id] += count
         if self.past.maxlen and self._roster:
             self.past.append(PastStep(step, self._rows, self.estimates()))
+
+    def hear_measurements(self, message: Measurements, received: float) -> None:
+        """Only a `SharingTeam` has a use for them."""
+
+    def knows(self, radio: str) -> bool:
+        """Whether a range to that radio can be used."""
+        return radio in self.table
 
     def branch(self) -> "Team":
         """A copy that can step on without changing this team."""
@@ -159,6 +170,14 @@ class Team(Inputs):
     def health(self, id: str) -> Health:
         """What a robot's estimator has found out about its sources."""
         return self._estimator.health(self._rows[id])
+
+    def team_health(self, id: str) -> TeamHealth | None:
+        """What a robot has found out from the others' measurements, if it takes any."""
+        return None
+
+    def sightings(self) -> Sightings | None:
+        """Each other robot as each robot here sees it, if they share their measurements."""
+        return None
 
     def retune(self, parameters: Parameters) -> None:
         """Change noise settings, limits, timing of ranges and `height`, from the next step on.

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bpmf_localization.core.measurements import Tag
-from bpmf_localization.errors import InputError
+from bpmf_localization.errors import NO_ANCHORS, InputError
 from bpmf_localization.files.archives import first_bytes, unpacked
 from bpmf_localization.files.ids import common_spellings, renamed
 from bpmf_localization.files.notes import Notes, listed
@@ -21,7 +21,13 @@ from bpmf_localization.recordings.mrclam import is_mrclam, read_mrclam
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.plain import FILE_NAMES, find_file, with_other_tables
 from bpmf_localization.recordings.range_table import range_table, read_ranges
-from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording, Truth
+from bpmf_localization.recordings.recording import (
+    Heights,
+    Odometry,
+    Ranges,
+    Recording,
+    Truth,
+)
 from bpmf_localization.recordings.tags import read_tags
 from bpmf_localization.recordings.text_input import read_text_files, read_text_input
 
@@ -70,12 +76,9 @@ def load(
     recording = _tidied(recording, notes)
 
     ranged = {*recording.ranges.from_id, *recording.ranges.to_id}
-    if not recording.anchors:
-        lack = f"{path}: no anchors; give their positions with --anchors-file"
-        if require_anchors:
-            raise InputError(f"{lack} (the ranges name {listed(sorted(ranged))})")
-        notes.warn(lack)
-    elif ranged.isdisjoint(recording.anchors):
+    if require_anchors and not recording.anchors:
+        raise InputError(f"{path}: {NO_ANCHORS} (the ranges name {listed(sorted(ranged))})")
+    if recording.anchors and ranged.isdisjoint(recording.anchors):
         notes.warn(
             f"no range names an anchor: the anchors are {listed(recording.anchors)}, "
             f"and the ranges name {listed(sorted(ranged))}"

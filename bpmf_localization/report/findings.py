@@ -9,9 +9,11 @@ from bpmf_localization.diagnosis import advice, faults
 from bpmf_localization.diagnosis.advice import Advice, listed
 from bpmf_localization.diagnosis.located import is_informed, range_noise
 from bpmf_localization.diagnosis.residuals import Verdicts, against_best_guess, too_short
+from bpmf_localization.diagnosis.team import explain_unseen
 from bpmf_localization.estimators import is_robust
 from bpmf_localization.evaluation.scoring import Score
-from bpmf_localization.evaluation.tracks import numbered, sorted_ids
+from bpmf_localization.evaluation.tracks import RelativeTracks, grouped, numbered, sorted_ids
+from bpmf_localization.models.odometry import PARKED_SPEED
 from bpmf_localization.offline.run import Run
 from bpmf_localization.protocol import drops
 from bpmf_localization.recordings.recording import Recording
@@ -52,7 +54,11 @@ def find_warnings(
         *_losses(recording, run, fit),
         *_geometry(recording, run, fit),
         *sources,
-        *_not_located(recording, run, located, fit),
+        *(
+            _unseen(recording, run.relative)
+            if run.relative
+            else _not_located(recording, run, located, fit)
+        ),
         *_overconfidence(run, score),
     ]
 
@@ -83,7 +89,7 @@ def _ids(recording: Recording, fit: Fit) -> Iterator[Advice]:
             f"There is odometry or a height for {listed(silent)}, but no range. "
             "Is the id spelt the same in every file?",
         )
-    if measuring.isdisjoint(anchors):
+    if anchors and measuring.isdisjoint(anchors):
         anchored = {fit.names[robot] for robot, end in fit.ends.tolist() if end >= fit.robots}
         passive = measured - measuring - sensing - anchored - anchors.keys()
         if unknown := sorted_ids(id for id in passive if spelling[id.casefold()] == id):
@@ -136,6 +142,22 @@ def _not_located(recording: Recording, run: Run, located: Mask, fit: Fit) -> Ite
     stragglers = references < 3 and len(lost) <= _FEW_ROBOTS * len(ranging)
     for found in faults.check_located(state, lost, references, anchors):
         yield found._replace(kind=RESERVATION) if stragglers else found
+
+
+def _unseen(recording: Recording, seen: RelativeTracks) -> Iterator[Advice]:
+    """With no anchors, the robots that seldom knew the bearing of any other."""
+    names = sorted_ids(seen.id)
+    steps, step = np.unique(numbered(seen.id, names) + 1j * seen.time, return_inverse=True)
+    robot, sees = steps.real.astype(int), np.bincount(step, seen.or_else("determined", 1)) > 0
+    share = np.bincount(robot, sees) / np.bincount(robot)
+    if blind := [name for name, own in zip(names, share, strict=True) if own < 0.5]:
+        odometry = recording.odometry
+        speed, rows_of = np.hypot(odometry.v, odometry.v_y), grouped(odometry.id, odometry.time)
+        moving = [id for id, rows in rows_of.items() if speed[rows].mean() > 2 * PARKED_SPEED]
+        carriers = [tag.robot for tag in recording.tags.values()]
+        can_orient = any(id in rows_of or carriers.count(id) > 1 for id in blind)
+        state = "Seldom located" if share[share < 0.5].any() else "Never located"
+        yield explain_unseen(state, blind, can_orient, moving)
 
 
 def _references(fit: Fit, lost: list[str]) -> int:

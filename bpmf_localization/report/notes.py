@@ -51,7 +51,8 @@ def find_reservations(run: Run, located: Mask, fit: Fit, score: Score | None) ->
         )
     elif not score and np.median(partners[: fit.robots]) <= parameters.dimensions + 1:
         yield "The robots range to so few anchors and neighbours that a wrong one need not show."
-    yield from (text for _, text in faults.check_moved(_standing(run, located)))
+    if not parameters.reference:
+        yield from (text for _, text in faults.check_moved(_standing(run, located)))
     if score and score.coverage95 + score.missing < _FAIR_COVERAGE:
         usual = f" That is usual for {parameters.estimator}: try the estimator robust."
         yield (

@@ -22,6 +22,7 @@ from bpmf_localization.report.review import Review, review
 
 RESULT_FILES = (
     "estimates.csv",
+    "relative.csv",
     "parameters.yaml",
     "links.csv",
     "report.html",
@@ -47,13 +48,15 @@ def write_results(
     Pictures that fail, here or earlier in `pictures`, add one warning to the returned review.
     """
     write_estimates(run.tracks, folder / "estimates.csv")
+    if run.relative:
+        write_estimates(run.relative, folder / "relative.csv")
     _write_parameters(run, also_used, folder / "parameters.yaml")
     reviewed = review(recording, run)
     _write_links(reviewed, folder / "links.csv")
     if tum:
-        write_tum(run.tracks, recording.truth, folder)
+        write_tum(run.tracks, reviewed.recording.truth, folder)
     if bag:
-        bag_writer()(recording, run.tracks, reviewed.informed, folder / "bag")
+        bag_writer()(reviewed.recording, run.tracks, reviewed.informed, folder / "bag")
     pictures = pictures or Pictures()
     write_report(reviewed, title, folder, pictures)
     return replace(reviewed, warnings=[*reviewed.warnings, *pictures.warnings])

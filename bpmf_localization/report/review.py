@@ -8,6 +8,7 @@ from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.diagnosis.advice import listed
 from bpmf_localization.diagnosis.located import is_informed, is_located, position_sigma
 from bpmf_localization.diagnosis.residuals import Verdicts
+from bpmf_localization.evaluation.relative import compare_relative, in_first_pose
 from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score, compare
 from bpmf_localization.offline.run import Run
 from bpmf_localization.protocol import drops
@@ -29,8 +30,9 @@ class Review:
     fit: Fit
     links: Verdicts
     suspect_anchors: dict[str, float]
-    errors: Errors | None  # None without truth
+    errors: Errors | None  # None without truth. With no anchors, those of `run.relative`
     score: Score | None
+    drift: Errors | None  # with no anchors: the errors in the team's frame
     warnings: list[str]
     notes: list[str]
     healthy: bool  # every check could be made, and found nothing
@@ -52,9 +54,14 @@ class Review:
         method = (
             "smoothed in hindsight" if self.run.smoothed else f"estimator {parameters.estimator}"
         )
+        anchors = (
+            "no anchors" if parameters.reference else counted(len(recording.anchors), "anchor")
+        )
+        if parameters.shares_measurements and not self.run.smoothed:
+            method += " with shared measurements"
         return (
             f"{counted(self.fit.robots, 'robot')}{odometry}, "
-            f"{counted(len(recording.anchors), 'anchor')} and "
+            f"{anchors} and "
             f"{counted(len(recording.ranges.time), 'range')} over {span(self.duration)}; "
             f"{method} at {parameters.rate:g} Hz"
         )
@@ -62,12 +69,15 @@ class Review:
 
 def review(recording: Recording, run: Run) -> Review:
     tracks, parameters = run.tracks, run.parameters
+    given, recording = recording, in_first_pose(recording, parameters.reference)
     informed, located = is_informed(tracks, parameters), is_located(tracks, parameters)
     fit = fit_ranges(recording, run, located)
     links = judge_links(recording, run, fit)
     blamed = suspect_ends(fit, links)
     times = np.concatenate([recording.ranges.time, tracks.time])
     errors = compare(recording, tracks, interpolate=run.smoothed)
+    drift = errors if run.relative and errors.warmed_up.any() else None
+    errors = compare_relative(given, run.relative) if run.relative else errors
     score = errors.score() if errors.warmed_up.any() else None
     found = find_warnings(recording, run, located, fit, links, blamed, score)
     warnings = [*recording.warnings, *(text for kind, text in found if kind != RESERVATION)]
@@ -85,6 +95,7 @@ def review(recording: Recording, run: Run) -> Review:
         {id: residual for id, residual in blamed.items() if id in recording.anchors},
         errors if score else None,
         score,
+        drift,
         warnings,
         [*reservations, *find_notes(recording, run, fit, links, found)],
         healthy=not (warnings or reservations or "walls" in dict(find_long_ranges(run))),

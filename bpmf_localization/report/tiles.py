@@ -3,7 +3,8 @@
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.evaluation.scoring import Errors, Score
+from bpmf_localization.diagnosis.located import position_sigma
+from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score
 from bpmf_localization.report.rendering import Tile
 from bpmf_localization.report.review import Review
 from bpmf_localization.report.wording import degrees, metres, percent
@@ -13,14 +14,24 @@ def key_figures(review: Review) -> list[Tile]:
     fit = review.fit
     judged = np.isfinite(fit.residual)
     misfits = f"median; {percent(fit.misfit[judged].mean())} are misfits" if judged.any() else ""
-    located = review.located.mean() if len(review.located) else np.nan
+    located, reach, whose = review.located, review.reach[review.informed], ""
+    if seen := review.run.relative:
+        located, whose = seen.or_else("determined", 1) > 0, "teammates "
+        reach = np.sqrt(CHI2_95) * position_sigma(seen.covariance[located])
     tiles = [
-        Tile(percent(located), "located", "of the time, on average"),
-        Tile(metres(_median(review.reach[review.informed])), "uncertainty", "median, at 95 %"),
+        Tile(
+            percent(located.mean() if len(located) else np.nan),
+            f"{whose}located",
+            "of the time, on average",
+        ),
+        Tile(metres(_median(reach)), "uncertainty", "median, at 95 %"),
         Tile(metres(_median(np.abs(fit.residual[judged]))), "range residual", misfits),
     ]
     if review.score and review.errors:
         tiles += _against_the_truth(review.score, review.errors)
+    if review.drift:
+        drift = metres(review.drift.score().median)
+        tiles.append(Tile(drift, "drift of the frame", "median error of the poses in it"))
     return tiles
 
 

@@ -3,11 +3,13 @@
 import math
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseWithCovariance, PoseWithCovarianceStamped, TransformStamped
 from std_msgs.msg import Header
 
 from bpmf_localization.core.beliefs import Estimates, Prior
 from bpmf_localization.core.poses import PlanarPose
+from bpmf_localization.core.shared import Sightings
+from bpmf_localization.msg import Neighbour, Neighbours
 from bpmf_localization.protocol.poses import heading_of, pose_covariance
 from bpmf_localization.ros.transforms import quaternion_from_yaw
 
@@ -33,16 +35,26 @@ def write_stamp(header: Header, nanoseconds: int) -> None:
     header.stamp.sec, header.stamp.nanosec = divmod(nanoseconds, 10**9)
 
 
-def write_pose(message: PoseWithCovarianceStamped, estimate: Estimates) -> None:
-    x, y = estimate.position[0].tolist()
-    z = 0.0 if estimate.height is None else estimate.height.item()
-    covariance = pose_covariance(estimate)
+def write_pose(message: PoseWithCovariance, estimate: Estimates, row: int = 0) -> None:
+    x, y = estimate.position[row].tolist()
+    z = 0.0 if estimate.height is None else estimate.height.item(row)
+    covariance = pose_covariance(estimate, row)
     if not math.isfinite(x + y + z + sum(covariance)):
         raise FloatingPointError("the estimate is not finite")
-    pose = message.pose.pose
+    pose = message.pose
     pose.position.x, pose.position.y, pose.position.z = x, y, z
-    pose.orientation = quaternion_from_yaw(heading_of(estimate) or 0.0)
-    message.pose.covariance[:] = covariance
+    pose.orientation = quaternion_from_yaw(heading_of(estimate, row) or 0.0)
+    message.covariance[:] = covariance
+
+
+def write_neighbours(message: Neighbours, sightings: Sightings) -> None:
+    """Its entries are reused, since making them takes long."""
+    entries, count = message.neighbours, len(sightings.other)
+    entries[:] = [*entries[:count], *(Neighbour() for _ in range(count - len(entries)))]
+    located = (sightings.poses.or_else("determined", 1) > 0).tolist()
+    for row, entry in enumerate(entries):
+        entry.id, entry.located = sightings.other[row], located[row]
+        write_pose(entry.pose, sightings.poses, row)
 
 
 def prior_of(message: PoseWithCovarianceStamped) -> Prior:

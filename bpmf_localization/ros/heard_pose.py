@@ -1,11 +1,15 @@
-"""A node's pose, as those who watch it receive it."""
+"""A node's pose and neighbours, as those who watch it receive them."""
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovariance
+from std_msgs.msg import Header
 
+from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.evaluation.ellipse import Ellipse
+from bpmf_localization.msg import Neighbours
 from bpmf_localization.protocol.poses import UNLOCATED_SIGMA
 from bpmf_localization.ros.transforms import yaw_of
 
@@ -26,9 +30,9 @@ class HeardPose(NamedTuple):
     cov_yz: float = 0.0
 
     @classmethod
-    def of(cls, id: str, message: PoseWithCovarianceStamped) -> "HeardPose | None":
+    def of(cls, id: str, header: Header, message: PoseWithCovariance) -> "HeardPose | None":
         """None if a number is not finite."""
-        stamp, pose, covariance = message.header.stamp, message.pose.pose, message.pose.covariance
+        stamp, pose, covariance = header.stamp, message.pose, message.covariance
         values = [pose.position.x, pose.position.y, *covariance[[0, 1, 7]].tolist()]
         values += [yaw_of(pose.orientation), float(covariance[35])]
         values += [pose.position.z, *covariance[[14, 2, 8]].tolist()]
@@ -43,3 +47,24 @@ class HeardPose(NamedTuple):
     @property
     def ellipse(self) -> Ellipse:
         return Ellipse.of(self.x, self.y, self.var_x, self.cov_xy, self.var_y, self.z, self.var_z)
+
+
+class HeardNeighbours(NamedTuple):
+    id: str  # of the robot that sees them
+    stamp_ns: int
+    poses: list[HeardPose]  # in its body frame
+    located: set[str]
+
+    @classmethod
+    def of(cls, id: str, message: Neighbours) -> "HeardNeighbours":
+        header, entries = message.header, message.neighbours
+        poses = [pose for each in entries if (pose := HeardPose.of(each.id, header, each.pose))]
+        stamp_ns = header.stamp.sec * 10**9 + header.stamp.nanosec
+        return cls(id, stamp_ns, poses, {each.id for each in entries if each.located})
+
+    def among(self, ids: Collection[str]) -> "HeardNeighbours":
+        return self._replace(poses=[pose for pose in self.poses if pose.id in ids])
+
+    def ellipses(self, seen_from: PlanarPose, z: float) -> dict[str, Ellipse]:
+        """Of the located ones, in the frame in which the robot that sees them has that pose."""
+        return {p.id: p.ellipse.placed(seen_from, z) for p in self.poses if p.id in self.located}

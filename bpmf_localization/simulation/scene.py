@@ -50,6 +50,8 @@ class Scene:
     held: int = 0  # how many of the errors lie within their ellipses
     searching: int = 0  # how many of the estimates are too vague for their robots to be located
     silent: int = 0  # how many robots have published no pose lately
+    # With no anchors, `anchors` has the one robot that the estimates are seen from.
+    is_relative: bool = False
 
     @classmethod
     def compose(

@@ -50,7 +50,8 @@ class SceneFigure:
         axes.clear()
         anchors = np.reshape(list(scene.anchors.values()), (-1, 3))[:, :2]
         x, y, length, width, angle, *_ = np.reshape(list(scene.estimates.values()), (-1, 7)).T
-        axes.plot(*anchors.T, "^", ms=7, color=COLOURS["anchors"], zorder=3, label="anchor")
+        role = "the robot that sees" if scene.is_relative else "anchor"
+        axes.plot(*anchors.T, "^", ms=7, color=COLOURS["anchors"], zorder=3, label=role)
         axes.plot(*scene.truth.T[:2], "o", ms=4.5, color=COLOURS["truth"], label="true position")
         axes.plot(x, y, "+", mew=1.4, color=COLOURS["estimates"], zorder=5, label="estimate")
         for lines, name, label, weight in (
@@ -84,9 +85,11 @@ class SceneFigure:
             view = self._whole_view = self._fit_view()
         axes.axis(view)
         axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+        basis = f"{len(scene.anchors)} anchors"
+        if scene.is_relative:
+            basis = f"as {', '.join(scene.anchors)} sees them"
         axes.set_title(
-            f"{len(scene.estimates)} estimates, {len(scene.anchors)} anchors, "
-            f"after {scene.time - self._start:.0f} s"
+            f"{len(scene.estimates)} estimates, {basis}, after {scene.time - self._start:.0f} s"
         )
         axes.legend(
             handles=[*axes.get_legend_handles_labels()[0], region],

@@ -26,6 +26,8 @@ class Scoreboard:
 
     def title(self) -> str:
         known_as = " (the paper's method)" if self._estimator == "bpmf" else ""
+        if self._scenes[-1].is_relative:
+            return f"No anchors: the team as {', '.join(self._scenes[-1].anchors)} sees it"
         return f"Estimator: {self._estimator}{known_as}"
 
     def figures(self) -> list[str]:

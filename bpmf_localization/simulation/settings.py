@@ -24,8 +24,8 @@ class WorldSettings(Settings):
 
     scenario: str = declare(
         "paper",
-        "which world; warehouse and drones bring other defaults, those for real robots",
-        choices=("paper", "warehouse", "drones"),
+        "which world; all but paper bring the defaults for real robots; formation has no anchors",
+        choices=("paper", "warehouse", "drones", "formation"),
     )
     robots: int = declare(
         41, "how many robots; the area and its anchors grow with them", bounds=(1, 100_000)
@@ -67,6 +67,9 @@ _DEFAULTS = {
     ),
     "drones": Defaults(
         Parameters(dimensions=3), WorldSettings("drones", robots=5, anchor_layout="dense")
+    ),
+    "formation": Defaults(
+        Parameters(reference="r1"), WorldSettings("formation", robots=5, odometry=True)
     ),
 }
 

@@ -15,6 +15,7 @@ from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording, Truth
 from bpmf_localization.recordings.tags import read_tags
 from bpmf_localization.simulation.drones import Drones
+from bpmf_localization.simulation.formation import Formation
 from bpmf_localization.simulation.indoor_radio import IndoorRadio
 from bpmf_localization.simulation.mounts import Mounts
 from bpmf_localization.simulation.paper import Paper
@@ -26,7 +27,12 @@ from bpmf_localization.simulation.wheels import Encoders, Poses, Speeds
 
 MAX_ROWS = 20_000_000  # of a recording, which is built in memory
 
-_SCENARIOS: dict[str, type[Scenario]] = {"paper": Paper, "warehouse": Warehouse, "drones": Drones}
+_SCENARIOS: dict[str, type[Scenario]] = {
+    "paper": Paper,
+    "warehouse": Warehouse,
+    "drones": Drones,
+    "formation": Formation,
+}
 
 
 @dataclass(frozen=True)

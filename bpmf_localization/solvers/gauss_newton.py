@@ -58,6 +58,14 @@ class Minima(NamedTuple):
     cost: Floats  # the negative log posterior
 
 
+def normal_equations(term: Term, state: Floats) -> tuple[Floats, Floats, Floats]:
+    """Hᵀ W H, Hᵀ slope and the cost."""
+    residual, H = term.linearize(state)
+    penalty = term.loss(residual)
+    information = (H * penalty.weight[..., None]).swapaxes(-1, -2) @ H
+    return information, (penalty.slope[..., None, :] @ H)[..., 0, :], penalty.cost.sum(axis=-1)
+
+
 def minimize(
     starts: Floats, stages: Sequence[Sequence[Term]], prior: GaussianPrior, damping: Floats
 ) -> Minima:
@@ -73,12 +81,11 @@ def minimize(
         cost = (gradient * (prior.mean - state)).sum(axis=-1) / 2
         information = np.zeros((*state.shape, len(diagonal)))
         information[..., diagonal, diagonal] = prior.information + damping
-        for linearize, loss in terms:
-            residual, H = linearize(state)
-            penalty = loss(residual)
-            information += (H * penalty.weight[..., None]).swapaxes(-1, -2) @ H
-            gradient += (penalty.slope[..., None, :] @ H)[..., 0, :]
-            cost += penalty.cost.sum(axis=-1)
+        for term in terms:
+            curvature, slope, penalty = normal_equations(term, state)
+            information += curvature
+            gradient += slope
+            cost += penalty
         if remaining:
             state = state + np.linalg.solve(information, gradient[..., None])[..., 0]
     return Minima(state, np.linalg.inv(information), cost)

@@ -23,6 +23,17 @@ def propagate(P: Floats, F: Floats, Q: Floats) -> None:
     P[:, :size], P[..., :size] = moved, moved.swapaxes(1, 2)
 
 
+def propagate_blocks(P: Floats, F: Floats, Q: Floats) -> None:
+    """The same for one P (n, n), where F and Q (blocks, size, size) are their diagonal blocks."""
+    count, size = F.shape[:2]
+    lead, each = count * size, np.arange(count)
+    moved = (F @ P[:lead].reshape(count, size, -1)).reshape(lead, -1)
+    corner = (F @ moved[:, :lead].T.reshape(count, size, -1)).reshape(count, size, count, size)
+    corner[each, :, each] += Q
+    moved[:, :lead] = corner.reshape(lead, lead)
+    P[:lead], P[:, :lead] = moved, moved.T
+
+
 def decay(
     x: Floats, P: Floats, correlation: Floats, level: Floats, variance: Floats
 ) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """What each robot learns of its radio and its surroundings, from its likeliest component."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from bpmf_localization.models.state import StateLayout
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
 _LEAST_OUTLIERS = link_errors.WILD_SHARE, link_errors.SPIKE_SHARE
+
+
+class LinkLengths(Protocol):
+    @property
+    def distance(self) -> Floats: ...
+    @property
+    def is_anchor(self) -> Floats: ...
 
 
 class Sample(NamedTuple):
@@ -61,7 +69,7 @@ class RadioNoise(PerRobot):
         return np.sqrt(np.sum(self._learnt(slice(None), range_sigma)[:2], axis=0))[:, 0]
 
     def model(
-        self, robots: Indices | slice, ranges: Readings, range_sigma: float
+        self, robots: Indices | slice, ranges: LinkLengths, range_sigma: float
     ) -> LinkErrorModel:
         """Of some robots' links."""
         white, multipath, wild, spike = self._learnt(robots, range_sigma)
@@ -81,7 +89,11 @@ class RadioNoise(PerRobot):
         squares = fit.white.total * self.white_factors(slice(None), links.latest)
         factor += (squares - fit.white.weight * factor) / c.LINK_NOISE_MEMORY
         share += (fit.outlier.total - fit.outlier.weight * share) / c.OUTLIER_MEMORY
-        total, weight = np.array(fit[:-1]).sum(axis=3).transpose(1, 2, 0)
+        self.learn_radio(fit[:-1], range_sigma)
+
+    def learn_radio(self, samples: Sequence[Sample], range_sigma: float) -> None:
+        """From the first four samples of a `Fit`, which are on all of a robot's links."""
+        total, weight = np.array(samples).sum(axis=3).transpose(1, 2, 0)
         total[:, :2] *= self._means[:, :2]
         means = (self._means * self._counts + total) / (self._counts + weight)
         finest = min(c.FINEST_SIGMA, range_sigma / 2)

@@ -85,13 +85,18 @@ def estimates(
     )
 
 
+def hidden_sigma(obstructed: Floats, links: Indices, travel: Floats) -> Floats:
+    """In m, of the errors that no residual shows, if that share of so many links is obstructed."""
+    lone = c.LONE_OBSTRUCTION / np.maximum(links, 1)
+    unverified = c.UNVERIFIED_SIGMA * np.exp(travel / -c.VERIFYING_TRAVEL)
+    return np.maximum(c.HIDDEN_NLOS * (obstructed - lone), unverified)
+
+
 def _overbound(x: Floats, P: Floats, context: Context) -> Floats:
     """P with what the model leaves out. That is not broadcast, or each robot would add it again."""
     links, travel = context.links, context.motion.travel
     factor = c.OVERBOUND + links.mean(1 - links.latest.is_anchor, links.is_recent)
-    lone = c.LONE_OBSTRUCTION / np.maximum(links.is_recent.sum(axis=1), 1)
-    unverified = c.UNVERIFIED_SIGMA * np.exp(travel / -c.VERIFYING_TRAVEL)
-    hidden = np.maximum(c.HIDDEN_NLOS * (context.noise.obstructed - lone), unverified)
+    hidden = hidden_sigma(context.noise.obstructed, links.is_recent.sum(axis=1), travel)
     late = c.TIMING_SIGMA * x[:, context.body[VELOCITY]]
     P = factor[:, None, None] * P
     P[:, :2, :2] += hidden[:, None, None] ** 2 * np.eye(2) + late[:, :, None] * late[:, None]

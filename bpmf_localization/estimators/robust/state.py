@@ -113,3 +113,8 @@ class PerRobot:
         for name, value in self._first.items():
             rows = getattr(self, name)[staying], np.repeat(value[None], new, axis=0)
             setattr(self, name, np.concatenate(rows))
+
+    def clear(self, rows: Indices) -> None:
+        """Have some rows start again as declared."""
+        for name, value in self._first.items():
+            getattr(self, name)[rows] = value

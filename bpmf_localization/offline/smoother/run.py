@@ -10,6 +10,7 @@ from tqdm import tqdm
 from bpmf_localization.core.beliefs import Estimates, Floats, Indices, Mask
 from bpmf_localization.diagnosis.located import position_sigma
 from bpmf_localization.evaluation.tracks import Tracks, numbered
+from bpmf_localization.files.ids import Ids
 from bpmf_localization.models.antenna import LAG
 from bpmf_localization.offline.run import Run, localize
 from bpmf_localization.offline.smoother import tuning
@@ -20,6 +21,7 @@ from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import HEADING, Z
 from bpmf_localization.offline.smoother.range_noise import by_node, hidden_nlos_sigmas
 from bpmf_localization.offline.smoother.ranging import usable_ranges
+from bpmf_localization.offline.smoother.sightings import smoothed_sightings
 from bpmf_localization.offline.smoother.solver import Marginals, Solution
 from bpmf_localization.offline.smoother.statistics import group_medians
 from bpmf_localization.parameters import Parameters
@@ -33,34 +35,57 @@ def smooth(recording: Recording, parameters: Parameters, *, progress: bool = Fal
     cannot. Least squares does neither.
     """
     start = localize(recording, parameters.updated(estimator="robust"), progress=progress)
-    tracks = smooth_from(start.tracks, recording, parameters, progress=progress)
-    return replace(start, tracks=tracks, smoothed=True)
+    solved = _solve(start.tracks, recording, parameters, progress)
+    tracks, seen = _improved(start.tracks, solved), start.relative
+    if seen and solved:
+        solution, _, determined = solved
+        both = (_locate(solution, ids, seen.time) for ids in (seen.id, seen.other))
+        seen = smoothed_sightings(
+            seen, solution, determined, *map(np.array, zip(*both, strict=True))
+        )
+    return replace(start, tracks=tracks, relative=seen, smoothed=True)
 
 
 def smooth_from(
     start: Tracks, recording: Recording, parameters: Parameters, *, progress: bool = False
 ) -> Tracks:
     """Improve rough tracks. Rows that the solution does not improve are kept as they are."""
-    radios, ranges = usable_ranges(recording, parameters)
-    robot = numbered(start.id, radios.robots)
-    start = replace(start, determined=good_starts(start, parameters, radios, ranges))
-    with iteration_counter("smoothing", progress) as bar:
-        rough = start
-        if start.or_else("determined", 1).mean() < tuning.ENOUGH_LOCATED:
-            rough = with_central_start(start, recording, parameters, radios, ranges, bar.update)
-        if not rough.or_else("determined", 1)[robot >= 0].any():
-            return start
-        problem, values, determined = build(recording, parameters, radios, ranges, rough)
-        solution, spread, determined = solve_outwards(problem, values, determined, bar.update)
+    return _improved(start, _solve(start, recording, parameters, progress))
 
-    knot, fraction = problem.knots.locate(robot, start.time)
-    found, lag = knot >= 0, solution.values.lag[0]
-    knot[found], fraction[found] = problem.knots.earlier(
+
+def _solve(
+    start: Tracks, recording: Recording, parameters: Parameters, progress: bool
+) -> tuple[Solution, Marginals, Mask] | None:
+    """None if there is nothing to start from."""
+    radios, ranges = usable_ranges(recording, parameters)
+    rough = replace(start, determined=good_starts(start, parameters, radios, ranges))
+    with iteration_counter("smoothing", progress) as bar:
+        if recording.anchors and rough.or_else("determined", 1).mean() < tuning.ENOUGH_LOCATED:
+            rough = with_central_start(rough, recording, parameters, radios, ranges, bar.update)
+        if not rough.or_else("determined", 1)[numbered(start.id, radios.robots) >= 0].any():
+            return None
+        return solve_outwards(*build(recording, parameters, radios, ranges, rough), bar.update)
+
+
+def _locate(solution: Solution, ids: Ids, time: Floats) -> tuple[Indices, Floats]:
+    """As `Knots.locate`, with the odometry's part of the lag."""
+    knots, lag = solution.problem.knots, solution.values.lag[0]
+    knot, fraction = knots.locate(numbered(ids, solution.problem.radios.robots), time)
+    found = knot >= 0
+    knot[found], fraction[found] = knots.earlier(
         knot[found], fraction[found], _odometry_share(lag) * lag
     )
-    smoothed = _estimates(solution, spread, determined, knot, fraction * found)
+    return knot, fraction * found
+
+
+def _improved(start: Tracks, solved: tuple[Solution, Marginals, Mask] | None) -> Tracks:
+    if not solved:
+        return start
+    solution, spread, determined = solved
+    knot, fraction = _locate(solution, start.id, start.time)
+    smoothed = _estimates(solution, spread, determined, knot, fraction)
     surer = position_sigma(smoothed.covariance) < position_sigma(start.covariance)
-    kept = ~found | ~(determined[knot] | surer)
+    kept = (knot < 0) | ~(determined[knot] | surer)
     columns = {name: column for name, column in vars(smoothed).items() if column is not None}
     for name, column in columns.items():
         causal = getattr(start, name)
@@ -97,7 +122,8 @@ def _estimates(
     heading_variance = covariance[:, HEADING, HEADING]
     oriented = (heading_variance > 0) & (heading_variance < tuning.MAX_HEADING_SIGMA**2)
     learnt = values.offsets - problem.prior_mean.offsets
-    offset = group_medians(node, learnt)[robot] + np.median(learnt[node >= len(values.odometry)])
+    of_anchors = learnt[node >= len(values.odometry)]
+    offset = group_medians(node, learnt)[robot] + (np.median(of_anchors) if len(of_anchors) else 0)
     planar = Estimates(
         position=pose[:, :Z],
         covariance=covariance[:, :Z, :Z],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.errors import InputError
 from bpmf_localization.offline.smoother import noise as noise_model
 from bpmf_localization.offline.smoother import tuning
@@ -13,6 +13,7 @@ from bpmf_localization.offline.smoother.factors import Factors, evaluate
 from bpmf_localization.offline.smoother.noise import Noise
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns
 from bpmf_localization.offline.smoother.ranging import components
+from bpmf_localization.solvers.bordered_cholesky import BorderedCholesky
 from bpmf_localization.solvers.sparse_gauss_newton import NormalEquations, Ordering, descend
 
 _DAMPING = tuning.LOOSE_SIGMA**-2
@@ -62,22 +63,36 @@ def solve(
 
 
 def marginals(solution: Solution) -> Marginals:
-    problem, values, noise, factors = solution
-    ordering = _ordering(problem)
-    # The curvature at the mode shows only the core of the motion's heavy-tailed prior.
-    tails = tuning.PRIOR_DEGREES / (tuning.PRIOR_DEGREES - 2)
-    losses = noise_model.losses(noise, problem, factors, tails)
-    cholesky = NormalEquations(factors, losses, ordering, _DAMPING).cholesky
-    column, margin = values.like(ordering.columns), tuning.MARGIN**2
-
-    free = problem.free.knots
-    held_as_x = np.where(free, column.knots, column.knots[:, :1])
-    knots = margin * cholesky.band_covariances(held_as_x) * free[:, :, None] * free[:, None, :]
-    border = np.pad(margin * cholesky.border_covariance(), (0, 1))
+    cholesky, ordering = _curvature(solution)
+    column = solution.values.like(ordering.columns)
+    knots = _knot_covariances(cholesky, column.knots, solution.problem.free.knots)
+    border = np.pad(tuning.MARGIN**2 * cholesky.border_covariance(), (0, 1))
     place = column.like((column.flat - ordering.banded).clip(min=-1))
     anchors = place.anchors[:, :2].ravel()
     calibration = np.concatenate([place.offsets, place.common_offset, place.scale])
     return Marginals(knots, *(border[np.ix_(each, each)] for each in (anchors, calibration)))
+
+
+def pair_covariances(solution: Solution, pairs: Indices) -> Floats:
+    """(pairs, 8, 8): of the poses at two knots of one tick."""
+    cholesky, ordering = _curvature(solution)
+    columns, free = solution.values.like(ordering.columns).knots, solution.problem.free.knots
+    return _knot_covariances(cholesky, columns[pairs].reshape(-1, 8), free[pairs].reshape(-1, 8))
+
+
+def _curvature(solution: Solution) -> tuple[BorderedCholesky, Ordering]:
+    problem, _, noise, factors = solution
+    ordering = _ordering(problem)
+    # The curvature at the mode shows only the core of the motion's heavy-tailed prior.
+    tails = tuning.PRIOR_DEGREES / (tuning.PRIOR_DEGREES - 2)
+    losses = noise_model.losses(noise, problem, factors, tails)
+    return NormalEquations(factors, losses, ordering, _DAMPING).cholesky, ordering
+
+
+def _knot_covariances(cholesky: BorderedCholesky, columns: Indices, free: Mask) -> Floats:
+    held_as_x = np.where(free, columns, columns[:, :1])
+    blocks = tuning.MARGIN**2 * cholesky.band_covariances(held_as_x)
+    return blocks * free[:, :, None] * free[:, None, :]
 
 
 def _settled(before: Unknowns, after: Unknowns) -> bool:

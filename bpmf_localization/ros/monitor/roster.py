@@ -24,6 +24,7 @@ _NOBODY = (
     "`ros2 node list` shows it."
 )
 _NO_REPORT = "Sends beliefs, but no diagnostics."
+_AS_SEEN = "The robots are where {} sees them. The drift of the team's frame is not shown."
 _NO_ANCHORS = (
     "The robots do not say where their anchors are. To show them, give their anchors file."
 )
@@ -61,6 +62,7 @@ class Roster:
         self._given_anchors = anchors
         self._reports: _Latest[str, Report] = _Latest()  # by node
         self._poses: _Latest[str, _Position] = _Latest()  # by node
+        self._neighbours: _Latest[str, dict[str, Ellipse]] = _Latest()  # by node
         self._beliefs: _Latest[str, _Position] = _Latest()
         self._anchors: _Latest[str, Anchor] = _Latest()
         self._ranges: _Latest[tuple[str, str], None] = _Latest()
@@ -72,6 +74,10 @@ class Roster:
 
     def hear_pose(self, now: float, node: str, frame: str, ellipse: Ellipse | None) -> None:
         self._poses.put(now, node, _Position(frame.lstrip("/"), ellipse))
+
+    def hear_neighbours(self, now: float, node: str, seen: dict[str, Ellipse]) -> None:
+        """The others as the reference of a team with no anchors sees them, in the team's frame."""
+        self._neighbours.put(now, node, seen)
 
     def hear_belief(
         self, now: float, frame: str, id: str, x: float, y: float, variance: float, z: float
@@ -114,7 +120,10 @@ class Roster:
         robots.sort(key=lambda robot: order[robot.id])
 
         anchors = {**self._given_anchors, **self._anchors.since(known)}
-        notes = [] if robots else [_NOBODY]
+        notes, views = [] if robots else [_NOBODY], self._neighbours.since(recent)
+        for viewer in (report for report in live if views.get(report.node)):
+            robots = [_as_seen(robot, viewer.id, views[viewer.node]) for robot in robots]
+            notes.append(_AS_SEEN.format(viewer.id))
         if not anchors and any(r.values.get("anchors heard", "0") != "0" for r in live):
             notes.append(_NO_ANCHORS)
         notes += [
@@ -155,6 +164,12 @@ class Roster:
             if first != second:
                 links[first, second] = health
         return links
+
+
+def _as_seen(robot: Robot, viewer: str, seen: Mapping[str, Ellipse]) -> Robot:
+    if robot.id == viewer and robot.estimate:
+        return robot._replace(estimate=robot.estimate._replace(length=0.0, width=0.0))
+    return robot._replace(estimate=seen.get(robot.id, robot.estimate))
 
 
 def _placed(robot: Robot, position: _Position | None, frame: str) -> Robot:

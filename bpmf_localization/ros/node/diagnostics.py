@@ -124,6 +124,8 @@ def _robot_figures(status: Status, found: Diagnosis) -> Iterator[tuple[str, str]
     yield "position uncertainty (m)", f"{found.position_sigma:.3f}"
     if (variance := status.estimate.height_variance) is not None:
         yield "height uncertainty (m)", f"{variance[0] ** 0.5:.3f}"
+    if status.team:
+        yield "teammates heard", str(len(status.team.robots) - 1)
     yield "suspect links", ", ".join(suspects) or "none"
     yield from found.calibration.items()
 
@@ -136,5 +138,7 @@ def _figures(condition: Condition) -> Iterator[tuple[str, str]]:
         yield "odometry source", "TF" if condition.odometry.is_from_tf else "topic"
         yield "odometry delay (s)", "not known" if age is None else f"{age:.3f}"
         yield "base frame", condition.odometry.base or "not named"
+    if condition.parameters.reference:
+        yield "reference", condition.parameters.reference
     yield "heading", "known" if condition.oriented else "unknown"
     yield "steps that overran", str(condition.overruns)

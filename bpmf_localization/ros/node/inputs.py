@@ -55,7 +55,7 @@ class RobotInputs:
         self._priors: Inbox[PoseWithCovarianceStamped] = node.create_inbox(
             PoseWithCovarianceStamped, "initialpose", qos.lossless(1)
         )
-        shared.join(node, self)
+        shared.join(node, self, outputs.shares_measurements)
 
     def feed(self, team: Team) -> None:
         """Hand all further input to this team, whose clock may be another than the last one's."""
@@ -93,8 +93,8 @@ class RobotInputs:
                 self._team.seed(self._id, prior := conversions.prior_of(message))
         return prior
 
-    def read_beliefs(self) -> None:
-        self._shared.deliver(self._node, beliefs_only=True)
+    def read_broadcasts(self) -> None:
+        self._shared.deliver(self._node, broadcasts_only=True)
 
     def hear(self, delivery: Delivery) -> None:
         team, map_frame, dated = self._team, self._settings.map_frame, self.look()
@@ -108,6 +108,10 @@ class RobotInputs:
             in_map = frame == map_frame or self._in_map_frame(frame, condition.BELIEF_FRAME)
             if in_map and (received := dated(arrival_ns, stamp)) is not None:
                 team.hear_belief(id, Heard(x, y, z, variance, received), iteration)
+        for (stamp, frame, message), arrival_ns in delivery.measurements:
+            in_map = self._in_map_frame(frame, drops.MEASUREMENTS_OTHER_FRAME)
+            if in_map and (received := dated(arrival_ns, stamp)) is not None:
+                team.hear_measurements(message, received)
         for (stamp, from_id, to_id, distance, variance), arrival_ns in delivery.ranges:
             if (received := dated(arrival_ns, stamp)) is not None:
                 measured_at = stamp + to_own_clock if stamp else math.nan

@@ -12,6 +12,8 @@ ARGUMENTS = {  # name: default, description. An empty one leaves the value to pa
     "anchors_file": ("", "table of id, x, y, z for anchors that broadcast nothing"),
     "params_file": ("", "ROS parameter file; by default config/robot.yaml"),
     "estimator": ("", "robust (the default) or bpmf"),
+    "share": ("", "beliefs (the default), or measurements as well"),
+    "reference": ("", "for a team with no anchors: the robot whose first pose is the frame"),
     "driver": ("", "starts range_adapter with this preset or mapping file, or serial"),
     "driver_topic": ("", "the driver's topic, if it is not the one in the mapping"),
     "port": ("", "with driver:=serial, the kit's port, such as /dev/ttyACM0"),
@@ -20,6 +22,7 @@ ARGUMENTS = {  # name: default, description. An empty one leaves the value to pa
     "odom_topic": ("odom", "the robot's nav_msgs/Odometry, if it has any"),
     "ranges_topic": ("/ranges", "a name without a slash gives each robot its own"),
     "beliefs_topic": ("/beliefs", "shared by all robots that can range each other"),
+    "measurements_topic": ("/measurements", "likewise, with share:=measurements or reference"),
     "tf_topic": ("/tf", "tf for a robot with a TF tree of its own; tf_static follows it"),
     "use_sim_time": ("", "true to follow /clock"),
     "managed": ("", "true to wait for a lifecycle manager, such as Nav2's"),
@@ -47,9 +50,10 @@ def plan_robot(arguments: Mapping[str, str]) -> list[PlannedNode]:
     ranges = ("/ranges", arguments["ranges_topic"])
     others = {"/beliefs": "beliefs_topic", "odom": "odom_topic", "/tf": "tf_topic"}
     topics = [ranges, *((topic, arguments[source]) for topic, source in others.items())]
+    topics.append(("/measurements", arguments["measurements_topic"]))
     topics.append(("/tf_static", f"{arguments['tf_topic']}_static"))
     parameters = common | given(anchors_file="anchors_file", estimator="estimator")
-    parameters |= switch("managed")
+    parameters |= given(share="share", reference="reference") | switch("managed")
     nodes = [PlannedNode("bpmf_node", parameters, topics)]
     if arguments["driver"] == SERIAL:
         if not arguments["port"]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bpmf_localization.parameters import Parameters, refuse_offline_estimator
+from bpmf_localization.protocol.factory import refuse_two_frames
 from bpmf_localization.recordings.radios import Radios, read_radios
 from bpmf_localization.ros.node.beacon import Beacon
 from bpmf_localization.ros.node.lifecycle import ManagedNode
@@ -58,7 +59,10 @@ class LocalizerNode(ManagedNode):
         super().destroy_node()
 
     def _read_radios(self, parameters: Parameters) -> Radios:
-        return read_radios(parameters.anchors_file, parameters.tags_file, self.get_logger().warning)
+        warn = self.get_logger().warning
+        radios = read_radios(parameters.anchors_file, parameters.tags_file, warn)
+        refuse_two_frames(parameters, radios.anchors.positions)
+        return radios
 
     def _apply(self, changes: Mapping[str, Any]) -> None:
         """All of them or, with an InputError, none."""

@@ -1,4 +1,4 @@
-"""What a robot publishes: its beliefs, pose and map → odom while it is active, and `ready`."""
+"""What a robot publishes: its broadcasts, poses and map → odom while it is active, and `ready`."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -7,20 +7,39 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from std_msgs.msg import Bool
 
 from bpmf_localization.core.beliefs import Estimates
+from bpmf_localization.core.shared import Measurements, Sightings
+from bpmf_localization.msg import Neighbours, SharedMeasurements
 from bpmf_localization.protocol.belief_table import Heard
 from bpmf_localization.protocol.frame_tree import Transform
+from bpmf_localization.protocol.shared_bytes import write_measurements
 from bpmf_localization.ros import conversions, qos
 from bpmf_localization.ros.node.broadcast import Broadcaster
 from bpmf_localization.ros.node.lifecycle import ManagedNode, State
 from bpmf_localization.ros.node.map_to_odom import Correction
 from bpmf_localization.ros.node.settings import NodeSettings
+from bpmf_localization.ros.node.shared_topics import MEASUREMENTS_TOPIC
 from bpmf_localization.ros.ticker import Schedule
 from bpmf_localization.ros.transforms import TransformBroadcaster
 
 
 class Outputs:
-    def __init__(self, node: ManagedNode, settings: NodeSettings, schedule: Schedule) -> None:
-        self._node, self._schedule = node, schedule
+    def __init__(
+        self,
+        node: ManagedNode,
+        settings: NodeSettings,
+        schedule: Schedule,
+        shares_measurements: bool,
+    ) -> None:
+        self._node, self._schedule, self.shares_measurements = node, schedule, shares_measurements
+        if shares_measurements:
+            self._measurements = node.create_publisher(
+                SharedMeasurements,
+                MEASUREMENTS_TOPIC,
+                qos.publishing(),
+                qos_overriding_options=qos.overridable(),
+            )
+            self._neighbours = node.create_publisher(Neighbours, "neighbours", qos.publishing())
+            self._sightings = Neighbours()
         self.broadcaster = Broadcaster(node, settings)
         self._poses = node.create_publisher(PoseWithCovarianceStamped, "pose", qos.publishing())
         self._transforms: TransformBroadcaster | None = None
@@ -46,9 +65,28 @@ class Outputs:
                     self._schedule.time_of(step, iteration), iteration, id, belief
                 )
 
+    def send_measurements(self, step: int, messages: Iterable[Measurements]) -> None:
+        if self._node.state is State.ACTIVE:
+            stamp, frame = self._schedule.time_of(step), self._settings.map_frame
+            for message in messages:
+                self._measurements.publish(write_measurements(message, stamp, frame))
+
+    @property
+    def wants_neighbours(self) -> bool:
+        """They are worked out only while someone listens."""
+        is_on = self.shares_measurements and self._node.state is State.ACTIVE
+        return is_on and self._neighbours.get_subscription_count() > 0
+
+    def send_neighbours(self, step: int, base_frame: str, sightings: Sightings) -> None:
+        message, namespace = self._sightings, self._node.get_namespace()
+        message.header.frame_id = base_frame or f"{namespace}/base_link".lstrip("/")
+        conversions.write_stamp(message.header, self._schedule.time_of(step))
+        conversions.write_neighbours(message, sightings)
+        self._neighbours.publish(message)
+
     def send_pose(self, step: int, estimate: Estimates) -> None:
         """Raises FloatingPointError for an estimate that is not finite, active or not."""
-        conversions.write_pose(self._pose, estimate)
+        conversions.write_pose(self._pose.pose, estimate)
         if self._node.state is State.ACTIVE:
             conversions.write_stamp(self._pose.header, self._schedule.time_of(step))
             self._poses.publish(self._pose)

@@ -11,10 +11,10 @@ from bpmf_localization.diagnosis.initial_pose import InitialHeading
 from bpmf_localization.diagnosis.located import is_located
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
+from bpmf_localization.protocol.factory import create_team
 from bpmf_localization.protocol.frame_change import replace_anchors
 from bpmf_localization.protocol.poses import heading_of
 from bpmf_localization.protocol.status import status_of
-from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.anchors import AnchorsFile
 from bpmf_localization.recordings.radios import Radios
 from bpmf_localization.ros.node import condition
@@ -52,15 +52,17 @@ class Robot:
         self._dropped: Counter[str] = Counter()
         self._map_to_odom = MapToOdom()
 
-        self._outputs = Outputs(node, settings, self._schedule)
+        self._outputs = Outputs(node, settings, self._schedule, parameters.shares_measurements)
         self._ticker = Ticker(node, self._schedule, self._tick, self._on_time_jump)
         self._inputs = RobotInputs(node, settings, shared, self._ticker, self._outputs)
         self._start_afresh()
         node.create_service(Empty, "reinitialize_global_localization", self._relocalize)
         self._diagnostics = Diagnostics(node, self._examine)
+        sharing = " with shared measurements" if parameters.shares_measurements else ""
+        anchors, reference = len(radios.anchors.positions), parameters.reference
         node.get_logger().info(
-            f"Robot {self._id!r}: {parameters.estimator} at {parameters.rate:g} Hz, "
-            f"{len(radios.anchors.positions)} anchors on file"
+            f"Robot {self._id!r}: {parameters.estimator}{sharing} at {parameters.rate:g} Hz, "
+            + (f"reference {reference!r}" if reference else f"{anchors} anchors on file")
         )
 
     def retune(self, parameters: Parameters, settings: NodeSettings) -> None:
@@ -81,7 +83,7 @@ class Robot:
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self._team = Team(self.parameters, *self._radios.anchors, self._radios.tags)
+        self._team = create_team(self.parameters, *self._radios.anchors, self._radios.tags)
         self._team.dropped.update(self._dropped)
         self._dropped = self._team.dropped
         self._team.join(self._id)
@@ -118,7 +120,7 @@ class Robot:
         if step != self._step or slot <= last:
             self._read_inputs()
         elif self._step_is_open:  # the rest can wait, and is cheaper in one batch
-            self._inputs.read_beliefs()
+            self._inputs.read_broadcasts()
         if not self._node.state.configured:
             return
         if step != self._step:
@@ -155,6 +157,8 @@ class Robot:
         odometry, map_frame = self._inputs.odometry, self.settings.map_frame
         self._in_odom = pose_in_odom(odometry, self._member, now, map_frame)
         self._team.begin_step(now)
+        if self._is_current():
+            self._outputs.send_measurements(step, self._team.measurements)
 
     def _broadcast(self, step: int, iteration: int) -> None:
         self._broadcasts += 1
@@ -166,6 +170,8 @@ class Robot:
         team.end_step()
         estimate = team.estimates()
         if self._is_current():
+            if self._outputs.wants_neighbours and (sightings := team.sightings()):
+                self._outputs.send_neighbours(step, self._inputs.odometry.base, sightings)
             self._outputs.send_pose(step, estimate)
         self._located = bool(is_located(estimate, self.parameters)[0])
         self._oriented = heading_of(estimate) is not None

@@ -1,10 +1,11 @@
-"""/beliefs, /ranges and /tf, received once for all the robots of a process."""
+"""/beliefs, /measurements, /ranges and /tf, received once for all the robots of a process."""
 
 from collections import Counter
 from typing import NamedTuple, Protocol
 
-from bpmf_localization.msg import GaussianBelief, RangeMeasurement
+from bpmf_localization.msg import GaussianBelief, RangeMeasurement, SharedMeasurements
 from bpmf_localization.protocol.frame_tree import Transform
+from bpmf_localization.protocol.shared_bytes import HeardMeasurements, read_measurements
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.inbox import Inbox, InboxNode
 from bpmf_localization.ros.transforms import TFMessage
@@ -17,6 +18,7 @@ from bpmf_localization.ros.wire import (
 )
 
 BELIEFS_TOPIC = "/beliefs"
+MEASUREMENTS_TOPIC = "/measurements"
 RANGES_TOPIC = "/ranges"
 
 
@@ -24,6 +26,7 @@ class Delivery(NamedTuple):
     """Messages, each with the system time of its arrival in ns."""
 
     beliefs: list[tuple[HeardBelief, int]]
+    measurements: list[tuple[HeardMeasurements, int]]
     ranges: list[tuple[HeardRange, int]]
     transforms: list[tuple[list[Transform], int]]
     dropped: Counter[str]
@@ -40,26 +43,30 @@ class SharedTopics:
         self._listeners: dict[InboxNode, Listener] = {}
         self._host: InboxNode | None = None
         self._beliefs: Inbox[HeardBelief]
+        self._measurements: Inbox[HeardMeasurements] | None = None
+        self._wants_measurements = False
         self._ranges: Inbox[HeardRange]
         self._transforms: Inbox[list[Transform]]
 
-    def join(self, node: InboxNode, listener: Listener) -> None:
+    def join(self, node: InboxNode, listener: Listener, with_measurements: bool) -> None:
         self._listeners[node] = listener
+        self._wants_measurements |= with_measurements
         self._subscribe(node)
 
     def leave(self, node: InboxNode) -> None:
         self._listeners.pop(node, None)
         if node is self._host:
-            self._host = None
+            self._host = self._measurements = None
 
-    def deliver(self, node: InboxNode, *, beliefs_only: bool = False) -> None:
+    def deliver(self, node: InboxNode, *, broadcasts_only: bool = False) -> None:
         """Hand all that has arrived to every listener. Each node calls this before it computes."""
         self._subscribe(node)  # in case the host has left
         dropped: Counter[str] = Counter()
         beliefs = self._beliefs.take(dropped)
-        ranges = [] if beliefs_only else self._ranges.take(dropped)
-        transforms = [] if beliefs_only else self._transforms.take(dropped)
-        if any(delivery := Delivery(beliefs, ranges, transforms, dropped)):
+        shared = self._measurements.take(dropped) if self._measurements else []
+        ranges = [] if broadcasts_only else self._ranges.take(dropped)
+        transforms = [] if broadcasts_only else self._transforms.take(dropped)
+        if any(delivery := Delivery(beliefs, shared, ranges, transforms, dropped)):
             for listener in self._listeners.values():
                 listener.hear(delivery)
 
@@ -69,3 +76,7 @@ class SharedTopics:
             self._beliefs = node.create_inbox(GaussianBelief, BELIEFS_TOPIC, profile, read_belief)
             self._ranges = node.create_inbox(RangeMeasurement, RANGES_TOPIC, profile, read_range)
             self._transforms = node.create_inbox(TFMessage, "/tf", profile, read_transforms)
+        if self._wants_measurements and not self._measurements:
+            self._measurements = self._host.create_inbox(
+                SharedMeasurements, MEASUREMENTS_TOPIC, qos.listening(), read_measurements
+            )

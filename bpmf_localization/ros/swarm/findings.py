@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 
 from bpmf_localization.diagnosis.episodes import RunFaults
-from bpmf_localization.evaluation.tracks import Tracks
+from bpmf_localization.evaluation.tracks import RelativeTracks, Tracks
 from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.ros import qos
@@ -36,7 +36,9 @@ class Findings:
         while len(self._latest) < len(self._ids) and time.monotonic() < deadline:
             spin_once(runtime, 0.1)
 
-    def as_run(self, tracks: Tracks, origin: float, withheld: Counter[str]) -> Run:
+    def as_run(
+        self, tracks: Tracks, relative: RelativeTracks | None, origin: float, withheld: Counter[str]
+    ) -> Run:
         """The robots' clock read `origin` at the tracks' time 0. `withheld` never reached them."""
         reports, episodes = self._latest.values(), self._faults.episodes()
         return Run(
@@ -46,6 +48,7 @@ class Findings:
             episodes=[replace(e, start=e.start - origin, end=e.end - origin) for e in episodes],
             offsets=self._faults.offsets,
             unplaced=sum((report.unplaced for report in reports), Counter()),
+            relative=relative,
         )
 
     def _hear(self, message: DiagnosticArray) -> None:

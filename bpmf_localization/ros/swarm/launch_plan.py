@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bpmf_localization.diagnosis.team import refuse_without_frame
 from bpmf_localization.files.parameter_file import read_parameter_file
 from bpmf_localization.parameters import PAPER, Settings, refuse_unknown
 from bpmf_localization.ros.display.stage import Stage
@@ -22,6 +23,8 @@ _ARGUMENTS = (
     "anchor_layout",
     "motion_model",
     "estimator",
+    "share",
+    "reference",
     "seed",
     "processes",
     "odometry",
@@ -47,9 +50,9 @@ class LaunchPlan(NamedTuple):
 def describe_arguments() -> dict[str, str]:
     """The help of each launch argument that overrides the config file."""
     return {
-        declared.name: f"{declared.help} ({getattr(defaults, declared.name)} for scenario paper)"
+        declared.name: f"{declared.help} ({'none' if value == '' else value} for scenario paper)"
         for defaults in _DEFAULTS
-        for declared in defaults.declarations()
+        for declared, value in zip(defaults.declarations(), vars(defaults).values(), strict=True)
         if declared.name in _ARGUMENTS
     }
 
@@ -71,14 +74,16 @@ def plan_launch(
     layout = spread(world.robot_ids, SwarmSettings(**given(SwarmSettings())).processes)
     parameters = scenario.parameters.updated(**given(scenario.parameters))
     robots = node_parameters(parameters)
-    shared = robots.keys() & {*WORLD_PARAMETERS, "estimator"}
+    shared = robots.keys() & {*WORLD_PARAMETERS, "estimator", "reference"}
     simulator = world.as_dict() | {name: robots[name] for name in shared}
+    simulated = World(parameters, world)
+    refuse_without_frame(parameters, simulated.anchors, world.robot_ids)
     return LaunchPlan(
         swarm_environment(os.environ, len(layout), discovery_range),
         [
             Program("simulator_node", [], simulator),
             *(Program(name, [*words, *_QUIET], robots) for name, words in layout),
         ],
-        stage_of_world(World(parameters, world)),
+        stage_of_world(simulated),
         confinement_notice(os.environ, discovery_range, "discovery_range:=SUBNET"),
     )

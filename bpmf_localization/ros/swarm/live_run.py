@@ -4,14 +4,15 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
+from bpmf_localization.diagnosis.team import refuse_without_frame
 from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.recording import Recording
-from bpmf_localization.ros.heard_pose import HeardPose
+from bpmf_localization.ros.heard_pose import HeardNeighbours, HeardPose
 from bpmf_localization.ros.runtime import ros_runtime
 from bpmf_localization.ros.swarm.findings import Findings
 from bpmf_localization.ros.swarm.fleet import Fleet, spin_once
-from bpmf_localization.ros.swarm.observer import as_tracks
+from bpmf_localization.ros.swarm.observer import as_relative_tracks, as_tracks
 from bpmf_localization.ros.swarm.simulator_node import SimulatorNode
 from bpmf_localization.simulation.scene import Scene
 from bpmf_localization.simulation.settings import WorldSettings
@@ -36,7 +37,9 @@ def run_swarm(
     The truth is taken at the robots' steps, the times that their poses are stamped with.
     Closing the window ends the run early.
     """
-    World(parameters, settings).check_size(duration)
+    world = World(parameters, settings)
+    world.check_size(duration)
+    refuse_without_frame(parameters, world.anchors, world.robot_ids)
     namespaces = {id: id for id in settings.robot_ids}
     with Fleet(namespaces, processes, window, discovery_range) as fleet:
         fleet.start(parameters)
@@ -51,7 +54,8 @@ def run_swarm(
             ticks: list[Tick] = []
             poses: list[HeardPose] = []
             simulator.on_tick, observer.on_pose = ticks.append, poses.append
-            observer.on_scene = on_scene
+            seen: list[HeardNeighbours] = []
+            observer.on_scene, observer.on_neighbours = on_scene, seen.append
             simulator.start(duration)
             checks = [time.monotonic() + delay for delay in _LATE_DISCOVERY_CHECKS]
             while not (simulator.finished or (ticks and fleet.view_closed)):
@@ -69,8 +73,10 @@ def run_swarm(
                 spin_once(runtime, 0.1)
             findings.stop(runtime)
 
-    end_ns = last_ns + 1e9 / parameters.rate
-    poses = [pose for pose in poses if simulator.origin_ns <= pose.stamp_ns < end_ns]
-    times = [(pose.stamp_ns - simulator.origin_ns) / 1e9 for pose in poses]
+    origin_ns, end_ns = simulator.origin_ns, last_ns + 1e9 / parameters.rate
+    poses = [pose for pose in poses if origin_ns <= pose.stamp_ns < end_ns]
+    seen = [each for each in seen if origin_ns <= each.stamp_ns < end_ns]
+    tracks = as_tracks(poses, [(pose.stamp_ns - origin_ns) / 1e9 for pose in poses])
+    relative = as_relative_tracks(seen, [(each.stamp_ns - origin_ns) / 1e9 for each in seen])
     recording = simulator.world.record(ticks, truth_delay=simulator.lead)
-    return recording, findings.as_run(as_tracks(poses, times), simulator.origin_ns / 1e9, Counter())
+    return recording, findings.as_run(tracks, relative, origin_ns / 1e9, Counter())

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from bpmf_localization.msg import GaussianBelief
+from bpmf_localization.msg import GaussianBelief, SharedMeasurements
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.conversions import seconds_of, stamp_from_nanoseconds
-from bpmf_localization.ros.node.shared_topics import BELIEFS_TOPIC
+from bpmf_localization.ros.node.shared_topics import BELIEFS_TOPIC, MEASUREMENTS_TOPIC
 from bpmf_localization.ros.runtime import Runtime
 from bpmf_localization.ros.swarm.fleet import Fleet, spin_once
 from bpmf_localization.ros.swarm.observer import Observer
@@ -21,7 +21,7 @@ _WAIT_FOR_POSE = 120.0  # s
 
 
 class Lockstep:
-    """Publishes /clock once a slot. Beliefs, and at last poses, show that it was used."""
+    """Publishes /clock once a slot. Broadcasts, and at last poses, show that it was used."""
 
     def __init__(
         self, runtime: Runtime, node: Node, fleet: Fleet, observer: Observer, schedule: Schedule
@@ -31,6 +31,10 @@ class Lockstep:
         self._now_ns = 0
         self._spoke_at: dict[str, float] = {}
         node.create_subscription(GaussianBelief, BELIEFS_TOPIC, self._hear, qos.listening())
+        self._shared_at: dict[str, float] = {}
+        node.create_subscription(
+            SharedMeasurements, MEASUREMENTS_TOPIC, self._hear_shared, qos.listening()
+        )
         self._clock = node.create_publisher(Clock, "/clock", qos.publishing(1))
 
     def greet(self, ready: Callable[[], bool]) -> int:
@@ -52,8 +56,10 @@ class Lockstep:
         *earlier, last = range(self._schedule.slots)
         for iteration in earlier:
             self._set_clock(self._schedule.time_of(step, iteration))
-            if not self._wait(lambda: not self._silent(), _WAIT_FOR_BELIEF):
-                for id in self._silent():
+            if iteration == 0:
+                self._wait(lambda: not self._silent(self._shared_at), _WAIT_FOR_BELIEF)
+            if not self._wait(lambda: not self._silent(self._spoke_at), _WAIT_FOR_BELIEF):
+                for id in self._silent(self._spoke_at):
                     del self._spoke_at[id]
         self._set_clock(self._schedule.time_of(step, last))
         step_ns = self._schedule.time_of(step)
@@ -64,9 +70,12 @@ class Lockstep:
         if belief.c_p > 0:
             self._spoke_at[belief.id] = seconds_of(belief.header.stamp)
 
-    def _silent(self) -> list[str]:
+    def _hear_shared(self, message: SharedMeasurements) -> None:
+        self._shared_at[message.id] = seconds_of(message.header.stamp)
+
+    def _silent(self, heard_at: dict[str, float]) -> list[str]:
         now = seconds_of(stamp_from_nanoseconds(self._now_ns))
-        return [id for id, spoke_at in self._spoke_at.items() if spoke_at < now]
+        return [id for id, stamp in heard_at.items() if stamp < now]
 
     def _set_clock(self, nanoseconds: int) -> None:
         self._now_ns = nanoseconds

@@ -20,6 +20,7 @@ CAMERA_FRAME = "swarm_view"
 
 STYLES = {
     "anchors": Style(Marker.CUBE_LIST, COLOURS["anchors"], 11, layer=20),
+    "viewpoint": Style(Marker.CUBE_LIST, COLOURS["anchors"], 11, layer=20),
     "truth": Style(Marker.SPHERE_LIST, COLOURS["truth"], 13, layer=40, opacity=0.7),
     "estimates": Style(CROSS, COLOURS["estimates"], 11, layer=60),
     "ellipses": Style(Marker.CYLINDER, COLOURS["estimates"], 0, layer=10, opacity=0.25),
@@ -32,6 +33,7 @@ STYLES = {
 }
 _MEANINGS = {
     "anchors": "anchor, whose position is known",
+    "viewpoint": "the robot that sees the others",
     "truth": "true position, which no robot knows",
     "estimates": "the robot's own estimate",
     "ellipses": "where it is 95 % sure to be",
@@ -41,13 +43,17 @@ _MEANINGS = {
     "walls": "wall",
     "heights": "height above the floor",
 }
+_SEEN = {
+    "estimates": "where it sees each of them",
+    "ellipses": "where it is 95 % sure that they are",
+}
 
 
 def draw_scene(scene: Scene, stage: Stage, scoreboard: Scoreboard) -> Canvas:
     canvas = Canvas(stage, Header(stamp=stamp_from_seconds(scene.time), frame_id=MAP_FRAME))
     centres = {id: ellipse.centre for id, ellipse in scene.estimates.items()}
     parts = {
-        "anchors": list(scene.anchors.values()),
+        "viewpoint" if scene.is_relative else "anchors": list(scene.anchors.values()),
         "truth": scene.truth,
         "estimates": list(centres.values()),
         "errors": scene.errors,
@@ -63,11 +69,11 @@ def draw_scene(scene: Scene, stage: Stage, scoreboard: Scoreboard) -> Canvas:
     canvas.draw_heights(np.array([*scene.anchors.values(), *scene.truth]))
     canvas.draw_names("anchors_names", GREY, scene.anchors)
     canvas.draw_names("estimates_names", COLOURS["estimates"], centres)
-    _draw_panel(canvas, scoreboard)
+    _draw_panel(canvas, scoreboard, _MEANINGS | _SEEN if scene.is_relative else _MEANINGS)
     return canvas
 
 
-def _draw_panel(canvas: Canvas, scoreboard: Scoreboard) -> None:
+def _draw_panel(canvas: Canvas, scoreboard: Scoreboard, meanings: dict[str, str]) -> None:
     drawn = {marker.ns for marker in canvas.markers}
     panel = Panel(canvas)
     panel.write("score", scoreboard.title(), TITLE)
@@ -76,7 +82,7 @@ def _draw_panel(canvas: Canvas, scoreboard: Scoreboard) -> None:
     panel.down += 10
     panel.write("score", scoreboard.remark(), SMALL, GREY)
     panel.down = 250  # so that the legend stands still while the lines above come and go
-    panel.legend({meaning: STYLES[name] for name, meaning in _MEANINGS.items() if name in drawn})
+    panel.legend({meaning: STYLES[name] for name, meaning in meanings.items() if name in drawn})
     panel.scale_bar()
 
 
@@ -101,11 +107,12 @@ def to_scene(message: MarkerArray) -> Scene:
     building = Building(as_lines(points("outline")), as_lines(points("walls")))
     return Scene(
         seconds_of(message.markers[0].header.stamp),
-        dict(zip(names("anchors_names"), points("anchors"), strict=False)),
+        dict(zip(names("anchors_names"), points("anchors") + points("viewpoint"), strict=False)),
         np.reshape(points("truth"), (-1, 3)),
         dict(zip(names("estimates_names"), ellipses, strict=False)),
         as_lines(points("errors")),
         as_lines(points("links")),
         as_lines(points("blocked")),
         building if len(building.outline) else None,
+        is_relative=bool(points("viewpoint")),
     )

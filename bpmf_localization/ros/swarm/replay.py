@@ -6,7 +6,9 @@ import numpy as np
 from rclpy.node import Node
 from tqdm import tqdm
 
-from bpmf_localization.evaluation.tracks import namespaces_for, sorted_ids
+from bpmf_localization.diagnosis.team import refuse_without_frame
+from bpmf_localization.evaluation.relative import in_first_pose
+from bpmf_localization.evaluation.tracks import namespaces_for
 from bpmf_localization.offline.run import Run
 from bpmf_localization.offline.schedule import plan
 from bpmf_localization.parameters import Parameters
@@ -17,7 +19,7 @@ from bpmf_localization.ros.swarm.findings import Findings
 from bpmf_localization.ros.swarm.fleet import Fleet, spin_once
 from bpmf_localization.ros.swarm.layout import ReplaySettings
 from bpmf_localization.ros.swarm.lockstep import Lockstep
-from bpmf_localization.ros.swarm.observer import Observer, as_tracks
+from bpmf_localization.ros.swarm.observer import Observer, as_relative_tracks, as_tracks
 from bpmf_localization.ros.swarm.player import Player
 from bpmf_localization.ros.swarm.sensors import Sensors
 from bpmf_localization.ros.swarm.stages import stage_of_recording
@@ -36,15 +38,18 @@ def replay(
 ) -> Run:
     """The same steps as `localize`, each computed by a bpmf_node."""
     steps = plan(recording, parameters)
-    namespaces = namespaces_for(sorted_ids(id for ids in steps.joining.values() for id in ids))
+    refuse_without_frame(parameters, recording.anchors, steps.robots)
+    recording = in_first_pose(recording, parameters.reference)  # for the picture's truth
+    namespaces = namespaces_for(steps.robots)
     processes = settings.processes or _MOST_PROCESSES_BY_DEFAULT
     schedule = Schedule(parameters.rate, parameters.iterations, hearing=True)
-    poses, times = [], []
+    poses, times, seen = [], [], []
 
     with Fleet(namespaces, processes, window, discovery_range) as fleet:
         write_anchors(recording, anchors_file := fleet.folder / "anchors.csv")
         write_tags(recording, tags_file := fleet.folder / "tags.csv")
-        files = {"anchors_file": anchors_file, "tags_file": tags_file if recording.tags else ""}
+        files = {"anchors_file": anchors_file if recording.anchors else ""}
+        files["tags_file"] = tags_file if recording.tags else ""
         fleet.start(parameters.updated(**files), use_sim_time=True)
 
         with ros_runtime() as runtime:
@@ -71,10 +76,17 @@ def replay(
                 lockstep.run_step(first + step)
                 poses += [observer.latest[id] for id in namespaces if id in player.present]
                 times += [steps.times[step]] * len(player.present)
+                if parameters.reference:
+                    seen += [
+                        observer.neighbours[id].among(player.present)
+                        for id in namespaces
+                        if id in player.present
+                    ]
                 if observer.wants_scene:
                     clock = schedule.time_of(first + step) / 1e9
                     observer.show(player.scene(step, clock, observer.ellipses()))
             findings.stop(runtime)
 
     origin = schedule.time_of(first) / 1e9 - steps.times[0]
-    return findings.as_run(as_tracks(poses, times), origin, recording.dropped + player.dropped)
+    tracks, relative = as_tracks(poses, times), as_relative_tracks(seen, times)
+    return findings.as_run(tracks, relative, origin, recording.dropped + player.dropped)

@@ -1,5 +1,6 @@
 """`simulator_node`: the simulated world on the clock, as topics and markers."""
 
+import dataclasses
 import math
 import statistics
 from collections import deque
@@ -11,6 +12,7 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from std_msgs.msg import Header
 
+from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.msg import GaussianBelief
 from bpmf_localization.parameters import Parameters
@@ -55,8 +57,10 @@ class SimulatorNode(Node):
 
         ids = self.world.robot_ids
         namespaces = {id: id for id in ids}
-        estimator = str(given_parameters(self).get("estimator", parameters.estimator))
-        robots = Parameters(estimator=estimator, range_sigma=self.world.parameters.range_sigma)
+        given, shown = parameters.as_dict() | given_parameters(self), ("estimator", "reference")
+        robots = Parameters(range_sigma=self.world.parameters.range_sigma)
+        robots = robots.updated(**{name: str(given[name]) for name in shown})
+        self._reference = robots.reference if robots.reference in ids else ""
         self.observer = Observer(self, namespaces, stage_of_world(self.world), robots)
         self.sensors = Sensors(
             self,
@@ -136,6 +140,8 @@ class SimulatorNode(Node):
         steps, ids = list(self._recent_steps), self.world.robot_ids
         times, latest = [self.clock_at(tick) for tick in steps], self.observer.latest
         stamps = [latest[id].stamp_ns if id in latest else 0 for id in ids]
+        if seen := self.observer.neighbours.get(self._reference):
+            stamps = [stamp if stamp < times[0] else seen.stamp_ns for stamp in stamps]
         # A robot with no recent pose gets -1: where it is now.
         shown = (np.searchsorted(times, stamps, "right") - 1).tolist()
         poses = [tick.truth_after(self.lead) for tick in steps]
@@ -147,8 +153,14 @@ class SimulatorNode(Node):
         links, blocked = pairs.tolist(), pairs[measured.blocked].tolist()
         estimates = self.observer.ellipses(since_ns=times[0])
         anchors, arena = self.world.anchors, self.world.arena
+        if self._reference:  # the team's own frame drifts, so it is shown as that robot sees it
+            robot, (x, y, z) = ids.index(self._reference), truth.pop(self._reference)
+            viewpoint = _each(poses[shown[robot]])[robot]
+            estimates = seen.ellipses(viewpoint, z) if seen and shown[robot] >= 0 else {}
+            anchors = {self._reference: Anchor(x, y, z)}
         building = Building.of(arena.outline, arena.walls)
         scene = Scene.compose(now / 1e9, anchors, truth, estimates, links, blocked, building)
+        scene = dataclasses.replace(scene, is_relative=bool(self._reference))
         self.observer.show(scene, silent=shown.count(-1))
 
 

@@ -1,0 +1,96 @@
+"""What changes slowly, reviewed once a second: who is lost, and which radios are far off."""
+
+import numpy as np
+
+from bpmf_localization.core.beliefs import Mask
+from bpmf_localization.estimators.joint import constants as c
+from bpmf_localization.estimators.joint.inputs import WORLD
+from bpmf_localization.estimators.joint.state import ANCHORED, TeamState
+from bpmf_localization.estimators.robust import constants as robust
+from bpmf_localization.models.link_errors import IS_FAULT, RADIO_OFFSET
+from bpmf_localization.models.plane import as_places, squared_distance, variance_along
+from bpmf_localization.models.ranging import RANGE_SCALE
+from bpmf_localization.models.state import DIRECTION, POSITION
+from bpmf_localization.solvers.gaussian_sum import GaussianSum
+from bpmf_localization.solvers.heavy_tails import with_other_priors
+
+
+def lose_strays(team: TeamState) -> bool:
+    """Take out the bodies that the filter may have wrong. Returns whether there were any."""
+    strays = team.tracked & (_worst_misfit(team) | _contradicted(team) | _unheld(team))
+    if strays.any():
+        team.lose(np.flatnonzero(strays))
+    return bool(strays.any())
+
+
+def _worst_misfit(team: TeamState) -> Mask:
+    """One body that is wrong makes its neighbours misfit too, so only the worst goes.
+
+    Ranges that all read long may well be blocked, and are no evidence.
+    """
+    links, recent = team.links, team.links.heard_at > team.now - robust.RECENT
+    faulty = links.condition[recent, 0][:, IS_FAULT].sum(axis=1) > robust.LIKELY
+    count = np.bincount(links.body[recent].ravel(), (1 + faulty).repeat(2), team.body_slots.size)
+    unclear, unexplained = team.bodies.misfit.T
+    misfit = unclear * (unexplained > c.UNEXPLAINED_SHARE) * (count > 1) * team.tracked
+    worst = (np.arange(len(misfit)) == misfit.argmax()) & (misfit > c.MISFIT_SHARE)
+    if worst.any():
+        team.bodies.misfit[:] = team.bodies.misfit / 2
+    return worst
+
+
+def _contradicted(team: TeamState) -> Mask:
+    """A belief comes from that robot's own filter, which has had no part in this one's errors."""
+    belief = team.bodies.belief
+    variance = np.minimum(belief[:, 3], robust.GUESS_VARIANCE)
+    spread = robust.OVERBOUND * (
+        team.own_covariance(POSITION) + variance[:, None, None] * np.eye(2)
+    )
+    apart = squared_distance(team.poses[:, :2] - belief[:, :2], spread + 1e-9 * np.eye(2))
+    return (team.bodies.frame == ANCHORED) & (apart > c.CONTRADICTION_SIGMAS**2)
+
+
+def _unheld(team: TeamState) -> Mask:
+    """Without odometry, a body with too few references soon has a mirror image."""
+    links = team.links.body[team.links.heard_at > team.now - c.JOINED_FOR]
+    references = np.bincount(links.ravel(), minlength=team.body_slots.size)
+    return (
+        ~team.bodies.driven
+        & ~team.oriented
+        & (references <= team.parameters.dimensions)
+        & (references > 0)
+    )
+
+
+def hold_wheel_scales(team: TeamState) -> None:
+    """|u| is about 1. A robot that has come by its heading in the filter has yet to be told so.
+
+    It is told just as much as leaves |u| its prior's variance, so nothing is told twice.
+    """
+    u, covariance = team.direction, team.own_covariance(DIRECTION)
+    outwards, size = np.exp(1j * np.angle(u)), np.abs(u)
+    radial = variance_along(outwards, covariance)
+    angular = np.minimum(variance_along(1j * outwards, covariance) / (size**2 + 1e-9), 1)
+    prior, error = c.WHEEL_SCALE_SIGMA**2 + angular**2 / 2, np.exp(-angular / 2) - size
+    fits = error**2 < robust.DETERMINED_SIGMAS**2 * (radial + prior)
+    told = team.tracked & team.bodies.driven & fits & (radial > 2 * prior)
+    if len(bodies := np.flatnonzero(told & (angular < c.SAME_HEADING**2))):
+        H = np.zeros((len(bodies), team.layout.size))
+        np.put_along_axis(H, team.columns(bodies, DIRECTION), as_places(outwards[bodies]), axis=1)
+        PHt, R = team.P @ H.T, np.diag(1 / (1 / prior[bodies] - 1 / radial[bodies]))
+        team.update(error[bodies], PHt, H @ PHt + R)
+
+
+def review_offsets(team: TeamState) -> None:
+    """Each radio's offset, and the scale, takes the likelier of its narrow and its wide prior."""
+    layout = team.layout
+    narrow, share = layout.variance.copy(), layout.tail_share.copy()
+    narrow[layout[RADIO_OFFSET]] = team.radios.variance
+    share[narrow >= layout.tail_variance] = 0
+    share[layout[RADIO_OFFSET]] *= team.radios.heard_at > team.now - robust.RECENT
+    has_ruler = (team.bodies.driven & team.tracked).any() and WORLD in team.links.body
+    share[layout[RANGE_SCALE]] *= has_ruler
+    one = GaussianSum(np.zeros(1, int), np.ones(1), team.wide[None], team.x[None], team.P[None])
+    both = with_other_priors(one, narrow, layout.tail_variance, share[None], robust.PARENT_FLOOR)
+    best = both.heaviest()[0]
+    team.wide, team.x, team.P = both.labels[best], both.mean[best], both.covariance[best]
