@@ -123,7 +123,8 @@ def test_a_packet_has_the_documented_layout_and_its_age_dates_it_on_another_cloc
     sender = drive(new(), 5)
     sender.pose(5.05)
     packet = sender.broadcast()
-    version, age, x, y, z, c_p, length, id, checksum = struct.unpack("<BfddffH2sI", packet)
+    version, age, count, x, y, z, c_p, length, id, checksum = struct.unpack("<BfHddffH2sI", packet)
+    assert count == 1
     assert (version, length, id, checksum) == (1, 2, b"r1", zlib.crc32(packet[:-4]))
     assert (age, z) == pytest.approx((0.25, 0.3))
     assert abs(complex(x, y) - truth(5.05 - age)[0]) < 0.06

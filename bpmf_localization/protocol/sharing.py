@@ -127,8 +127,12 @@ class SharingTeam(Team):
     def raw_estimates(self) -> tuple[Estimates, Mask]:
         circles = self._circles.all
         parts, known = zip(*(outputs.in_frame(c.filter, c.here) for c in circles), strict=True)
-        joint = joined(parts), np.concatenate(known)
-        return joint if self.parameters.reference else outputs.fused(joint, super().raw_estimates())
+        if self.parameters.reference:
+            return joined(parts), np.concatenate(known)
+        helped = np.concatenate([outputs.has_teammates(c.filter, c.here) for c in circles])
+        return outputs.fused(
+            (joined(parts), np.concatenate(known) & helped), super().raw_estimates()
+        )
 
     def sightings(self) -> Sightings:
         present = list(self.peers.present(self.now, self.parameters))

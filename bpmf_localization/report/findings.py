@@ -1,6 +1,7 @@
 """What is wrong with a whole recording, in plain words."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -149,14 +150,16 @@ def _unseen(recording: Recording, seen: RelativeTracks) -> Iterator[Advice]:
     names = sorted_ids(seen.id)
     steps, step = np.unique(numbered(seen.id, names) + 1j * seen.time, return_inverse=True)
     robot, sees = steps.real.astype(int), np.bincount(step, seen.or_else("determined", 1)) > 0
-    share = np.bincount(robot, sees) / np.bincount(robot)
-    if blind := [name for name, own in zip(names, share, strict=True) if own < 0.5]:
+    ever = np.bincount(robot, sees) > 0
+    is_late = steps.imag >= np.bincount(robot, steps.imag)[robot] / np.bincount(robot)[robot]
+    seldom = np.bincount(robot, is_late * (sees - 0.5)) < 0  # the first half may go on the search
+    if blind := list(compress(names, seldom)):
         odometry = recording.odometry
         speed, rows_of = np.hypot(odometry.v, odometry.v_y), grouped(odometry.id, odometry.time)
         moving = [id for id, rows in rows_of.items() if speed[rows].mean() > 2 * PARKED_SPEED]
         carriers = [tag.robot for tag in recording.tags.values()]
         can_orient = any(id in rows_of or carriers.count(id) > 1 for id in blind)
-        state = "Seldom located" if share[share < 0.5].any() else "Never located"
+        state = "Seldom located" if ever[seldom].any() else "Never located"
         yield explain_unseen(state, blind, can_orient, moving)
 
 

@@ -15,9 +15,11 @@ from bpmf_localization.simulation.scenario import Motion, Scenario
 
 SPACING = 3.0  # m between neighbours
 CIRCUIT_RADIUS = 7.0  # m, of the circle that the formation's centre follows
-LEGS = 6  # of one round
+LEGS = 9  # of one round
+SWERVE = 0.25  # share of a leg by which each robot keeps to the right, half way
 PATIENCE = 0.5  # s, after which a robot that waits for the others looks again
 WHEELED = Autopilot(top_speeds=(0.7, 1.0), acceleration=0.8, turn_rate=1.0)
+_ARRIVED = 2  # waypoints of a leg
 
 
 class Formation(Scenario):
@@ -46,18 +48,20 @@ class _Drill:
 
     def __init__(self, robots: int, side: float, rng: np.random.Generator) -> None:
         self._shapes, self._centre, self._rng = _shapes(robots), side / 2 * (1 + 1j), rng
-        self._leg, self._arrived = 0, np.zeros(robots, bool)
-        self._sent = np.ones(robots, bool)  # on the present leg
-        self.places = self._places()
+        self._leg, self._stage = 0, np.full(robots, _ARRIVED)
+        self.places = self._detours = self._places()
 
     def plan(self, robots: Indices) -> tuple[Floats, Floats]:
-        self._arrived[robots] |= self._sent[robots]
-        if self._arrived.all():
-            self._leg += 1
-            self._arrived[:] = self._sent[:] = False
+        has_arrived = self._stage > _ARRIVED
+        has_arrived[robots] = self._stage[robots] >= _ARRIVED
+        if has_arrived.all():
+            self._leg, self._stage[:], before = self._leg + 1, 0, self.places
             self.places = self._places()
-        self._sent[robots] = True
-        return self.places[robots], PATIENCE * self._arrived[robots]
+            ahead = self.places - before
+            self._detours = before + ahead / 2 + SWERVE * ahead[:, [1, 0, 2]] * (1, -1, 0)
+        halfway, self._stage[robots] = self._stage[robots] == 0, self._stage[robots] + 1
+        goals = np.where(halfway[:, None], self._detours[robots], self.places[robots])
+        return goals, PATIENCE * (self._stage[robots] > _ARRIVED)
 
     def _places(self) -> Floats:
         outwards = np.exp(1j * math.tau * self._leg / LEGS)

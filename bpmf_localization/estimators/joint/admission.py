@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import shortest_path
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.joint import constants as c
 from bpmf_localization.estimators.joint.inputs import WORLD, TeamRanges
+from bpmf_localization.estimators.joint.review import strained
 from bpmf_localization.estimators.joint.search import Found, Search, Task
 from bpmf_localization.estimators.joint.starts import Poses
 from bpmf_localization.estimators.joint.state import ANCHORED, LOST, TeamState, components
@@ -27,6 +28,7 @@ class Admission:
         self._earlier = np.full((2, 1 + c.MAX_BODIES), np.nan, complex)  # the last search's poses
         self._due_at, self._failing_since = -np.inf, np.inf
         self._frames = ANCHORED
+        self._rechecked_at, self._recheck_period = -np.inf, c.RECHECK_PERIODS[0]
 
     def hear(self, team: TeamState, ranges: TeamRanges) -> None:
         team.ranged_at[tuple(ranges.body.T)] = team.now
@@ -52,14 +54,47 @@ class Admission:
         newest = len(latest.time) - 1 - np.unique(latest.link[::-1], return_index=True)[1]
         history = self._history.joined(latest.rows(newest))
         self._history = history.rows(history.time > team.now - c.WINDOW)
+        self._recheck(team)
         if team.now < self._due_at or not (tasks := self._tasks(team)):
             return
         if sum(self._search(team, task) for task in tasks):
-            self._failing_since = np.inf
+            self._failing_since, self._recheck_period = np.inf, c.RECHECK_PERIODS[0]
             team.regroup()
         self._failing_since = min(self._failing_since, team.now)
         wait = np.clip(c.BACK_OFF * (team.now - self._failing_since), *c.SEARCH_PERIODS)
         self._due_at = team.now + wait - robust.REVIEW_PERIOD / 2
+
+    def _recheck(self, team: TeamState) -> None:
+        """A group under strain is sought afresh, and replaced if it is surely somewhere else."""
+        if (
+            team.now < self._rechecked_at + self._recheck_period
+            or not (doubtful := strained(team)).any()
+        ):
+            return
+        self._recheck_period = min(2 * self._recheck_period, c.RECHECK_PERIODS[1])
+        self._rechecked_at, body = team.now, self._rng.choice(np.flatnonzero(doubtful))
+        group, fixed = np.flatnonzero(team.cluster == team.cluster[body]), np.zeros_like(doubtful)
+        fixed[WORLD] = team.bodies.frame[body] == ANCHORED
+        sought = self._nearest(team, group, fixed, team.recent(team.ranged_at))
+        if task := self._task(
+            team, sought, fixed, ANCHORED if fixed[WORLD] else LOST, team.bodies.driven
+        ):
+            tracked = Poses(team.position[task.sought], team.direction[task.sought])
+            found = Search(team, task, self._rng).solve(tracked)
+            _, admitted, oriented = _judged(team, task, found)
+            if admitted.any() and _is_elsewhere(team, task, found, admitted, oriented):
+                team.lose(group)
+                self._frames += task.frame == LOST
+                _admit(
+                    team,
+                    task,
+                    found,
+                    admitted,
+                    oriented,
+                    ANCHORED if fixed[WORLD] else self._frames,
+                )
+                team.regroup()
+                self.hurry()
 
     def _tasks(self, team: TeamState) -> list[Task]:
         """One for each set of robots that ranges connect, unless they all are in one group."""
@@ -114,16 +149,11 @@ class Admission:
 
     def _search(self, team: TeamState, task: Task) -> bool:
         """Returns whether any robot was admitted."""
-        sought, bodies = task.sought, team.bodies
+        sought = task.sought
         found = Search(team, task, self._rng).solve(Poses(*self._earlier[:, sought]))
         best = found.states[0]
         self._earlier[:, sought] = as_points(best), as_points(best[:, found.layout[DIRECTION]])
-        fit = _fit(team, task, found.clear)[sought]
-        placed, oriented = _determined(found, team.parameters.dimensions)
-        retrying = bodies.doubted[sought] & task.on_path[sought]
-        admitted = placed & (fit > c.GOOD_FIT) & (oriented | ~retrying)
-        if task.frame == LOST and not (admitted[:2].all() and (admitted & oriented).any()):
-            admitted[:] = False
+        fit, admitted, oriented = _judged(team, task, found)
         _doubt(team, task, fit, admitted, admitted & oriented)
         if admitted.any():
             self._frames += task.frame == LOST
@@ -147,6 +177,37 @@ def _can_orient(team: TeamState, ranges: TeamRanges, on_path: Mask) -> bool:
     path = team.path.at(ranges.body.ravel(), ranges.time.repeat(2)[:, None]).position
     arms = np.abs(path.reshape(-1, 2)) * on_path[ranges.body] + np.abs(as_points(ranges.point))
     return bool(arms.max() > c.SHORTEST_ARM)
+
+
+def _judged(team: TeamState, task: Task, found: Found) -> tuple[Floats, Mask, Mask]:
+    """By sought body: its `_fit`, whether it is admitted, and whether its heading is known.
+
+    A new frame needs most of its robots: a few may be sure only because they lie on the mirror's
+    axis, and would then decide the side for all.
+    """
+    sought = task.sought
+    fit = _fit(team, task, found.clear)[sought]
+    placed, oriented = _determined(found, team.parameters.dimensions)
+    retrying = team.bodies.doubted[sought] & task.on_path[sought]
+    admitted = placed & (fit > c.GOOD_FIT) & (oriented | ~retrying)
+    if task.frame == LOST:
+        admitted &= admitted[:2].all() and admitted.mean() > 1 / 2 and (admitted & oriented).any()
+    return fit, admitted, oriented
+
+
+def _is_elsewhere(
+    team: TeamState, task: Task, found: Found, admitted: Mask, oriented: Mask
+) -> bool:
+    """Whether the search and the filter disagree, once a new frame is laid on the filter's."""
+    best, bodies, turned = found.states[0, admitted], task.sought[admitted], oriented[admitted]
+    places = np.array([team.position[bodies], as_points(best)])
+    turn = 1.0
+    if task.frame == LOST:
+        places -= places.mean(axis=1, keepdims=True)
+        turn = np.exp(1j * np.angle(np.vdot(*places)))
+    swing = np.abs(team.direction[bodies] * turn - as_points(best[:, found.layout[DIRECTION]]))
+    shift = np.abs(places[0] * turn - places[1])
+    return bool(np.greater([shift.max(), (swing * turned).max()], c.ELSEWHERE).any())
 
 
 def _fit(team: TeamState, task: Task, clear: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """The joint filter's own constants. It takes the others from `robust` and from the models."""
 
+from bpmf_localization.models.odometry import COARSE
+
 # ---- Size, which bounds time and memory
 
 MAX_BODIES = 16  # robots in one state; any further ones count by their beliefs
@@ -10,7 +12,7 @@ LINK_MEMORY = 5.0  # s of silence, after which a link's states may go to another
 # ---- Motion
 
 # The process noise is a learnt factor on that of fine odometry, or of a robot that cruises.
-DRIVEN_NOISE = 1.0, 10.0, 500.0  # the least, the first and the most
+DRIVEN_NOISE = 1.0, 10.0, COARSE  # the least, the first and the most
 FREE_NOISE = 0.01, 1.0, 25.0
 DRIVEN_SETTLING, FREE_SETTLING = 5.0, 1.5  # s within which corrections should not repeat
 ADAPTATION = 0.5  # by which the factor's logarithm follows the corrections' autocorrelation
@@ -22,9 +24,13 @@ ORIENTED_SIGMA = 0.3  # share of |u| that its radial sigma is below, once a head
 
 # ---- Links
 
-DISTRUST = 3.0  # on the odds that a range is not clear; see correction.py
-NLOS_MEMORY = 500.0  # ranges over which the team learns its share of NLOS links,
-LEAST_NLOS = 0.03  # down to this
+# The update has terms of the second order, so it takes a range while the sigma across its link is
+# below either of these, which is more than `robust` allows.
+LINEAR_SIGMA, LINEAR_BEARING = 2.0, 0.3  # m and rad
+DISTRUST = 2.0  # on the odds that a range is not clear; see correction.py
+NLOS_MEMORY = 500.0  # ranges over which the team's share of NLOS links is taken.
+NLOS_CLEARING = 100.0  # s over which the prior follows that down, as the next wall may be near,
+LEAST_NLOS = 0.02  # to this
 
 # ---- Who is tracked
 
@@ -33,7 +39,11 @@ NEAR_ANCHORS = 1.5  # m of sigma, within which a robot is tied to the anchors wi
 MISFIT_SHARE = 0.6  # of a robot's ranges that must not be clear for it to be lost,
 UNEXPLAINED_SHARE = 0.2  # and that no obstacle may explain,
 MISFIT_TIME = 1.0  # s, on average over this long
-CONTRADICTION_SIGMAS = 4.0  # from its own belief, beyond which a robot is lost too
+CONTRADICTION_SIGMAS = 4.0  # from its own belief, beyond which a robot is under strain
+# A group is under strain if a robot has this many times its first noise, or this misfit share.
+STRAINED_NOISE, STRAINED_MISFIT = 2.0, 0.2
+RECHECK_PERIODS = 5.0, 60.0  # s between two searches for it: at first, doubling up to the second
+ELSEWHERE = 2.0, 1.0  # m and rad, by which such a search must differ to replace the filter
 
 # ---- The search
 
@@ -45,6 +55,7 @@ SEARCH_PERIODS = 1.0, 10.0  # s between two searches: the least and the most,
 BACK_OFF = 0.15  # and in between, this share of the time since the last success
 SHAKEN_STARTS, SHAKE = 8, 0.15  # from multidimensional scaling, moved by up to this share
 RIVAL_STARTS = 14  # at least; each has one robot elsewhere
+FOLDS = 6  # further starts, each with the robots on one side of a line mirrored
 SOFTENING = 8.0, 6.0, 4.0, 3.0, 2.0, 1.5, 1.0, 1.0  # on the sigmas, in each rough step
 FINE_STEPS = 3
 STEP_DAMPING = 3.0  # m
@@ -56,7 +67,7 @@ MARGIN = 7.0  # nats by which a place or a heading must beat every other
 SAME_PLACE, SAME_HEADING = 0.7, 0.5  # m and rad, within which two results are one
 SHARP_HEADING = 0.2  # rad
 GOOD_FIT = 0.6  # share of a robot's ranges that are clear
-SEARCH_INFLATION = 4.0  # on the covariance of a result, as its ranges' errors are correlated
+SEARCH_INFLATION = 9.0  # on the covariance of a result, as its ranges' errors are correlated
 RETRY_PERIODS = 10.0, 40.0  # s until doubted odometry is tried again: the first and the most
 NAMED_AFTER = 2  # searches in a row that a robot's odometry or radio has failed
 

@@ -21,7 +21,7 @@ from bpmf_localization.models.link_errors import (
     Condition,
     LinkErrorModel,
 )
-from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE, linear_below
+from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE
 from bpmf_localization.solvers import kalman
 
 _LONG_AGO = 1e6  # s or m, which leave nothing of a link's errors
@@ -34,7 +34,7 @@ def correct(team: TeamState, ranges: TeamRanges) -> None:
     if not len(ranges.time):
         return
     across = cross_variance(team, ranges)
-    linear = across < robust.HYSTERESIS * _linear_variance(ranges.distance, team)
+    linear = across < np.maximum(c.LINEAR_BEARING * ranges.distance, c.LINEAR_SIGMA) ** 2
     link, radio = _slots(team, ranges)
     usable = linear & (link >= 0)
     if not usable.any():
@@ -70,13 +70,6 @@ def correct(team: TeamState, ranges: TeamRanges) -> None:
     )
     _learn_noise(team, link, white, factor, novelty * verdict.trust, model, verdict)
     _count_misfits(team, ranges, link, verdict, error, model)
-
-
-def _linear_variance(distance: Floats, team: TeamState) -> Floats:
-    """The variance across a link up to which its range can be linearized, as in `robust`."""
-    limit = linear_below(distance, team.parameters.range_sigma)
-    limit = np.minimum(limit, (robust.LINEAR_BEARING * distance) ** 2)
-    return np.maximum(limit, robust.LINEAR_SIGMA**2)
 
 
 def _distrust(verdict: Verdict) -> Floats:
@@ -205,5 +198,7 @@ def _count_misfits(
     bodies.ranged_at[heard > 0] = team.now
     bodies.misfit += (elapsed / c.MISFIT_TIME * (misfit - bodies.misfit.T)).T
     bodies.obstructed += elapsed / robust.OBSTRUCTION_TIME * (obstructed - bodies.obstructed)
-    seen = (team.nlos_share * c.NLOS_MEMORY + lasting @ size) / (c.NLOS_MEMORY + len(link))
-    team.nlos_share = min(max(seen, c.LEAST_NLOS), MOST_NLOS)
+    # An error of the position makes as many ranges read short as long, and an obstacle does not.
+    seen = team.recent_nlos * c.NLOS_MEMORY + lasting @ np.copysign(size, error)
+    team.recent_nlos = seen / (c.NLOS_MEMORY + len(link))
+    team.nlos_share = min(max(team.recent_nlos, team.nlos_share), MOST_NLOS)

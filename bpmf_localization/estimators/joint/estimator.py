@@ -85,7 +85,8 @@ class JointFilter:
         if team.tracked.any():
             poses, variance = team.poses.copy(), team.P.diagonal()[team.layout[BODIES]].copy()
             team.turns = cluster_turns(team)
-            measure_heights(team)
+            if team.parameters.dimensions == 3:  # in the plane, the state is a given height's error
+                measure_heights(team)
             correct(team, ranges)
             if reviewing:
                 review_offsets(team)

@@ -16,6 +16,7 @@ from bpmf_localization.models.plane import (
     as_places,
     as_points,
     largest_variance,
+    squared_distance,
 )
 from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE
 from bpmf_localization.models.relative_pose import YAW
@@ -41,6 +42,13 @@ def in_frame(filter: JointFilter, ids: list[str]) -> Answer:
     return estimates, known
 
 
+def has_teammates(filter: JointFilter, ids: list[str]) -> Mask:
+    """Whether each has ever ranged one. If not, its own filter makes more of the same input."""
+    ranged = np.isfinite(filter.team.ranged_at)
+    ranged[ORIGIN] = ranged[:, ORIGIN] = False
+    return np.asarray((ranged | ranged.T)[filter.slots(ids)].any(axis=1))
+
+
 def fused(joint: Answer, own: Answer) -> Answer:
     """The joint answer and that of each robot's own filter, by covariance intersection.
 
@@ -48,8 +56,10 @@ def fused(joint: Answer, own: Answer) -> Answer:
     """
     (first, has_first), (second, has_second) = joint, own
     is_sure = has_second & (second.or_else("determined", 1.0) > 0)
+    sizes = [answer.covariance.trace(axis1=1, axis2=2) for answer in (first, second)]
+    leads = has_first & (~has_second | (sizes[0] < sizes[1]))  # and gives all but the position
     fields = {
-        name: np.where(has_first, column.T, getattr(second, name).T).T
+        name: np.where(leads, column.T, getattr(second, name).T).T
         for name, column in vars(first).items()
         if column is not None
     }
@@ -68,14 +78,19 @@ def fused(joint: Answer, own: Answer) -> Answer:
 
 
 def _intersection(means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
-    """Of (answers, rows, ...), each weighted by the inverse of its covariance's trace."""
-    weight = 1 / covariances.trace(axis1=2, axis2=3)
-    weight = (weight / weight.sum(axis=0))[..., None, None]
-    information = weight * np.linalg.inv(covariances)
+    """Of (2, rows, ...), each weighted by the inverse of its covariance's trace.
+
+    Where they contradict each other, the mean follows the first, which rests on more.
+    """
+    share = 1 / covariances.trace(axis1=2, axis2=3)
+    share /= share.sum(axis=0)
+    distance = squared_distance(means[1] - means[0], covariances.sum(axis=0))
+    second = share[1] / (1 + (distance / c.CONTRADICTION_SIGMAS**2) ** 2)
+    information = np.array([1 - second, second])[..., None, None] * np.linalg.inv(covariances)
     covariance = np.linalg.inv(information.sum(axis=0))
     mean = (covariance @ (information @ means[..., None]).sum(axis=0))[..., 0]
     apart = (means - mean)[..., None]
-    return mean, covariance + (weight * apart * apart.swapaxes(2, 3)).sum(axis=0)
+    return mean, covariance + (share[..., None, None] * apart * apart.swapaxes(2, 3)).sum(axis=0)
 
 
 def relative(filter: JointFilter, pairs: Sequence[tuple[str, str]]) -> Estimates:

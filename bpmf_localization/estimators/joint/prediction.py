@@ -10,14 +10,15 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.estimators.joint import constants as c
-from bpmf_localization.estimators.joint.inputs import RobotStep
+from bpmf_localization.estimators.joint.inputs import WORLD, RobotStep
 from bpmf_localization.estimators.joint.state import TeamState
 from bpmf_localization.estimators.robust import constants as robust
 from bpmf_localization.models.free_motion import FreeMotion
+from bpmf_localization.models.link_errors import RADIO_OFFSET
 from bpmf_localization.models.modes import Mode
 from bpmf_localization.models.odometry import Drive, OdometryModel
 from bpmf_localization.models.plane import Points, as_points
-from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE
+from bpmf_localization.models.ranging import CALIBRATION_TRAVEL, RANGE_OFFSET
 from bpmf_localization.models.state import DIRECTION, HEIGHT, POSITION, VELOCITY
 from bpmf_localization.solvers import kalman
 
@@ -56,16 +57,22 @@ def predict(team: TeamState, robots: Mapping[int, RobotStep], duration: float) -
     team.poses[tracked] = (moved * kept)[tracked]
     kalman.propagate_blocks(team.P, F * kept[..., None], Q)
     _forget_calibration(team, travel.sum())
+    team.nlos_share = max(team.nlos_share * np.exp(-duration / c.NLOS_CLEARING), c.LEAST_NLOS)
 
 
 def _forget_calibration(team: TeamState, travel: float) -> None:
-    """The team learns its common offset and scale from all of its travel, and forgets likewise."""
-    layout, states = team.layout, team.layout.indices(RANGE_OFFSET, RANGE_SCALE)
-    kept = np.exp(-travel / layout.correlation_length[states])
+    """The team learns its offsets and its scale from all of its travel, and forgets likewise.
+
+    Otherwise what it took for an offset while it was still unsure would stay for ever.
+    """
+    layout = team.layout
+    states = slice(layout[RANGE_OFFSET].start, layout[RADIO_OFFSET].stop)
+    prior = np.where(team.wide, layout.tail_variance, team.narrow_variance)[states]
+    kept = np.exp(-travel / CALIBRATION_TRAVEL)
     team.x[states] *= kept
-    team.P[states] *= kept[:, None]
+    team.P[states] *= kept
     team.P[:, states] *= kept
-    team.P[states, states] += (1 - kept * kept) * layout.prior_variance(team.wide[None])[0, states]
+    team.P[states, states] += np.diag((1 - kept * kept) * prior)
 
 
 def measure_heights(team: TeamState) -> None:
@@ -93,6 +100,9 @@ def adapt_noise(team: TeamState, change: Floats, reduction: Floats, duration: fl
     bodies.corrections_variance = fading**2 * bodies.corrections_variance + variance
     repetition = (correction * before.conj()).real / (bodies.corrections_variance + 1e-12)
     low, first, high = _LOG_NOISE[driven * 1].T[..., None]
+    # Neighbours cannot show that a robot is slow, since the whole team may be moving.
+    is_held = driven | team.recent(team.joined_at)[:, WORLD]
+    low = np.where(is_held[:, None], low, first)
     learnt = bodies.log_noise + c.ADAPTATION * repetition.clip(-1, 1)
     bodies.log_noise = learnt.clip(low - first, high - first)
 

@@ -17,7 +17,7 @@ from bpmf_localization.solvers.heavy_tails import with_other_priors
 
 def lose_strays(team: TeamState) -> bool:
     """Take out the bodies that the filter may have wrong. Returns whether there were any."""
-    strays = team.tracked & (_worst_misfit(team) | _contradicted(team) | _unheld(team))
+    strays = team.tracked & _worst_misfit(team)
     if strays.any():
         team.lose(np.flatnonzero(strays))
     return bool(strays.any())
@@ -39,8 +39,16 @@ def _worst_misfit(team: TeamState) -> Mask:
     return worst
 
 
+def strained(team: TeamState) -> Mask:
+    """The bodies that may be in a wrong place, to which the filter has adapted."""
+    bodies = team.bodies
+    is_noisy = bodies.driven & (bodies.log_noise.max(axis=1) > np.log(c.STRAINED_NOISE))
+    misfits = is_noisy | (bodies.misfit[:, 0] > c.STRAINED_MISFIT)
+    return team.tracked & (misfits | _contradicted(team))
+
+
 def _contradicted(team: TeamState) -> Mask:
-    """A belief comes from that robot's own filter, which has had no part in this one's errors."""
+    """By its belief. That comes from the robot's own filter, and may be the one that is wrong."""
     belief = team.bodies.belief
     variance = np.minimum(belief[:, 3], robust.GUESS_VARIANCE)
     spread = robust.OVERBOUND * (
@@ -48,18 +56,6 @@ def _contradicted(team: TeamState) -> Mask:
     )
     apart = squared_distance(team.poses[:, :2] - belief[:, :2], spread + 1e-9 * np.eye(2))
     return (team.bodies.frame == ANCHORED) & (apart > c.CONTRADICTION_SIGMAS**2)
-
-
-def _unheld(team: TeamState) -> Mask:
-    """Without odometry, a body with too few references soon has a mirror image."""
-    links = team.links.body[team.links.heard_at > team.now - c.JOINED_FOR]
-    references = np.bincount(links.ravel(), minlength=team.body_slots.size)
-    return (
-        ~team.bodies.driven
-        & ~team.oriented
-        & (references <= team.parameters.dimensions)
-        & (references > 0)
-    )
 
 
 def hold_wheel_scales(team: TeamState) -> None:
@@ -84,8 +80,7 @@ def hold_wheel_scales(team: TeamState) -> None:
 def review_offsets(team: TeamState) -> None:
     """Each radio's offset, and the scale, takes the likelier of its narrow and its wide prior."""
     layout = team.layout
-    narrow, share = layout.variance.copy(), layout.tail_share.copy()
-    narrow[layout[RADIO_OFFSET]] = team.radios.variance
+    narrow, share = team.narrow_variance, layout.tail_share.copy()
     share[narrow >= layout.tail_variance] = 0
     share[layout[RADIO_OFFSET]] *= team.radios.heard_at > team.now - robust.RECENT
     has_ruler = (team.bodies.driven & team.tracked).any() and WORLD in team.links.body

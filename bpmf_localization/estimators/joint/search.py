@@ -165,7 +165,9 @@ class Search:
         if self._task.frame == ANCHORED and (sure := belief[:, 3] < robust.GUESS_VARIANCE).any():
             variance = robust.OVERBOUND * belief[sure, 3].repeat(axes)
             believed = self._direct(self._columns[sure, :axes].ravel(), belief[sure, :axes].ravel())
-            terms.append(Term(believed, StudentLoss(variance, c.BELIEF_DEGREES)))
+            # Robots that went wrong together did so for one reason, so all count as one.
+            loss = StudentLoss(variance, c.BELIEF_DEGREES, np.array(1 / sure.sum()))
+            terms.append(Term(believed, loss))
         return terms
 
     def _direct(self, columns: Indices, value: Floats | float) -> "partial[Linearization]":

@@ -1,5 +1,6 @@
 """The poses from which the search sets out."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -70,10 +71,14 @@ class Starts:
         return Poses(position, direction)
 
     def rivals(self, best: Poses) -> Poses:
-        """The best with one body swung round a neighbour or mirrored, and its own mirror image."""
+        """The best with one thing changed: one body's place, or the side that many are on."""
+        return Poses(*map(np.vstack, zip(self._displaced(best), self._folded(best), strict=True)))
+
+    def _displaced(self, best: Poses) -> Poses:
+        """One body is swung round a neighbour, or mirrored across two."""
         count, rng, nodes = self._count, self._rng, np.append(best.position, self._fixed)
         starts = max(c.RIVAL_STARTS, 2 * count)
-        position, direction = (np.tile(column, (starts + 1, 1)) for column in best)
+        position, direction = (np.tile(column, (starts, 1)) for column in best)
         for start, turn in enumerate(self._turns(starts)):
             body, round = start % count, start // count
             neighbours = rng.permutation(nodes[self._distance[body] > 0])
@@ -82,15 +87,27 @@ class Starts:
             else:
                 position[start, body] = neighbours[0] + (nodes[body] - neighbours[0]) * turn
             direction[start, body] = turn * (round > 1)
-        ends = rng.permutation(self._fixed)[:2] if len(self._fixed) > 1 else nodes[[-1, 0]]
-        position[-1] = _mirrored(best.position, *ends)
-        direction[-1] = _mirrored(best.direction, 0j, ends[1] - ends[0])
+        return Poses(position, direction)
+
+    def _folded(self, best: Poses) -> Poses:
+        """All are mirrored across two of the best linked fixed nodes, or some across any two."""
+        nodes, links = np.append(best.position, self._fixed), (self._distance > 0).sum(axis=1)
+        main = self._fixed[np.argsort(-links[self._count :], kind="stable")[:3]]
+        mirrors = list(combinations(main, 2)) or [(nodes[-1], nodes[0])]
+        folds = [self._rng.permutation(nodes)[:2] for _ in range(min(self._count - 1, c.FOLDS))]
+        first, second = np.array([*mirrors, *folds]).T[..., None]
+        is_moved = ((best.position - first) * np.conj(second - first)).imag > 0
+        is_moved[: len(mirrors)] = True
+        position = np.where(is_moved, _mirrored(best.position, first, second), best.position)
+        direction = np.where(
+            is_moved, _mirrored(best.direction, 0j, second - first), best.direction
+        )
         return Poses(position, direction)
 
     def _turns(self, count: int) -> Points:
         return np.exp(2j * np.pi * self._rng.random(count))
 
 
-def _mirrored(point: Points, first: complex, second: complex) -> Points:
+def _mirrored(point: Points, first: Points | complex, second: Points | complex) -> Points:
     """Across the line through two points."""
     return first + np.conj(point - first) * np.exp(2j * np.angle(second - first))

@@ -115,7 +115,7 @@ class TeamState:
         self.link_slots, self.links = Slots(c.MAX_LINKS), Links()
         self.path, self.noise = DeadReckoning(), RadioNoise()
         self.noise.resize(np.ones(0, bool), 1)  # the team learns as one robot does
-        self.nlos_share = NLOS_SHARE
+        self.nlos_share, self.recent_nlos = NLOS_SHARE, 0.0  # the links' prior, and what was seen
         self.layout = self._layout()
         self.x, self.P = np.zeros(self.layout.size), np.diag(self.layout.variance)
         self.wide = np.zeros(self.layout.size, int)  # 1 for a state under its wide prior
@@ -154,6 +154,13 @@ class TeamState:
         u = self.direction
         radial = variance_along(np.exp(1j * np.angle(u)), self.own_covariance(DIRECTION))
         return (radial < (c.ORIENTED_SIGMA * np.abs(u)) ** 2) & (self.bodies.frame != LOST)
+
+    @property
+    def narrow_variance(self) -> Floats:
+        """Of each state's prior, unless that is the wide one."""
+        variance = self.layout.variance.copy()
+        variance[self.layout[RADIO_OFFSET]] = self.radios.variance
+        return variance
 
     def columns(self, bodies: Indices, *blocks: Block) -> Indices:
         """(..., states): where these bodies have those blocks, or all of theirs."""

@@ -27,6 +27,8 @@ from bpmf_localization.offline.smoother.statistics import group_medians
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.recording import Recording
 
+_Solved = tuple[Solution, Marginals, Mask]  # the last says which knots are determined
+
 
 def smooth(recording: Recording, parameters: Parameters, *, progress: bool = False) -> Run:
     """The same rows as `localize` gives, each estimated from all input, before and after.
@@ -35,8 +37,8 @@ def smooth(recording: Recording, parameters: Parameters, *, progress: bool = Fal
     cannot. Least squares does neither.
     """
     start = localize(recording, parameters.updated(estimator="robust"), progress=progress)
-    solved = _solve(start.tracks, recording, parameters, progress)
-    tracks, seen = _improved(start.tracks, solved), start.relative
+    tracks, solved = _solve(start.tracks, recording, parameters, progress)
+    tracks, seen = _improved(tracks, solved), start.relative
     if seen and solved:
         solution, _, determined = solved
         both = (_locate(solution, ids, seen.time) for ids in (seen.id, seen.other))
@@ -50,21 +52,22 @@ def smooth_from(
     start: Tracks, recording: Recording, parameters: Parameters, *, progress: bool = False
 ) -> Tracks:
     """Improve rough tracks. Rows that the solution does not improve are kept as they are."""
-    return _improved(start, _solve(start, recording, parameters, progress))
+    return _improved(*_solve(start, recording, parameters, progress))
 
 
 def _solve(
     start: Tracks, recording: Recording, parameters: Parameters, progress: bool
-) -> tuple[Solution, Marginals, Mask] | None:
-    """None if there is nothing to start from."""
+) -> tuple[Tracks, _Solved | None]:
+    """`start`, in which only good starts are determined, and the solution if there are any."""
     radios, ranges = usable_ranges(recording, parameters)
-    rough = replace(start, determined=good_starts(start, parameters, radios, ranges))
+    rough = start = replace(start, determined=good_starts(start, parameters, radios, ranges))
     with iteration_counter("smoothing", progress) as bar:
         if recording.anchors and rough.or_else("determined", 1).mean() < tuning.ENOUGH_LOCATED:
             rough = with_central_start(rough, recording, parameters, radios, ranges, bar.update)
         if not rough.or_else("determined", 1)[numbered(start.id, radios.robots) >= 0].any():
-            return None
-        return solve_outwards(*build(recording, parameters, radios, ranges, rough), bar.update)
+            return start, None
+        problem, values, determined = build(recording, parameters, radios, ranges, rough)
+        return start, solve_outwards(problem, values, determined, bar.update)
 
 
 def _locate(solution: Solution, ids: Ids, time: Floats) -> tuple[Indices, Floats]:
@@ -78,7 +81,7 @@ def _locate(solution: Solution, ids: Ids, time: Floats) -> tuple[Indices, Floats
     return knot, fraction * found
 
 
-def _improved(start: Tracks, solved: tuple[Solution, Marginals, Mask] | None) -> Tracks:
+def _improved(start: Tracks, solved: _Solved | None) -> Tracks:
     if not solved:
         return start
     solution, spread, determined = solved
