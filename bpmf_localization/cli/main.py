@@ -3,6 +3,7 @@
 import argparse
 import difflib
 import importlib
+import os
 import re
 import signal
 import sys
@@ -56,8 +57,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     own_process = argv is None
     words = list(sys.argv[1:] if argv is None else argv)
-    if own_process:  # `kill` then cleans up as Ctrl-C does
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if own_process:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so `kill` cleans up too
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small matrices, more only spin
     offline = bool(words) and words[0] not in _RUN_NODES
     try:
         with memory_watched() if own_process and offline else nullcontext():

@@ -9,7 +9,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from bpmf_localization.core.shared import Measurements, SharedAntenna, SharedOdometry, SharedRange
+from bpmf_localization.core.shared import Measurements, SharedAntenna, SharedRange
 from bpmf_localization.models.moves import Move, Speeds
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
@@ -34,7 +34,8 @@ class Progress(NamedTuple):
 
     move: Move | None
     catch_up: float  # 1, plus the steps that it stood still here for want of messages
-    staleness: float  # s since its latest message
+    staleness: float  # s since its latest message,
+    ahead: Move | None  # and the move that is assumed for that time
     height: float  # m, if a new message gave one, or NaN
     is_broken: bool  # it has moved by an unknown way
 
@@ -96,14 +97,18 @@ class Peer:
         """Its pose is carried on to `now` by its latest speeds."""
         odometry, staleness = self.latest.odometry, max(now - self.time, 0.0)
         ahead = min(now - self.time, period + _EXTRAPOLATION)
-        run, pose = (self.latest.session, odometry.run), _pose_after(odometry, ahead)
-        before, self._taken = self._taken, (run, pose) if odometry.run else None
-        behind, self._behind = self._behind, (now - self.time - ahead) * bool(odometry.run)
-        height, self._fresh_height = self._fresh_height, math.nan
+        before, behind, height = self._taken, self._behind, self._fresh_height
+        self._taken, self._behind, self._fresh_height = None, 0.0, math.nan
+        if not odometry.run:
+            return Progress(None, 1.0, staleness, None, height, behind > 0)
+        _, x, y, z, yaw, forward, left, turn_rate = odometry
+        since = Move.at(Speeds(forward, turn_rate, left, 0.0), ahead)
+        run, pose = (self.latest.session, odometry.run), Move(complex(x, y), yaw, z).then(since)
+        self._taken, self._behind = (run, pose), now - self.time - ahead
         if not (before and before[0] == run):
-            return Progress(None, 1.0, staleness, height, behind > 0)
+            return Progress(None, 1.0, staleness, since, height, behind > 0)
         catch_up = 1 + max(behind - self._behind, 0) / duration
-        return Progress(before[1].inverse().then(pose), catch_up, staleness, height, False)
+        return Progress(before[1].inverse().then(pose), catch_up, staleness, since, height, False)
 
     def _restart_clock(self, message: Measurements) -> None:
         self.latest = message
@@ -221,11 +226,3 @@ def _is_valid_pose(age: float, pose: tuple[float, ...], covariance: tuple[float,
     return all(map(math.isnan, pose)) or (
         is_sound and sum(map(abs, covariance)) < drops.MAX_VARIANCE
     )
-
-
-def _pose_after(odometry: SharedOdometry, duration: float) -> Move:
-    if not odometry.run:
-        return Move()
-    _, x, y, z, yaw, forward, left, turn_rate = odometry
-    since = Move.at(Speeds(forward, turn_rate, left, 0.0), duration)
-    return Move(complex(x, y), yaw, z).then(since)

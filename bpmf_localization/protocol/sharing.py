@@ -186,5 +186,6 @@ class SharingTeam(Team):
         if not self.parameters.reference:
             x, y, z, variance, *_ = own.get(radio) or self.table.at(radio, self.now)
             belief = x, y, z - lever[2], variance + lever[0] ** 2 + lever[1] ** 2
-        said = None if id in self.members else latest.in_frame
-        return RobotStep(*progress[:4], belief, said)
+        if id in self._sending:  # it has the first move of a run too, which no receiver can know
+            return RobotStep(self._sending[id].move, *progress[1:5], belief, None)
+        return RobotStep(*progress[:5], belief, latest.in_frame)

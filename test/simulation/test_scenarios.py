@@ -78,3 +78,13 @@ def test_the_drones_ranges_are_slant_and_their_heights_are_not_given_away():
     slant = np.linalg.norm(places - [recording.anchors[id] for id in ranges.to_id], axis=1)
     assert np.std(ranges.distance - slant) == pytest.approx(0.1, abs=0.03)
     assert not len(recording.heights.time)
+
+
+@pytest.mark.parametrize("robots", [2, 5, 30])
+def test_a_formation_has_no_anchors_stays_together_and_keeps_travelling(robots):
+    recording = simulate_scenario("formation", 120, robots=robots)
+    places = (recording.truth.x + 1j * recording.truth.y).reshape(-1, robots)
+    centre = places.mean(axis=1, keepdims=True)
+    assert not recording.anchors and places.real.min() > 0 and places.imag.min() > 0
+    assert np.abs(places - centre).max() < 3 + robots / 2 + 3
+    assert np.abs(np.diff(centre[300:, 0])).sum() > 3

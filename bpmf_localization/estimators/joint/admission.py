@@ -2,11 +2,10 @@
 
 The filter tracks groups of robots. Where ranges reach from a group to a lost robot, or to a group
 that is too unsure of its place to linearize them, the search places that robot or the smaller
-group. A robot is admitted once its place is sharp, fits, and beats every other place.
+group.
 """
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.joint import constants as c
@@ -15,6 +14,7 @@ from bpmf_localization.estimators.joint.review import strained
 from bpmf_localization.estimators.joint.search import Found, Search, Task
 from bpmf_localization.estimators.joint.starts import Poses
 from bpmf_localization.estimators.joint.state import ANCHORED, LOST, TeamState, components
+from bpmf_localization.estimators.joint.verdict import Verdict, is_elsewhere, judge, references
 from bpmf_localization.estimators.robust import constants as robust
 from bpmf_localization.models.plane import as_points, largest_variance
 from bpmf_localization.models.state import DIRECTION, POSITION
@@ -26,8 +26,9 @@ class Admission:
         self._rng = np.random.default_rng(seed)
         self._history = self._latest = TeamRanges.empty()
         self._earlier = np.full((2, 1 + c.MAX_BODIES), np.nan, complex)  # the last search's poses
+        self._placed_at = np.full(1 + c.MAX_BODIES, -np.inf)  # when that search found them sure
         self._due_at, self._failing_since = -np.inf, np.inf
-        self._frames = ANCHORED
+        self._frames, self._left_out = ANCHORED, WORLD
         self._rechecked_at, self._recheck_period = -np.inf, c.RECHECK_PERIODS[0]
 
     def hear(self, team: TeamState, ranges: TeamRanges) -> None:
@@ -55,11 +56,13 @@ class Admission:
         history = self._history.joined(latest.rows(newest))
         self._history = history.rows(history.time > team.now - c.WINDOW)
         self._recheck(team)
-        if team.now < self._due_at or not (tasks := self._tasks(team)):
+        if team.now < self._due_at:
+            return
+        tasks, self._left_out = self._tasks(team), WORLD
+        if not tasks:
             return
         if sum(self._search(team, task) for task in tasks):
-            self._failing_since, self._recheck_period = np.inf, c.RECHECK_PERIODS[0]
-            team.regroup()
+            self._failing_since = np.inf
         self._failing_since = min(self._failing_since, team.now)
         wait = np.clip(c.BACK_OFF * (team.now - self._failing_since), *c.SEARCH_PERIODS)
         self._due_at = team.now + wait - robust.REVIEW_PERIOD / 2
@@ -75,25 +78,14 @@ class Admission:
         self._rechecked_at, body = team.now, self._rng.choice(np.flatnonzero(doubtful))
         group, fixed = np.flatnonzero(team.cluster == team.cluster[body]), np.zeros_like(doubtful)
         fixed[WORLD] = team.bodies.frame[body] == ANCHORED
-        sought = self._nearest(team, group, fixed, team.recent(team.ranged_at))
-        if task := self._task(
-            team, sought, fixed, ANCHORED if fixed[WORLD] else LOST, team.bodies.driven
-        ):
+        frame = ANCHORED if fixed[WORLD] else LOST
+        if task := self._task(team, group, fixed, frame, team.bodies.driven):
             tracked = Poses(team.position[task.sought], team.direction[task.sought])
             found = Search(team, task, self._rng).solve(tracked)
-            _, admitted, oriented = _judged(team, task, found)
-            if admitted.any() and _is_elsewhere(team, task, found, admitted, oriented):
+            verdict = judge(team, task, found)
+            if verdict.admitted.any() and is_elsewhere(team, task, found, verdict):
                 team.lose(group)
-                self._frames += task.frame == LOST
-                _admit(
-                    team,
-                    task,
-                    found,
-                    admitted,
-                    oriented,
-                    ANCHORED if fixed[WORLD] else self._frames,
-                )
-                team.regroup()
+                self._admit(team, task, found, verdict)
                 self.hurry()
 
     def _tasks(self, team: TeamState) -> list[Task]:
@@ -114,18 +106,11 @@ class Admission:
             base = WORLD if WORLD in members else members[sizes[members].argmax()]
             frame = ANCHORED if base == WORLD else bodies.frame[base] if sizes[base] > 1 else LOST
             fixed = (group == group[base]) & (frame != LOST)
-            sought = self._nearest(team, members[~fixed[members]], fixed, ranged)
+            sought = members[~fixed[members] & (members != self._left_out)]
             on_path = bodies.driven | retrying
             if task := self._task(team, sought, fixed, frame, on_path):
                 tasks.append(task)
         return tasks
-
-    def _nearest(self, team: TeamState, sought: Indices, fixed: Mask, ranged: Mask) -> Indices:
-        """As many as one search takes, by hops from the fixed ones or else from one of them."""
-        sought = self._rng.permutation(sought)
-        sources = np.flatnonzero(fixed) if fixed.any() else sought[:1]
-        hops = shortest_path(ranged, directed=False, unweighted=True, indices=sources).min(axis=0)
-        return sought[hops[sought].argsort(kind="stable")[: c.MAX_SOUGHT]]
 
     def _task(
         self, team: TeamState, sought: Indices, fixed: Mask, frame: int, on_path: Mask
@@ -137,7 +122,7 @@ class Admission:
         usable = (is_sought | fixed)[ranges.body] & (ranges.time[:, None] >= since[ranges.body])
         ranges = ranges.rows(np.logical_and(*usable.T) & np.logical_or(*is_sought[ranges.body].T))
         ranges = ranges.rows(_thinned(ranges.link))
-        sought = sought[np.isin(sought, ranges.body)]
+        sought = self._rng.permutation(sought[np.isin(sought, ranges.body)])
         if frame == LOST:
             # The longest link of the first robot fixes the frame best.
             own = ranges.rows(np.isin(ranges.body, sought[:1]).nonzero()[0])
@@ -148,18 +133,45 @@ class Admission:
         return Task(sought, frame, on_path, ranges) if len(sought) else None
 
     def _search(self, team: TeamState, task: Task) -> bool:
-        """Returns whether any robot was admitted."""
+        """Returns whether any robot was admitted, or may be by the next search."""
         sought = task.sought
         found = Search(team, task, self._rng).solve(Poses(*self._earlier[:, sought]))
-        best = found.states[0]
+        verdict, best = judge(team, task, found), found.states[0]
+        _doubt(team, task, verdict.fit, verdict.admitted)
+        worst, has_any = sought[verdict.fit.argmin()], bool(verdict.admitted.any())
+        # A faulty radio spoils the search for a new frame, so the next one does without it.
+        if task.frame == LOST and len(sought) > 3 and not (has_any or task.on_path[worst]):
+            self._left_out = worst
+
+        elapsed = team.now - self._placed_at[sought]
+        moved = np.abs(as_points(best) - self._earlier[0, sought])
+        is_confirmed = np.isfinite(elapsed) & (moved < c.SAME_PLACE + c.UNSEEN_SPEED * elapsed)
+        self._placed_at[sought] = np.where(verdict.admitted, team.now, -np.inf)
         self._earlier[:, sought] = as_points(best), as_points(best[:, found.layout[DIRECTION]])
-        fit, admitted, oriented = _judged(team, task, found)
-        _doubt(team, task, fit, admitted, admitted & oriented)
-        if admitted.any():
-            self._frames += task.frame == LOST
-            frame = self._frames if task.frame == LOST else task.frame
-            _admit(team, task, found, admitted, oriented, frame)
-        return bool(admitted.any())
+        if task.frame != LOST and len(sought) > c.FEW_ROBOTS:
+            verdict = verdict._replace(admitted=verdict.admitted & is_confirmed)
+        if verdict.admitted.any():
+            self._admit(team, task, found, verdict)
+        return has_any
+
+    def _admit(self, team: TeamState, task: Task, found: Found, verdict: Verdict) -> None:
+        """Their states become the search's. With no heading, u and the turn bias start afresh."""
+        layout, (_, admitted, oriented) = found.layout, verdict
+        bodies, taken = task.sought[admitted], np.zeros(found.states[0].shape, bool)
+        taken[admitted, : team.parameters.dimensions] = taken[admitted & oriented] = True
+        states, rows = team.columns(task.sought, *layout.blocks)[taken], taken.ravel()
+        team.lose(bodies)
+        covariance = c.SEARCH_INFLATION * found.covariance[np.ix_(rows, rows)]
+        mean, sensitivity = found.states[0][taken], found.sensitivity[rows]
+        team.condition_on(states, mean, found.given, sensitivity, covariance)
+        self._frames += task.frame == LOST
+        team.bodies.frame[bodies] = self._frames if task.frame == LOST else task.frame
+        team.bodies.log_noise[bodies] = team.bodies.corrections[bodies] = 0
+        ends = task.ranges.body
+        inside = np.isin(ends, bodies) | ~np.isin(ends, task.sought)
+        team.joined_at[tuple(ends[inside.all(axis=1)].T)] = team.now
+        team.regroup()
+        self._recheck_period, self._placed_at[bodies] = c.RECHECK_PERIODS[0], -np.inf
 
 
 def _thinned(link: Indices) -> Indices:
@@ -179,104 +191,23 @@ def _can_orient(team: TeamState, ranges: TeamRanges, on_path: Mask) -> bool:
     return bool(arms.max() > c.SHORTEST_ARM)
 
 
-def _judged(team: TeamState, task: Task, found: Found) -> tuple[Floats, Mask, Mask]:
-    """By sought body: its `_fit`, whether it is admitted, and whether its heading is known.
-
-    A new frame needs most of its robots: a few may be sure only because they lie on the mirror's
-    axis, and would then decide the side for all.
-    """
-    sought = task.sought
-    fit = _fit(team, task, found.clear)[sought]
-    placed, oriented = _determined(found, team.parameters.dimensions)
-    retrying = team.bodies.doubted[sought] & task.on_path[sought]
-    admitted = placed & (fit > c.GOOD_FIT) & (oriented | ~retrying)
-    if task.frame == LOST:
-        admitted &= admitted[:2].all() and admitted.mean() > 1 / 2 and (admitted & oriented).any()
-    return fit, admitted, oriented
-
-
-def _is_elsewhere(
-    team: TeamState, task: Task, found: Found, admitted: Mask, oriented: Mask
-) -> bool:
-    """Whether the search and the filter disagree, once a new frame is laid on the filter's."""
-    best, bodies, turned = found.states[0, admitted], task.sought[admitted], oriented[admitted]
-    places = np.array([team.position[bodies], as_points(best)])
-    turn = 1.0
-    if task.frame == LOST:
-        places -= places.mean(axis=1, keepdims=True)
-        turn = np.exp(1j * np.angle(np.vdot(*places)))
-    swing = np.abs(team.direction[bodies] * turn - as_points(best[:, found.layout[DIRECTION]]))
-    shift = np.abs(places[0] * turn - places[1])
-    return bool(np.greater([shift.max(), (swing * turned).max()], c.ELSEWHERE).any())
-
-
-def _fit(team: TeamState, task: Task, clear: Floats) -> Floats:
-    """By body: the share of its ranges that are clear, or of its latest ones if less."""
-    ends, shares = task.ranges.body.ravel(), []
-    for counted in (task.ranges.time > -np.inf, task.ranges.time > team.now - c.SNAPSHOT):
-        count = np.bincount(ends, counted.repeat(2), team.body_slots.size)
-        total = np.bincount(ends, (counted * clear).repeat(2), len(count))
-        shares.append(np.where(count, total / np.maximum(count, 1), 1))
-    return np.minimum(*shares)
-
-
-def _determined(found: Found, axes: int) -> tuple[Mask, Mask]:
-    """By sought body: whether its position is sharp and has no rival, and likewise its heading."""
-    layout, count = found.layout, found.states.shape[1]
-    each = np.arange(count)
-    covariance = found.covariance.reshape(count, layout.size, count, -1)[each, :, each]
-    variance = np.linalg.eigvalsh(covariance[:, :axes, :axes])[:, -1]
-    u = layout[DIRECTION]
-    rivals = found.states[found.cost < found.cost[0] + c.MARGIN] - found.states[0]
-    apart = np.linalg.norm(rivals[..., :axes], axis=2).max(axis=0)
-    placed = (variance < robust.LINEAR_SIGMA**2) & (
-        apart < np.maximum(c.SAME_PLACE, 2 * variance**0.5)
-    )
-    turned = np.abs(as_points(rivals[..., u])).max(axis=0)
-    sharp = largest_variance(covariance[:, u, u]) < c.SHARP_HEADING**2
-    return placed, sharp & (turned < c.SAME_HEADING)
-
-
-def _doubt(team: TeamState, task: Task, fit: Floats, admitted: Mask, verified: Mask) -> None:
+def _doubt(team: TeamState, task: Task, fit: Floats, admitted: Mask) -> None:
     """The robot whose path fits worst is next sought without its odometry, and then with it again.
 
     A misfit counts against a robot only if it has more sure references than it needs.
     """
     bodies, sought, on_path = team.bodies, task.sought, task.on_path[task.sought]
-    settled = np.ones(team.body_slots.size, bool)
-    settled[sought[~admitted]] = False
-    ends, radio = task.ranges.body, task.ranges.radio
-    far = np.where(ends == WORLD, -1 - radio, ends)[:, ::-1]
-    references = np.array([len(set(far[(ends == b) & settled[ends[:, ::-1]]])) for b in sought])
     poor = fit < c.GOOD_FIT
-    judged = references >= np.where(on_path, 2, team.parameters.dimensions + 1)
-    for count, tried in ((bodies.path_misfits, on_path), (bodies.point_misfits, ~on_path)):
-        count[sought] += tried & poor & judged
-    bodies.path_misfits[sought[verified & on_path]] = bodies.point_misfits[sought[admitted]] = 0
+    judged = references(team, task, admitted) >= np.where(
+        on_path, 2, team.parameters.dimensions + 1
+    )
+    has_failed = poor | (bodies.path_misfits[sought] >= c.NAMED_AFTER)
+    bodies.point_misfits[sought] += judged & ~on_path & has_failed
+    bodies.path_misfits[sought] += judged & on_path & poor
+    bodies.point_misfits[sought[admitted]] = 0
 
-    worst = poor & on_path & (fit == np.where(on_path, fit, np.inf).min())
-    stays = bodies.doubted[sought] & np.where(on_path, ~admitted, admitted | team.tracked[sought])
-    bodies.doubted[sought] = np.where(team.tracked[sought] & ~admitted, stays, worst | stays)
-    waiting = sought[stays]
-    wait = c.RETRY_PERIODS[0] * np.maximum(bodies.path_misfits[waiting], 1)
-    bodies.retry_at[waiting] = team.now + np.minimum(wait, c.RETRY_PERIODS[1])
-    bodies.odometry_since[waiting] = team.now
-
-
-def _admit(
-    team: TeamState, task: Task, found: Found, admitted: Mask, oriented: Mask, frame: int
-) -> None:
-    """Replace their states by the search's. Without a heading, u and the turn bias start afresh."""
-    layout, bodies = found.layout, task.sought[admitted]
-    taken = np.zeros(found.states[0].shape, bool)
-    taken[admitted, : team.parameters.dimensions] = taken[admitted & oriented] = True
-    states, rows = team.columns(task.sought, *layout.blocks)[taken], taken.ravel()
-    team.lose(bodies)
-    covariance = c.SEARCH_INFLATION * found.covariance[np.ix_(rows, rows)]
-    mean, sensitivity = found.states[0][taken], found.sensitivity[rows]
-    team.condition_on(states, mean, found.given, sensitivity, covariance)
-    team.bodies.frame[bodies] = frame
-    team.bodies.log_noise[bodies] = team.bodies.corrections[bodies] = 0
-    ends = task.ranges.body
-    inside = np.isin(ends, bodies) | ~np.isin(ends, task.sought)
-    team.joined_at[tuple(ends[inside.all(axis=1)].T)] = team.now
+    is_worst = poor & on_path & (fit == np.where(on_path, fit, np.inf).min())
+    is_waiting = bodies.doubted[sought] & (bodies.retry_at[sought] > team.now)
+    again = bodies.doubted[sought] & np.where(on_path, ~admitted, admitted | team.tracked[sought])
+    bodies.doubted[sought] = is_waiting | (is_worst & ~team.tracked[sought])
+    bodies.doubt(sought[again & ~is_waiting], team.now)

@@ -39,9 +39,10 @@ NEAR_ANCHORS = 1.5  # m of sigma, within which a robot is tied to the anchors wi
 MISFIT_SHARE = 0.6  # of a robot's ranges that must not be clear for it to be lost,
 UNEXPLAINED_SHARE = 0.2  # and that no obstacle may explain,
 MISFIT_TIME = 1.0  # s, on average over this long
+SLIPPING_SIGMAS = 3.5  # of a robot's summed corrections, beyond which its odometry is doubted
 CONTRADICTION_SIGMAS = 4.0  # from its own belief, beyond which a robot is under strain
-# A group is under strain if a robot has this many times its first noise, or this misfit share.
-STRAINED_NOISE, STRAINED_MISFIT = 2.0, 0.2
+# A robot is under strain with this many times its first noise, or this share unexplained.
+STRAINED_NOISE, STRAINED_MISFIT = 2.0, 0.1
 RECHECK_PERIODS = 5.0, 60.0  # s between two searches for it: at first, doubling up to the second
 ELSEWHERE = 2.0, 1.0  # m and rad, by which such a search must differ to replace the filter
 
@@ -50,29 +51,35 @@ ELSEWHERE = 2.0, 1.0  # m and rad, by which such a search must differ to replace
 WINDOW = 30.0  # s of ranges that place a dead-reckoned path,
 SAMPLE_PERIOD = 1.0  # with one for each link in so many s
 SNAPSHOT = 2.0  # s of ranges that place a robot without odometry
-MAX_SOUGHT, MAX_ROWS = 12, 400  # robots and ranges in one search
+MAX_ROWS = 500  # ranges in one search
 SEARCH_PERIODS = 1.0, 10.0  # s between two searches: the least and the most,
 BACK_OFF = 0.15  # and in between, this share of the time since the last success
-SHAKEN_STARTS, SHAKE = 8, 0.15  # from multidimensional scaling, moved by up to this share
+SHAKEN_STARTS = 4  # from multidimensional scaling, and one more for each robot,
+SHAKE = 0.3  # moved by up to this share of the longest range
 RIVAL_STARTS = 14  # at least; each has one robot elsewhere
-FOLDS = 6  # further starts, each with the robots on one side of a line mirrored
 SOFTENING = 8.0, 6.0, 4.0, 3.0, 2.0, 1.5, 1.0, 1.0  # on the sigmas, in each rough step
 FINE_STEPS = 3
 STEP_DAMPING = 3.0  # m
 SHORTEST_ARM = 0.1  # m of path or between tags, from which ranges depend on the heading
 OFFSET_DEGREES, BELIEF_DEGREES = 2.0, 8.0  # of Student's t, for a radio's offset and for a belief
 FINEST_FIT = 0.1  # m, the least sigma that the search takes a range to have
+COARSEST_FIT = 2.0  # times the learnt sigma: the most
 GAUGE_INFORMATION = 1e4  # 1/m², on the coordinates that fix a free frame
-MARGIN = 7.0  # nats by which a place or a heading must beat every other
+MARGIN = 7.0  # nats by which a place or a heading must beat every other,
+MARGIN_PER_ROBOT = 0.5  # and more where the starts try less of what is possible
+FEW_ROBOTS = 2  # among more, two searches in a row must agree
 SAME_PLACE, SAME_HEADING = 0.7, 0.5  # m and rad, within which two results are one
 SHARP_HEADING = 0.2  # rad
-GOOD_FIT = 0.6  # share of a robot's ranges that are clear
+QUORUM = 2 / 3  # share of the sought robots that must be placed at once
+GOOD_FIT = 0.6  # share of a robot's ranges that are clear,
+SHORT_WEIGHT = 6.0  # where one that reads short counts so many times: no obstacle does that
 SEARCH_INFLATION = 9.0  # on the covariance of a result, as its ranges' errors are correlated
 RETRY_PERIODS = 10.0, 40.0  # s until doubted odometry is tried again: the first and the most
-NAMED_AFTER = 2  # searches in a row that a robot's odometry or radio has failed
+NAMED_AFTER = 2  # times that a robot's odometry or radio has failed
 
 # ---- What users get
 
+FREE_OVERBOUND = 4.0  # on the covariance without odometry, where one mode stands for all motion
 UNKNOWN_DISTANCE = 100.0  # m, to a robot that has not been ranged
 
 # ---- The frame of a team with no anchors

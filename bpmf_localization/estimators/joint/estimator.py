@@ -8,7 +8,11 @@ from bpmf_localization.core.beliefs import Indices
 from bpmf_localization.estimators.joint.admission import Admission
 from bpmf_localization.estimators.joint.correction import correct
 from bpmf_localization.estimators.joint.frame import CommonFrame, Fix
-from bpmf_localization.estimators.joint.gauge import cluster_turns, keep_gauge_hidden
+from bpmf_localization.estimators.joint.gauge import (
+    cluster_turns,
+    keep_gauge_hidden,
+    turn_along_arcs,
+)
 from bpmf_localization.estimators.joint.inputs import RobotStep, TeamRanges
 from bpmf_localization.estimators.joint.prediction import adapt_noise, measure_heights, predict
 from bpmf_localization.estimators.joint.review import hold_wheel_scales, lose_strays, review_offsets
@@ -88,12 +92,13 @@ class JointFilter:
             if team.parameters.dimensions == 3:  # in the plane, the state is a given height's error
                 measure_heights(team)
             correct(team, ranges)
+            reduction = variance - team.P.diagonal()[: len(variance)]
+            adapt_noise(team, team.poses - poses, reduction.reshape(poses.shape), duration)
             if reviewing:
                 review_offsets(team)
                 hold_wheel_scales(team)
-            change, reduction = team.poses - poses, variance - team.P.diagonal()[: len(variance)]
-            keep_gauge_hidden(team, change)
-            adapt_noise(team, change, reduction.reshape(change.shape), duration)
+            turn_along_arcs(team, poses)
+            keep_gauge_hidden(team, team.poses - poses)
 
         if reviewing:
             self._reviewed_at = now

@@ -94,7 +94,7 @@ class CommonFrame:
         else:
             self._carried = None
         if self._reference in here:
-            self._begin(team, robots[self._reference])
+            self._begin(team, robots[self._reference], duration)
         self._follow_keeper(team, robots, here)
         self._carry(team, here)
 
@@ -103,18 +103,18 @@ class CommonFrame:
         listened = team.now - self.began_at > team.parameters.belief_timeout
         return self._carried if self._is_first and id == self._reference and listened else None
 
-    def _begin(self, team: TeamState, reference: RobotStep) -> None:
+    def _begin(self, team: TeamState, reference: RobotStep, duration: float) -> None:
         """Its first pose is that of its first odometry or, if it has none, of its first range."""
         if self.began_at == math.inf:
             self.began_at, self._carrier, self._is_first = team.now, self._reference, True
         body = team.body_slots.number[self._reference]
         has_ranged = np.isfinite([team.ranged_at[body], team.ranged_at[:, body]]).any()
-        if (
-            self._is_first
-            and not self._had_odometry
-            and (reference.move or not has_ranged or not self._carried)
-        ):
-            self._carried = Fix(np.zeros(YAW + 1), np.zeros((YAW + 1, YAW + 1)))
+        if self._is_first and not self._had_odometry:
+            origin = Fix(np.zeros(YAW + 1), np.zeros((YAW + 1, YAW + 1)))
+            if reference.move:
+                self._carried = origin.advanced(reference.move, duration)
+            elif not (has_ranged and self._carried):
+                self._carried = origin
         self._had_odometry |= bool(reference.move)
 
     def _follow_keeper(
@@ -139,8 +139,7 @@ class CommonFrame:
         keeper = min(candidates + holders, key=lambda id: (id != self._reference, id), default="")
         if keeper in said:
             robot = robots[keeper]
-            since = _move_since(team, slot[keeper], robot.staleness) if robot.move else None
-            fix = Fix.of(said[keeper]).advanced(since, max(robot.staleness, 1e-3))
+            fix = Fix.of(said[keeper]).advanced(robot.ahead, max(robot.staleness, 1e-3))
             self.began_at = began[keeper]
             _attach(team, slot[keeper], fix)
 
@@ -156,12 +155,6 @@ class CommonFrame:
         elif known[best]:
             self._carrier, self._carried = here[best], Fix(pose[best], covariance[best])
             self._is_first = False
-
-
-def _move_since(team: TeamState, body: int, age: float) -> Move:
-    past = team.path.at(np.array([body]), np.array([[team.now - age]]))
-    then = Move(past.position.item(), np.angle(past.heading.item()), past.height.item())
-    return then.inverse()
 
 
 def _attach(team: TeamState, body: int, fix: Fix) -> None:

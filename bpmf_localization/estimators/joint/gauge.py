@@ -33,6 +33,20 @@ def cluster_turns(team: TeamState) -> Floats:
     return (share[..., None] * weights).reshape(len(share), -1)
 
 
+def turn_along_arcs(team: TeamState, before: Floats) -> None:
+    """A linear correction turns a cluster along tangents, which stretches it. This undoes that.
+
+    The next ranges would otherwise see the stretch, and turn the cluster further still.
+    """
+    turn = team.turns @ (team.poses - before).ravel()
+    together = (team.cluster[:, None] == team.cluster).astype(float)
+    for block in (POSITION, DIRECTION, VELOCITY):
+        arm = as_points(before[:, team.body[block]])
+        if block is not DIRECTION:
+            arm = arm - together @ arm / together.sum(axis=1)
+        team.poses[:, team.body[block]] += as_places(arm * (np.exp(1j * turn) - 1 - 1j * turn))
+
+
 def keep_gauge_hidden(team: TeamState, change: Floats) -> None:
     """P ← A P Aᵀ with A = I + Δz (i θ − s), after the bodies' states have changed by `change`."""
     turned, stretched = np.zeros((2, *change.shape))

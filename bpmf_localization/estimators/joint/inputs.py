@@ -19,7 +19,8 @@ class RobotStep(NamedTuple):
 
     move: Move | None  # None without odometry
     catch_up: float  # steps that the move makes up for, after lost messages; at least 1
-    staleness: float  # s over which its pose is extrapolated
+    staleness: float  # s since its latest message,
+    ahead: Move | None  # and the move that is assumed for that time
     height: float  # m, as measured in this step, or NaN; for three dimensions
     belief: tuple[float, float, float, float]  # x, y, z and c_p, which is infinite if unknown
     in_frame: PoseInFrame | None  # as it says itself, `staleness` ago; None for a robot here

@@ -17,10 +17,25 @@ from bpmf_localization.solvers.heavy_tails import with_other_priors
 
 def lose_strays(team: TeamState) -> bool:
     """Take out the bodies that the filter may have wrong. Returns whether there were any."""
-    strays = team.tracked & _worst_misfit(team)
+    bodies, slipping = team.bodies, _worst_odometry(team)
+    bodies.path_misfits[team.tracked & bodies.driven & (team.now > bodies.retry_at + c.WINDOW)] = 0
+    bodies.path_misfits += slipping
+    bodies.doubt(np.flatnonzero(slipping), team.now)
+    strays = slipping if slipping.any() else _worst_misfit(team)
     if strays.any():
         team.lose(np.flatnonzero(strays))
     return bool(strays.any())
+
+
+def _worst_odometry(team: TeamState) -> Mask:
+    """A body whose corrections have lately added up to far more than chance would give.
+
+    A team with no anchors bends to fit such a body. Anchors do not, so there it soon misfits.
+    """
+    bodies = team.bodies
+    squared = np.abs(bodies.corrections) ** 2 / (bodies.corrections_variance + 1e-12)
+    size = squared.max(axis=1) * (bodies.driven & team.tracked & (bodies.frame != ANCHORED))
+    return (np.arange(len(size)) == size.argmax()) & (size > c.SLIPPING_SIGMAS**2)
 
 
 def _worst_misfit(team: TeamState) -> Mask:
@@ -43,7 +58,7 @@ def strained(team: TeamState) -> Mask:
     """The bodies that may be in a wrong place, to which the filter has adapted."""
     bodies = team.bodies
     is_noisy = bodies.driven & (bodies.log_noise.max(axis=1) > np.log(c.STRAINED_NOISE))
-    misfits = is_noisy | (bodies.misfit[:, 0] > c.STRAINED_MISFIT)
+    misfits = is_noisy | (bodies.misfit[:, 1] > c.STRAINED_MISFIT)
     return team.tracked & (misfits | _contradicted(team))
 
 

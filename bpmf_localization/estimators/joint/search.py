@@ -53,7 +53,7 @@ class Found(NamedTuple):
     covariance: Floats  # of the best, flat, given the filter's states,
     given: Indices  # which are these,
     sensitivity: Floats  # and on which the best depends so
-    clear: Floats  # by range: the probability that it is clear, at the best
+    misfit: Floats  # by range, at the best: that it is not clear, weighted if it reads short
 
 
 class Search:
@@ -116,9 +116,10 @@ class Search:
         residual = self._linearize(state[:1]).residual
         densities = loss.densities(residual)[:, 0]
         clear = densities[Condition.CLEAR] / (densities.sum(axis=0) + loss.wild[0])
+        misfit = (1 - clear) * np.where(residual[0] < 0, c.SHORT_WEIGHT, 1)
         state[0], covariance, sensitivity = self._given_filter(state[0], loss)
         spread = covariance, self._given, sensitivity
-        return Found(self._layout, state[:, self._columns], np.sort(cost), *spread, clear)
+        return Found(self._layout, state[:, self._columns], np.sort(cost), *spread, misfit)
 
     def _rough(self, starts: Floats, sigma: float) -> Minima:
         """Graduated non-convexity: the losses begin wide, and narrow step by step."""
@@ -141,7 +142,10 @@ class Search:
         count = len(self._weight)
         freedom = max(count - self._columns.size, 0)
         squares = (count * size**2 if freedom else 0) + robust.NOISE_PRIOR_COUNT * sigma**2
-        return max(float(np.sqrt(squares / (freedom + robust.NOISE_PRIOR_COUNT))), c.FINEST_FIT)
+        fitting = float(np.sqrt(squares / (freedom + robust.NOISE_PRIOR_COUNT)))
+        # Once the filter runs, it knows what a sound radio's noise is.
+        most = c.COARSEST_FIT * sigma if self._team.tracked.any() else np.inf
+        return max(min(fitting, most), c.FINEST_FIT)
 
     def _link_loss(self, sigma: float) -> LinkLoss:
         ranges, half = self._task.ranges, np.array(sigma**2 / 2)

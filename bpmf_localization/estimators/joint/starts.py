@@ -55,7 +55,7 @@ class Starts:
         count, graph, rng = self._count, self._distance.copy(), self._rng
         graph[count:, count:] = np.abs(self._fixed[:, None] - self._fixed)
         shape = as_points(landmark_scaling(sparse.csr_matrix(graph), np.arange(len(graph))))
-        shapes = np.tile([shape, shape.conj()], (c.SHAKEN_STARTS // 2, 1))
+        shapes = np.tile([shape, shape.conj()], ((c.SHAKEN_STARTS + count + 1) // 2, 1))
         shake = np.linspace(0, c.SHAKE * graph.max(), len(shapes))[:, None]
         shapes += shake * (rng.normal(size=shapes.shape) + 1j * rng.normal(size=shapes.shape))
         if len(self._fixed):
@@ -94,7 +94,7 @@ class Starts:
         nodes, links = np.append(best.position, self._fixed), (self._distance > 0).sum(axis=1)
         main = self._fixed[np.argsort(-links[self._count :], kind="stable")[:3]]
         mirrors = list(combinations(main, 2)) or [(nodes[-1], nodes[0])]
-        folds = [self._rng.permutation(nodes)[:2] for _ in range(min(self._count - 1, c.FOLDS))]
+        folds = [self._rng.permutation(nodes)[:2] for _ in range(self._count - 1)]
         first, second = np.array([*mirrors, *folds]).T[..., None]
         is_moved = ((best.position - first) * np.conj(second - first)).imag > 0
         is_moved[: len(mirrors)] = True

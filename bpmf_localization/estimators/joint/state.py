@@ -63,8 +63,8 @@ class Bodies(PerRobot):
     odometry_since: Floats = np.array(np.inf)  # s, from when its path can place it
     doubted: Mask = np.array(False)  # its odometry is left out,
     retry_at: Floats = np.array(-np.inf)  # until a search at this time finds that it fits
-    path_misfits: Indices = np.array(0)  # searches in a row in which its path did not fit,
-    point_misfits: Indices = np.array(0)  # and in which no place did
+    path_misfits: Indices = np.array(0)  # recent times that its path did not fit,
+    point_misfits: Indices = np.array(0)  # and searches in a row in which no place did
     travel: Floats = np.array(0.0)  # m while tracked; turning counts too
     ranged_at: Floats = np.array(-np.inf)
     staleness: Floats = np.array(0.0)
@@ -81,6 +81,12 @@ class Bodies(PerRobot):
     @property
     def driven(self) -> Mask:
         return self.has_odometry & ~self.doubted
+
+    def doubt(self, bodies: Indices, now: float) -> None:
+        """Leave out their odometry, for the longer the more often it has failed."""
+        wait = c.RETRY_PERIODS[0] * np.maximum(self.path_misfits[bodies], 1)
+        self.doubted[bodies], self.odometry_since[bodies] = True, now
+        self.retry_at[bodies] = now + np.minimum(wait, c.RETRY_PERIODS[1])
 
 
 class Links(PerRobot):

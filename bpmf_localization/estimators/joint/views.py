@@ -10,6 +10,7 @@ from bpmf_localization.estimators.joint.state import LOST, ORIGIN, TeamState
 from bpmf_localization.estimators.robust import constants as robust
 from bpmf_localization.estimators.robust.outputs import hidden_sigma
 from bpmf_localization.estimators.robust.state import POSE
+from bpmf_localization.models.link_errors import IS_FAULT
 from bpmf_localization.models.plane import as_places, as_points, variance_along
 from bpmf_localization.models.relative_pose import YAW, seen_from
 from bpmf_localization.models.state import DIRECTION, HEIGHT, POSITION, VELOCITY
@@ -44,10 +45,13 @@ def views(team: TeamState, observer: Indices, other: Indices) -> Views:
 def overbounded(team: TeamState, observer: Indices, other: Indices) -> Views:
     """With what the model leaves out, as `robust` reports it."""
     pose, covariance, known = views(team, observer, other)
-    covariance = robust.OVERBOUND * covariance
     bodies, recent = team.bodies, team.links.heard_at > team.now - robust.RECENT
+    is_free = team.tracked & ~bodies.driven
+    factor = np.where(is_free[observer] | is_free[other], c.FREE_OVERBOUND, robust.OVERBOUND)
+    covariance = factor[:, None, None] * covariance
     links = np.bincount(team.links.body[recent].ravel(), minlength=team.body_slots.size)
     hidden = hidden_sigma(bodies.obstructed, links, bodies.travel) ** 2
+    hidden += _contested(team, recent) / np.maximum(links, 1) ** 2
     hidden += (c.UNSEEN_ACCELERATION / 2 * bodies.staleness**2) ** 2
     hidden[ORIGIN] = 0
     covariance[:, :2, :2] += (hidden[observer] + hidden[other])[:, None, None] * np.eye(2)
@@ -57,6 +61,14 @@ def overbounded(team: TeamState, observer: Indices, other: Indices) -> Views:
     late = as_places(robust.TIMING_SIGMA * back * (velocity[other] - velocity[observer]))
     covariance[:, :2, :2] += late[:, :, None] * late[:, None]
     return Views(pose, with_arc(pose, covariance), known)
+
+
+def _contested(team: TeamState, recent: Mask) -> Floats:
+    """By body, in m²: the errors of its links that no obstacle explains. It may be their cause."""
+    probability, error, _ = team.links.condition[recent][..., IS_FAULT].swapaxes(0, 1)
+    squares = (probability * error**2).sum(axis=1).repeat(2)
+    ends = team.links.body[recent].ravel()
+    return np.asarray(np.bincount(ends, squares, team.body_slots.size), float)
 
 
 def with_arc(pose: Floats, covariance: Floats) -> Floats:

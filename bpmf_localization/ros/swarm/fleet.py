@@ -80,6 +80,11 @@ class Fleet:
         end_processes([*self._robots, *filter(None, [self._view])])
         self._scratch.cleanup()
 
+    @property
+    def pids(self) -> list[int]:
+        """Of the robots' processes."""
+        return [process.pid for process in self._robots]
+
     def start(self, parameters: Parameters, use_sim_time: bool = False) -> None:
         """Call it before ROS starts in this process, whose discovery range it sets as well."""
         by_node = {"/**": node_parameters(parameters) | {"use_sim_time": use_sim_time}}

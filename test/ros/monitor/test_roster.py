@@ -106,3 +106,13 @@ def test_more_diagnoses_than_fit_leave_the_legend_clear(roster):
     written, legend = ([m for m in markers if m.ns == name] for name in ("diagnoses", "legend"))
     assert "bpmf status" in written[-1].text
     assert written[-1].pose.position.y > np.max([m.pose.position.y for m in legend if m.text])
+
+
+def test_with_no_anchors_the_robots_are_drawn_as_their_reference_sees_them():
+    roster, seen = Roster({}), Ellipse(6, 4, 0.3, 0.2, 0)
+    for id in ("r1", "r2", "r3"):
+        hear(roster, id, size=9.0)
+    roster.hear_neighbours(0, "/r1/bpmf_node", {"r2": seen})
+    overview = roster.overview(1)
+    assert [robot.estimate.length for robot in overview.robots] == [0, 0.3, 9]
+    assert "where r1 sees them" in overview.notes[0]

@@ -42,7 +42,22 @@ def test_a_scenario_brings_its_defaults_and_arguments_override_them():
     assert robots.parameters == node_parameters(Parameters())
 
 
-@pytest.mark.parametrize("argument", [{"robots": "many"}, {"estimator": "nbp"}, {"processes": "0"}])
+def test_a_formation_has_a_reference_and_any_scenario_can_share_measurements():
+    for program in plan_launch(CONFIG, {"scenario": "formation"}).programs:
+        assert program.parameters["reference"] == "r1"
+    _, robots = plan_launch(CONFIG, {"scenario": "drones", "share": "measurements"}).programs
+    assert robots.parameters["share"] == "measurements"
+
+
+@pytest.mark.parametrize(
+    "argument",
+    [
+        {"robots": "many"},
+        {"estimator": "nbp"},
+        {"processes": "0"},
+        {"reference": "r1", "estimator": "robust"},
+    ],
+)
 def test_a_bad_argument_is_refused_before_anything_starts(argument):
     with pytest.raises(InputError, match=next(iter(argument))):
         plan_launch(CONFIG, argument)

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from teams import world
 
+from bpmf_localization import evaluate
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.evaluation.estimates_file import read_estimates
 from bpmf_localization.offline.run import localize
@@ -50,3 +52,19 @@ def test_a_moving_team_does_as_well_in_real_nodes_as_offline(ros, bpmf, table, t
     offline = median_errors(localize(recording, Parameters()).tracks)
     assert live == pytest.approx(offline, rel=0.2)
     assert offline["far"] < SPEED / Parameters().rate  # what cooperating a step late would cost
+
+
+@pytest.mark.parametrize("scenario", ["formation", "warehouse"])
+def test_so_does_one_that_shares_its_measurements(ros, bpmf, tmp_path, scenario):
+    recording = world(scenario, seconds=35, robots=4)
+    write_recording(recording, tmp_path / "input")
+    flag, value = ("share", "measurements") if recording.anchors else ("reference", "r1")
+    replay = bpmf("replay", "input", "--out", "out", "--processes", 2, f"--{flag}", value)
+    ros.wait_for(lambda: not replay.running, timeout=300)
+    assert replay.wait() == 0, replay.output
+
+    run, file = localize(recording, Parameters(**{flag: value})), "estimates.csv"
+    if run.relative:
+        run, file = run.relative, "relative.csv"
+    live = evaluate(recording, tmp_path / "out" / file)
+    assert live.median == pytest.approx(evaluate(recording, run).median, rel=0.2)

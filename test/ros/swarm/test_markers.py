@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
@@ -57,3 +59,16 @@ def test_the_picture_explains_itself():
     words = " ".join(" ".join(marker.text for marker in markers).split())
     for expected in ("bpmf", "1 of 2 robots located", "100 % of the time", "true position", "wall"):
         assert expected in words
+
+
+def test_a_team_with_no_anchors_is_drawn_as_one_of_its_robots_sees_it():
+    scene, scoreboard = (
+        replace(SCENE, anchors={"r0": (0.0, 0.0, 0.0)}, is_relative=True),
+        Scoreboard("robust"),
+    )
+    scoreboard.add(scene)
+    markers = draw_scene(scene, Stage(scene.bounds()), scoreboard).markers
+    words = " ".join(" ".join(marker.text for marker in markers).split())
+    assert "the team as r0 sees it" in words and "position is known" not in words
+    back = to_scene(MarkerArray(markers=markers))
+    assert back.is_relative and list(back.anchors) == ["r0"]
