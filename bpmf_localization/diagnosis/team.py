@@ -51,8 +51,8 @@ def check_teammates(id: str, team: TeamHealth) -> Iterator[Advice]:
     if others := [other for other in team.faulty_odometry if other != id]:
         yield Advice(
             "teammate_odometry",
-            f"The odometry that {listed(others)} shares does not fit the ranges, and is left out. "
-            "Check its signs and units, and whether the wheels slip.",
+            f"The odometry that {listed(others)} shares does not fit the ranges. "
+            "Check its signs, scale and units, and whether the wheels slip.",
         )
     if id in team.faulty_radios:
         yield Advice(

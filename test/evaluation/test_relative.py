@@ -73,8 +73,9 @@ def test_a_formation_from_simulate_to_evaluate(tmp_path, capsys):
     in_frame = json.loads(
         run("evaluate", recording, out / "estimates.csv", "--reference", "r1").out
     )
-    assert relative["median"] < in_frame["median"] < 3
-    assert "--reference" in run("evaluate", recording, out / "estimates.csv").err
+    unaligned = run("evaluate", recording, out / "estimates.csv")
+    assert max(relative["median"], in_frame["median"]) < 1 < json.loads(unaligned.out)["median"]
+    assert "--reference" in unaligned.err
 
 
 @pytest.mark.parametrize(

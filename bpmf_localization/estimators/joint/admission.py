@@ -14,7 +14,7 @@ from bpmf_localization.estimators.joint.review import strained
 from bpmf_localization.estimators.joint.search import Found, Search, Task
 from bpmf_localization.estimators.joint.starts import Poses
 from bpmf_localization.estimators.joint.state import ANCHORED, LOST, TeamState, components
-from bpmf_localization.estimators.joint.verdict import Verdict, is_elsewhere, judge, references
+from bpmf_localization.estimators.joint.verdict import Verdict, elsewhere, judge, references
 from bpmf_localization.estimators.robust import constants as robust
 from bpmf_localization.models.plane import as_points, largest_variance
 from bpmf_localization.models.state import DIRECTION, POSITION
@@ -26,7 +26,8 @@ class Admission:
         self._rng = np.random.default_rng(seed)
         self._history = self._latest = TeamRanges.empty()
         self._earlier = np.full((2, 1 + c.MAX_BODIES), np.nan, complex)  # the last search's poses
-        self._placed_at = np.full(1 + c.MAX_BODIES, -np.inf)  # when that search found them sure
+        self._sought_at = np.zeros(1 + c.MAX_BODIES)  # its time,
+        self._placed_at = np.full(1 + c.MAX_BODIES, -np.inf)  # and the same if it found them sure
         self._due_at, self._failing_since = -np.inf, np.inf
         self._frames, self._left_out = ANCHORED, WORLD
         self._rechecked_at, self._recheck_period = -np.inf, c.RECHECK_PERIODS[0]
@@ -83,10 +84,14 @@ class Admission:
             tracked = Poses(team.position[task.sought], team.direction[task.sought])
             found = Search(team, task, self._rng).solve(tracked)
             verdict = judge(team, task, found)
-            if verdict.admitted.any() and is_elsewhere(team, task, found, verdict):
+            if not (verdict.admitted.any() and len(wrong := elsewhere(team, task, found, verdict))):
+                return
+            if frame == ANCHORED and len(wrong) < c.FAULTY_SHARE * verdict.admitted.sum():
+                team.lose(wrong)  # of the others, the filter knows more than the search
+            else:
                 team.lose(group)
                 self._admit(team, task, found, verdict)
-                self.hurry()
+            self.hurry()
 
     def _tasks(self, team: TeamState) -> list[Task]:
         """One for each set of robots that ranges connect, unless they all are in one group."""
@@ -135,7 +140,7 @@ class Admission:
     def _search(self, team: TeamState, task: Task) -> bool:
         """Returns whether any robot was admitted, or may be by the next search."""
         sought = task.sought
-        found = Search(team, task, self._rng).solve(Poses(*self._earlier[:, sought]))
+        found = Search(team, task, self._rng).solve(self._carried_on(team, task))
         verdict, best = judge(team, task, found), found.states[0]
         _doubt(team, task, verdict.fit, verdict.admitted)
         worst, has_any = sought[verdict.fit.argmin()], bool(verdict.admitted.any())
@@ -146,6 +151,7 @@ class Admission:
         elapsed = team.now - self._placed_at[sought]
         moved = np.abs(as_points(best) - self._earlier[0, sought])
         is_confirmed = np.isfinite(elapsed) & (moved < c.SAME_PLACE + c.UNSEEN_SPEED * elapsed)
+        self._sought_at[sought] = team.now
         self._placed_at[sought] = np.where(verdict.admitted, team.now, -np.inf)
         self._earlier[:, sought] = as_points(best), as_points(best[:, found.layout[DIRECTION]])
         if task.frame != LOST and len(sought) > c.FEW_ROBOTS:
@@ -153,6 +159,13 @@ class Admission:
         if verdict.admitted.any():
             self._admit(team, task, found, verdict)
         return has_any
+
+    def _carried_on(self, team: TeamState, task: Task) -> Poses:
+        """The last search's poses, moved on by the odometry, so that a good result is not lost."""
+        (position, direction), on_path = self._earlier[:, task.sought], task.on_path[task.sought]
+        then = team.path.at(task.sought, self._sought_at[task.sought, None])
+        direction = np.where(on_path, direction / then.heading[:, 0], direction)
+        return Poses(position - on_path * direction * then.position[:, 0], direction)
 
     def _admit(self, team: TeamState, task: Task, found: Found, verdict: Verdict) -> None:
         """Their states become the search's. With no heading, u and the turn bias start afresh."""

@@ -40,17 +40,19 @@ MISFIT_SHARE = 0.6  # of a robot's ranges that must not be clear for it to be lo
 UNEXPLAINED_SHARE = 0.2  # and that no obstacle may explain,
 MISFIT_TIME = 1.0  # s, on average over this long
 SLIPPING_SIGMAS = 3.5  # of a robot's summed corrections, beyond which its odometry is doubted
+FAULTY_SHARE = 1 / 2  # of a group: if more robots seem to be at fault, the group is wrong
 CONTRADICTION_SIGMAS = 4.0  # from its own belief, beyond which a robot is under strain
 # A robot is under strain with this many times its first noise, or this share unexplained.
 STRAINED_NOISE, STRAINED_MISFIT = 2.0, 0.1
 RECHECK_PERIODS = 5.0, 60.0  # s between two searches for it: at first, doubling up to the second
-ELSEWHERE = 2.0, 1.0  # m and rad, by which such a search must differ to replace the filter
+ELSEWHERE = 2.0, 1.0  # m and rad, by which such a search must differ to replace the filter,
+ELSEWHERE_SIGMAS = 3.0  # beyond so many sigmas of its position
 
 # ---- The search
 
-WINDOW = 30.0  # s of ranges that place a dead-reckoned path,
-SAMPLE_PERIOD = 1.0  # with one for each link in so many s
+WINDOW = 30.0  # s of ranges that place a dead-reckoned path, one for each link and review
 SNAPSHOT = 2.0  # s of ranges that place a robot without odometry
+SHARED_ERRORS = 1 / 3  # a link's n ranges share errors, so each has the weight n to minus this
 MAX_ROWS = 500  # ranges in one search
 SEARCH_PERIODS = 1.0, 10.0  # s between two searches: the least and the most,
 BACK_OFF = 0.15  # and in between, this share of the time since the last success

@@ -11,8 +11,11 @@ from bpmf_localization.estimators.joint.estimator import JointFilter
 from bpmf_localization.estimators.joint.inputs import WORLD
 from bpmf_localization.estimators.joint.state import ORIGIN, TeamState
 from bpmf_localization.estimators.robust import constants as robust
+from bpmf_localization.estimators.robust.findings import is_misscaled
 from bpmf_localization.models.link_errors import IS_FAULT, RADIO_OFFSET
 from bpmf_localization.models.odometry import PARKED_SPEED
+from bpmf_localization.models.plane import variance_along
+from bpmf_localization.models.state import DIRECTION
 
 
 def team_health_of(filter: JointFilter, id: str, robots: list[str]) -> TeamHealth:
@@ -24,7 +27,7 @@ def team_health_of(filter: JointFilter, id: str, robots: list[str]) -> TeamHealt
     frame = team.bodies.frame
     return TeamHealth(
         robots,
-        those(_faulty_odometry(team)),
+        those(_faulty_odometry(team) | _misscaled(team)),
         those(_faulty_radios(team)[0]),
         those(team.bodies.has_odometry & (team.path.speed > PARKED_SPEED)),
         bool(team.bodies.has_odometry[own] or team.bodies.has_lever[own]),
@@ -47,6 +50,8 @@ def health_of(filter: JointFilter, id: str, radios: Mapping[str, Sequence[int]])
         if is_faulty[body := filter.body_of(robot)] and body != own:
             cause = LinkCause.MISPLACED if offset[body] else LinkCause.ERRATIC
             faulty |= dict.fromkeys(keys, LinkFault(float(offset[body]), cause))
+    if _misscaled(team)[own]:
+        return Health(OdometryFault.SCALE, float(1 / abs(team.direction[own])), faulty)
     return Health(OdometryFault.MISFIT if _faulty_odometry(team)[own] else None, faulty=faulty)
 
 
@@ -56,6 +61,13 @@ def _faulty_odometry(team: TeamState) -> Mask:
     return (
         (bodies.path_misfits >= c.NAMED_AFTER) & (bodies.point_misfits == 0) & bodies.has_odometry
     )
+
+
+def _misscaled(team: TeamState) -> Mask:
+    """The filter corrects for that, so the odometry stays in use."""
+    u = team.direction
+    radial = variance_along(np.exp(1j * np.angle(u)), team.own_covariance(DIRECTION))
+    return team.tracked & team.bodies.driven & team.oriented & is_misscaled(np.abs(u), radial)
 
 
 def _faulty_radios(team: TeamState) -> tuple[Mask, Floats]:

@@ -5,7 +5,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.estimators.joint import constants as c
 from bpmf_localization.estimators.joint.inputs import WORLD
-from bpmf_localization.estimators.joint.state import ANCHORED, TeamState
+from bpmf_localization.estimators.joint.state import ANCHORED, ORIGIN, TeamState, components
 from bpmf_localization.estimators.robust import constants as robust
 from bpmf_localization.models.link_errors import IS_FAULT, RADIO_OFFSET
 from bpmf_localization.models.plane import as_places, squared_distance, variance_along
@@ -21,10 +21,27 @@ def lose_strays(team: TeamState) -> bool:
     bodies.path_misfits[team.tracked & bodies.driven & (team.now > bodies.retry_at + c.WINDOW)] = 0
     bodies.path_misfits += slipping
     bodies.doubt(np.flatnonzero(slipping), team.now)
+    if (bent := _bent_groups(team)).any():
+        bodies.doubted[bent], bodies.path_misfits[bent] = False, 0
+        team.lose(np.flatnonzero(bent))
+        return True
     strays = slipping if slipping.any() else _worst_misfit(team)
     if strays.any():
         team.lose(np.flatnonzero(strays))
     return bool(strays.any())
+
+
+def _bent_groups(team: TeamState) -> Mask:
+    """Odometry seldom fails on most robots at once. If it seems to, their group is misshapen.
+
+    That leaves out robots with several tags, whose places do not rest on their odometry.
+    """
+    bodies = team.bodies
+    is_free = (bodies.frame != ANCHORED) & (np.arange(len(bodies.frame)) != ORIGIN)
+    together = components(team.recent(team.ranged_at) & is_free & is_free[:, None])
+    doubted = np.bincount(together, bodies.doubted & bodies.has_odometry & ~bodies.has_lever)
+    is_bent = doubted > np.maximum(c.FAULTY_SHARE * np.bincount(together, bodies.has_odometry), 1)
+    return (is_bent & (np.bincount(together, team.tracked) > 0))[together]
 
 
 def _worst_odometry(team: TeamState) -> Mask:

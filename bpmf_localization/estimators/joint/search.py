@@ -54,6 +54,7 @@ class Found(NamedTuple):
     given: Indices  # which are these,
     sensitivity: Floats  # and on which the best depends so
     misfit: Floats  # by range, at the best: that it is not clear, weighted if it reads short
+    has_driven: Mask  # by sought body, during the ranges
 
 
 class Search:
@@ -87,6 +88,8 @@ class Search:
         arms = np.zeros(team.body_slots.size)
         np.maximum.at(arms, ranges.body, np.abs(lever))
         self._turnable = arms[sought] > c.SHORTEST_ARM
+        driving = on_path & (np.abs(where.past.position) > c.SHORTEST_ARM)
+        self._has_driven = np.isin(sought, ranges.body[driving])
         age = (team.now - ranges.time)[:, None]
         drift = odometry.drift_variance(np.abs(where.past.position), age, where.past.position)
         motion = np.where(on_path, drift, (c.UNSEEN_SPEED * age) ** 2 / 2 * (ranges.body != WORLD))
@@ -96,7 +99,7 @@ class Search:
         inflation = np.where(ranges.is_belief, robust.INFLATION * ranges.is_belief.sum(), 1)
         self._variance = motion.sum(axis=1) + inflation * ranges.far_variance
         _, link, count = np.unique(ranges.link, return_inverse=True, return_counts=True)
-        self._weight = 1 / np.sqrt(count[link])  # their ranges share its errors
+        self._weight = count[link] ** -c.SHARED_ERRORS
 
     def solve(self, earlier: Poses) -> Found:
         """`earlier` is the last search's best, as one more start."""
@@ -118,15 +121,20 @@ class Search:
         clear = densities[Condition.CLEAR] / (densities.sum(axis=0) + loss.wild[0])
         misfit = (1 - clear) * np.where(residual[0] < 0, c.SHORT_WEIGHT, 1)
         state[0], covariance, sensitivity = self._given_filter(state[0], loss)
-        spread = covariance, self._given, sensitivity
-        return Found(self._layout, state[:, self._columns], np.sort(cost), *spread, misfit)
+        results = self._layout, state[:, self._columns], np.sort(cost)
+        return Found(*results, covariance, self._given, sensitivity, misfit, self._has_driven)
 
     def _rough(self, starts: Floats, sigma: float) -> Minima:
-        """Graduated non-convexity: the losses begin wide, and narrow step by step."""
+        """Graduated non-convexity: the losses begin wide, and narrow step by step.
+
+        With |u| free the problem is nearly convex, and all starts would end in one place. So it is
+        freed only where a start has no direction.
+        """
         variance, stages = self._variance + sigma**2, []
+        is_free = self._poses(starts).direction[:, self._turnable] == 0
         for soft in (*c.SOFTENING, 1.0):
             loss = StudentLoss(variance * soft**2, robust.ROUGH_DEGREES, self._weight)
-            stages.append([Term(self._linearize, loss), *self._further_terms(soft)])
+            stages.append([Term(self._linearize, loss), *self._further_terms(soft, is_free)])
         state, covariance, cost = self._minimize(starts, stages)
         return Minima(self._in_gauge(state), covariance, cost + self._outside(state, covariance))
 
@@ -160,9 +168,10 @@ class Search:
         rest = self._team.x[self._given[1:]]
         return np.concatenate([state, np.broadcast_to(rest, (*state.shape[:-1], len(rest)))], -1)
 
-    def _further_terms(self, soft: float) -> list[Term]:
+    def _further_terms(self, soft: float, is_free: Mask | bool = False) -> list[Term]:
         """|u| is about 1, a radio's offset is about 0, and a robot is about where it believes."""
-        wheels = StudentLoss((odometry.WHEEL_SCALE_SIGMA * soft**2) ** 2, robust.WHEEL_DEGREES)
+        slack = np.where(is_free, soft**2, 1)
+        wheels = StudentLoss((odometry.WHEEL_SCALE_SIGMA * slack) ** 2, robust.WHEEL_DEGREES)
         offset = StudentLoss((RADIO_OFFSET.sigma / soft) ** 2, c.OFFSET_DEGREES)
         terms = [Term(self._wheel_scales, wheels), Term(self._direct(self._offsets, 0.0), offset)]
         belief, axes = self._team.bodies.belief[self._task.sought], self._team.parameters.dimensions

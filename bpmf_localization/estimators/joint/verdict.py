@@ -8,7 +8,7 @@ from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.joint import constants as c
 from bpmf_localization.estimators.joint.inputs import WORLD
 from bpmf_localization.estimators.joint.search import Found, Task
-from bpmf_localization.estimators.joint.state import LOST, TeamState
+from bpmf_localization.estimators.joint.state import ANCHORED, LOST, TeamState
 from bpmf_localization.estimators.robust import constants as robust
 from bpmf_localization.models.plane import as_points, largest_variance
 from bpmf_localization.models.state import DIRECTION
@@ -32,7 +32,9 @@ def judge(team: TeamState, task: Task, found: Found) -> Verdict:
     fit = _fit(team, task, 1 - found.misfit)[sought]
     placed, oriented = _determined(found, team.parameters.dimensions)
     retrying = team.bodies.doubted[sought] & task.on_path[sought]
-    admitted = placed & (fit > c.GOOD_FIT) & (oriented | ~retrying)
+    # Only headings keep a group that drives from turning or folding, unless anchors hold it.
+    needs_heading = retrying | (found.has_driven & (task.frame != ANCHORED))
+    admitted = placed & (fit > c.GOOD_FIT) & (oriented | ~needs_heading)
     if admitted.mean() < c.QUORUM and np.ptp(task.ranges.time) < c.WINDOW - c.SNAPSHOT:
         admitted &= references(team, task, np.zeros_like(admitted)) > team.parameters.dimensions
     if task.frame == LOST:
@@ -40,8 +42,8 @@ def judge(team: TeamState, task: Task, found: Found) -> Verdict:
     return Verdict(fit, admitted, oriented)
 
 
-def is_elsewhere(team: TeamState, task: Task, found: Found, verdict: Verdict) -> bool:
-    """Whether the search and the filter disagree, once a new frame is laid on the filter's."""
+def elsewhere(team: TeamState, task: Task, found: Found, verdict: Verdict) -> Indices:
+    """The bodies on which search and filter disagree, once a new frame is laid on the filter's."""
     _, admitted, oriented = verdict
     best, bodies, turned = found.states[0, admitted], task.sought[admitted], oriented[admitted]
     places = np.array([team.position[bodies], as_points(best)])
@@ -50,8 +52,9 @@ def is_elsewhere(team: TeamState, task: Task, found: Found, verdict: Verdict) ->
         places -= places.mean(axis=1, keepdims=True)
         turn = np.exp(1j * np.angle(np.vdot(*places)))
     swing = np.abs(team.direction[bodies] * turn - as_points(best[:, found.layout[DIRECTION]]))
-    shift = np.abs(places[0] * turn - places[1])
-    return bool(np.greater([shift.max(), (swing * turned).max()], c.ELSEWHERE).any())
+    sigma = np.sqrt(c.SEARCH_INFLATION * largest_variance(_own_covariances(found)[admitted]))
+    shift = np.abs(places[0] * turn - places[1]) - c.ELSEWHERE_SIGMAS * sigma
+    return bodies[(shift > c.ELSEWHERE[0]) | (swing * turned > c.ELSEWHERE[1])]
 
 
 def references(team: TeamState, task: Task, admitted: Mask) -> Indices:
@@ -73,11 +76,16 @@ def _fit(team: TeamState, task: Task, clear: Floats) -> Floats:
     return np.minimum(*shares)
 
 
+def _own_covariances(found: Found) -> Floats:
+    """(sought, states, states)"""
+    each = np.arange(count := found.states.shape[1])
+    return found.covariance.reshape(count, found.layout.size, count, -1)[each, :, each]
+
+
 def _determined(found: Found, axes: int) -> tuple[Mask, Mask]:
     """By sought body: whether its position is sharp and has no rival, and likewise its heading."""
     layout, count = found.layout, found.states.shape[1]
-    each = np.arange(count)
-    covariance = found.covariance.reshape(count, layout.size, count, -1)[each, :, each]
+    covariance = _own_covariances(found)
     variance = np.linalg.eigvalsh(covariance[:, :axes, :axes])[:, -1]
     u, margin = layout[DIRECTION], c.MARGIN + c.MARGIN_PER_ROBOT * count
     rivals = found.states[found.cost < found.cost[0] + margin] - found.states[0]

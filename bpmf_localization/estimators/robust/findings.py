@@ -72,8 +72,8 @@ def _odometry_faults(
     """Each with the odometry's scale. x and P are the heaviest components'."""
     probability = mixture.average(np.eye(len(Mode))[mixture.labels[:, MODE]])
     u, motion = context.layout[DIRECTION], context.motion
-    size, variance = np.hypot(*x[:, u].T), diagonal(P)[:, u].sum(axis=1) + WHEEL_SCALE_SIGMA**2
-    misscaled = (size - 1) ** 2 > c.DETERMINED_SIGMAS**2 * variance
+    size = np.hypot(*x[:, u].T)
+    misscaled = is_misscaled(size, diagonal(P)[:, u].sum(axis=1))
     sound, moving = probability[:, SOUND].sum(axis=1) > c.LIKELY, motion.path.speed > PARKED_SPEED
 
     def fault(robot: int, mode: int) -> tuple[OdometryFault | None, float]:
@@ -173,3 +173,8 @@ def _lone_offset(offsets: dict[int, float]) -> dict[int, LinkFault]:
     if not abs(excess) > c.LONE_OFFSET > c.STANDING_OUT * (max(others) - min(others)):
         return {}
     return {key: LinkFault(excess, LinkCause.BLOCKED if excess > 0 else LinkCause.MISPLACED)}
+
+
+def is_misscaled(size: Floats, variance: Floats) -> Mask:
+    """Whether |u|, known with that variance, is further from 1 than wear explains."""
+    return (size - 1) ** 2 > c.DETERMINED_SIGMAS**2 * (variance + WHEEL_SCALE_SIGMA**2)

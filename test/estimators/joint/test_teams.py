@@ -9,6 +9,7 @@ from teams import assert_honest, only, spoilt, world
 import bpmf_localization as bpmf
 from bpmf_localization.core.health import OdometryFault
 from bpmf_localization.evaluation.relative import compare_relative
+from bpmf_localization.models.state import DIRECTION, POSITION
 from bpmf_localization.offline.playback import feed, play
 from bpmf_localization.offline.schedule import plan
 from bpmf_localization.parameters import Parameters
@@ -37,6 +38,56 @@ def test_a_formation_sees_itself_from_a_cold_start(robots, seed):
     assert_honest(replace(errors, warmed_up=errors.time >= 0).score())
     assert_honest(bpmf.evaluate(recording, run))
     assert review(recording, run).warnings == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pair_sees_itself(seed):
+    recording = world(seconds=70, seed=seed, robots=2)
+    run, score = seen(recording)
+    assert run.relative.determined[run.relative.time < 40].any() and score.median < 0.3
+    assert_honest(score)
+
+
+def steps(recording, **parameters):
+    """The team after each of its steps."""
+    parameters = Parameters(**parameters)
+    team = create_team(parameters, recording.anchors, {}, {}, remember=False)
+    for step in play(recording, plan(recording, parameters)):
+        feed(team, step, recording.anchors)
+        team.step(step.time)
+        yield team
+
+
+def relative_misses(recording, team):
+    """Of the team's present sightings, as (rows, 2)."""
+    ids, others, poses = team.sightings()
+    truth, now = recording.truth, np.flatnonzero(recording.truth.time == team.now)
+    place = dict(zip(truth.id[now], truth.x[now] + 1j * truth.y[now], strict=True))
+    yaw = dict(zip(truth.id[now], truth.yaw[now], strict=True))
+    true = [(place[b] - place[a]) * np.exp(-1j * yaw[a]) for a, b in zip(ids, others, strict=True)]
+    return poses.position - np.column_stack([np.real(true), np.imag(true)])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_no_anchors_a_robot_that_drives_enters_only_with_its_heading(seed):
+    for team in steps(world(seconds=15, seed=seed, nlos_fraction=0.15), reference="r1"):
+        state = team._circles.all[0].filter.team
+        has_driven = state.tracked & (state.bodies.travel > 0) & state.bodies.driven
+        assert (np.abs(state.direction[has_driven]) > 0.7).all()
+    assert has_driven.sum() >= 3
+
+
+@pytest.mark.parametrize("blamed", [0, 4])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_team_that_has_taken_its_mirror_image_recovers_even_if_it_blames_odometry(seed, blamed):
+    recording, mirrored = world(seconds=25, seed=seed), False
+    for team in steps(recording, reference="r1"):
+        if team.now > 15 and not mirrored:
+            state, mirrored = team._circles.all[0].filter.team, True
+            state.poses[1:, state.body.indices(POSITION, DIRECTION)] *= 1, -1, 1, -1
+            state.bodies.doubt(1 + np.arange(blamed), team.now)
+            assert np.abs(relative_misses(recording, team)).max() > 3
+    assert np.abs(relative_misses(recording, team)).max() < 1
 
 
 def test_the_relative_covariance_stays_small_while_the_frame_drifts():
@@ -157,7 +208,7 @@ def test_faulty_odometry_is_named_and_does_not_drag_the_others(v, omega):
         "omega": odometry.omega * np.where(bad, omega, 1),
     }
     run, score = seen(spoilt(recording, "odometry", **changes))
-    assert {e.robot for e in run.episodes if e.fault is OdometryFault.MISFIT} == {"r3"}
+    assert {e.robot for e in run.episodes if isinstance(e.fault, OdometryFault)} == {"r3"}
     assert among(recording, run, ["r1", "r2", "r4", "r5"]).median < 0.25
     assert_honest(score)
 
@@ -181,20 +232,12 @@ def test_a_large_team_takes_its_farthest_robots_by_their_beliefs(monkeypatch, sc
     held = 6  # with the real limit, each of the robots would take as long as this test
     monkeypatch.setattr("bpmf_localization.protocol.circles.MAX_BODIES", held)
     recording = world(scenario, seconds=30, robots=held + 2)
-    parameters = Parameters(share="measurements", reference="" if recording.anchors else "r1")
-    team = create_team(parameters, recording.anchors, {}, {}, remember=False)
-    for step in play(recording, plan(recording, parameters)):
-        feed(team, step, recording.anchors)
-        team.step(step.time)
+    *_, team = steps(recording, share="measurements", reference="" if recording.anchors else "r1")
     assert max(len(circle.held) for circle in team._circles.all) == held
 
-    ids, others, poses = team.sightings()
+    ids, _, poses = team.sightings()
     assert len(ids) == len(team.ids) * (len(team.ids) - 1) and poses.determined.mean() > 0.7
-    truth, last = recording.truth, np.flatnonzero(recording.truth.time == team.now)
-    place = dict(zip(truth.id[last], truth.x[last] + 1j * truth.y[last], strict=True))
-    yaw = dict(zip(truth.id[last], truth.yaw[last], strict=True))
-    true = [(place[b] - place[a]) * np.exp(-1j * yaw[a]) for a, b in zip(ids, others, strict=True)]
-    miss = poses.position - np.column_stack([np.real(true), np.imag(true)])
+    miss = relative_misses(recording, team)
     distance = np.einsum("ri,rij,rj->r", miss, np.linalg.inv(poses.covariance), miss)
     assert np.mean(distance < 5.991) > 0.88
 
