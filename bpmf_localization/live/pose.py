@@ -35,10 +35,8 @@ def pose_at_step(team: Team, past: PastStep, id: str) -> Pose:
 
 def pose_of(estimate: Estimates, time: float, height: float, located: bool) -> Pose:
     """From one row. `height` serves in the plane."""
-    covariance, axes = (
-        np.reshape(pose_covariance(estimate), (6, 6)),
-        2 if estimate.height is None else 3,
-    )
+    covariance = np.reshape(pose_covariance(estimate), (6, 6))
+    axes = 2 if estimate.height is None else 3
     x, y = estimate.position[0].tolist()
     z = estimate.or_else("height", height).item()
     uncertainty = covariance[:axes, :axes], float(covariance[-1, -1])

@@ -71,10 +71,9 @@ def team_ranges(
             if ends[own][1] != ends[far][1]:
                 rows.append((*ends[own], *ends[far], *reading, 0.0, False))
         elif own in ends and beliefs:
-            x, y, z, variance, _, surveyed = found = beliefs.anchor(far) or beliefs.at(
-                far, reading[0]
-            )
+            found = beliefs.anchor(far) or beliefs.at(far, reading[0])
             if found is not NOT_HEARD:
+                x, y, z, variance, _, surveyed = found
                 point = link_key(far), WORLD, x, y, z
                 rows.append((*ends[own], *point, *reading, variance + surveyed, variance == 0))
     table = np.array(rows, float).reshape(-1, 15)

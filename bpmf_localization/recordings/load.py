@@ -21,13 +21,7 @@ from bpmf_localization.recordings.mrclam import is_mrclam, read_mrclam
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.plain import FILE_NAMES, find_file, with_other_tables
 from bpmf_localization.recordings.range_table import range_table, read_ranges
-from bpmf_localization.recordings.recording import (
-    Heights,
-    Odometry,
-    Ranges,
-    Recording,
-    Truth,
-)
+from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording, Truth
 from bpmf_localization.recordings.tags import read_tags
 from bpmf_localization.recordings.text_input import read_text_files, read_text_input
 

@@ -57,9 +57,7 @@ def read_transforms(data: bytes) -> list[Transform]:
     for _ in range(layout.count.unpack_from(data, START)[0]):
         stamp, (parent, child), end = layout.stamp_and_texts(data, 2, end)
         values = layout.floats("7d", data, end)
-        pose, end = (
-            SpatialPose(values[:3], values[3:]),
-            layout.aligned(end) + layout.struct("7d").size,
-        )
+        pose = SpatialPose(values[:3], values[3:])
+        end = layout.aligned(end) + layout.struct("7d").size
         transforms.append(Transform(stamp, parent.lstrip("/"), child.lstrip("/"), pose))
     return transforms

@@ -199,18 +199,14 @@ class Search:
         information[self._columns] = 1 / layout.variance
         information[self._columns[:, layout[POSITION]]] = 0
         information[self._columns[self._turnable][:, layout[DIRECTION]]] = 0
-        mean[-1], information[-1] = (
-            team.x[self._given[0]],
-            1 / team.P[self._given[0], self._given[0]],
-        )
+        offset = self._given[0]
+        mean[-1], information[-1] = team.x[offset], 1 / team.P[offset, offset]
         if self._task.frame == LOST:
             first, second = self._columns[:2, layout[POSITION]]
             information[[*first, second[1]]] = c.GAUGE_INFORMATION
         if HEIGHT in layout:
-            z, height = (
-                self._columns[:, layout.index(HEIGHT)],
-                team.bodies.height[self._task.sought],
-            )
+            z = self._columns[:, layout.index(HEIGHT)]
+            height = team.bodies.height[self._task.sought]
             storey = parameters.height + robust.UNKNOWN_HEIGHT_SIGMA * np.array([-1, 1])
             low, high = parameters.height_range or storey
             measured = team.bodies.height_at[self._task.sought] > team.now - robust.RECENT
@@ -240,9 +236,8 @@ class Search:
         weak[self._columns] = 1 / self._layout.variance
         A = information[own, own] + np.diag(np.maximum(self._prior().information, weak))[own, own]
         for term in self._further_terms(1.0):
-            A += gauss_newton.normal_equations(term, state[None])[0].reshape(len(weak), -1)[
-                own, own
-            ]
+            further = gauss_newton.normal_equations(term, state[None])[0]
+            A += further.reshape(len(weak), -1)[own, own]
         covariance = np.linalg.inv(A)
         sensitivity = -covariance @ information[own, own.stop :]
         state = state.copy()

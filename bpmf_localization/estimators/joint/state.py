@@ -202,9 +202,8 @@ class TeamState:
         self.reset(self.columns(bodies).ravel(), 0.0, np.tile(self.body.variance, len(bodies)))
         self.bodies.frame[bodies], self.bodies.misfit[bodies] = LOST, 0
         self.joined_at[bodies] = self.joined_at[:, bodies] = -np.inf
-        self.links.heard_at[
-            np.isin(self.links.body, bodies[bodies != ORIGIN]).any(axis=1)
-        ] = -np.inf
+        is_theirs = np.isin(self.links.body, bodies[bodies != ORIGIN]).any(axis=1)
+        self.links.heard_at[is_theirs] = -np.inf
 
     def make_room(self) -> None:
         """Give each slot that has been assigned its states and its row."""

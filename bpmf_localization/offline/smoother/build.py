@@ -1,6 +1,5 @@
 """From a recording and rough tracks to the smoother's problem and its starting values."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +19,7 @@ from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.alignment import align
 from bpmf_localization.offline.smoother.factors import range_factor
+from bpmf_localization.offline.smoother.frame import hold_frame
 from bpmf_localization.offline.smoother.knots import Knots
 from bpmf_localization.offline.smoother.problem import HEADING, OdometrySteps, Problem, Unknowns, Z
 from bpmf_localization.offline.smoother.range_noise import likeliest_offset
@@ -55,10 +55,7 @@ def build(
     standing[increments.knot] = 0
     prior_mean, prior_sigma = _priors(recording, radios, values)
     if parameters.reference:
-        is_reference = knots.robot == numbered([parameters.reference], radios.robots)
-        _hold_first_pose(
-            int(is_reference.argmax()), bool(is_reference.any()), prior_mean, prior_sigma
-        )
+        hold_frame(start, radios, knots, prior_mean, prior_sigma)
     free.anchors[:, :2] = prior_sigma.anchors[:, :2] > 0
     values.offsets[:] += _own_offsets(radios, start)[radios.node]
 
@@ -188,13 +185,6 @@ def _priors(recording: Recording, radios: Radios, values: Unknowns) -> tuple[Unk
         given = recording.calibration.get(id, AnchorCalibration())
         values.offsets[first + anchor], sigma.anchors[anchor, :2] = given
     return values.copy(), sigma
-
-
-def _hold_first_pose(knot: int, is_origin: bool, mean: Unknowns, sigma: Unknowns) -> None:
-    """With no anchors, this fixes the frame. Any knot but the origin stays where it starts."""
-    sigma.knots[knot] = tuning.ORIGIN_SIGMA
-    if is_origin:
-        mean.knots[knot] = 0, 0, 0, np.round(mean.knots[knot, HEADING] / math.tau) * math.tau
 
 
 def _own_offsets(radios: Radios, start: Tracks) -> Floats:

@@ -16,6 +16,7 @@ from bpmf_localization.offline.run import Run, localize
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.build import build
 from bpmf_localization.offline.smoother.central_start import with_central_start
+from bpmf_localization.offline.smoother.frame import with_frame_error
 from bpmf_localization.offline.smoother.growth import good_starts, solve_outwards
 from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import HEADING, Z
@@ -37,10 +38,11 @@ def smooth(recording: Recording, parameters: Parameters, *, progress: bool = Fal
     cannot. Least squares does neither.
     """
     start = localize(recording, parameters.updated(estimator="robust"), progress=progress)
-    tracks, solved = _solve(start.tracks, recording, parameters, progress)
-    tracks, seen = _improved(tracks, solved), start.relative
+    rough, solved = _solve(start.tracks, recording, parameters, progress)
+    tracks, seen = _improved(rough, solved), start.relative
     if seen and solved:
         solution, _, determined = solved
+        tracks = with_frame_error(tracks, rough, solution.problem)
         both = (_locate(solution, ids, seen.time) for ids in (seen.id, seen.other))
         seen = smoothed_sightings(
             seen, solution, determined, *map(np.array, zip(*both, strict=True))

@@ -26,14 +26,15 @@ def smoothed_sightings(
     rows = np.flatnonzero(usable)
     pose, J = seen_from(*between(values.knots, knot[:, rows], fraction[:, rows]))
     pairs, pair = np.unique(knot[:, rows].T, axis=0, return_inverse=True)
+    askew = tuning.ALIGNMENT_SIGMA * np.dstack(list(J[..., HEADING]))
     J = np.dstack(list(J))
     covariance = J @ pair_covariances(solution, pairs)[pair.ravel()] @ J.swapaxes(1, 2)
+    covariance += askew @ askew.swapaxes(1, 2)
     hidden = hidden_nlos_sigmas(problem, noise.ranges)[problem.knots.robot[knot[:, rows]]] ** 2
     covariance[:, :HEADING, :HEADING] += hidden.sum(axis=0)[:, None, None] * np.eye(HEADING)
     turn = covariance[:, HEADING, HEADING]
-    pose[
-        ~problem.free.knots[knot[1, rows], HEADING] | (turn > tuning.MAX_HEADING_SIGMA**2), HEADING
-    ] = np.nan
+    oriented = problem.free.knots[knot[1, rows], HEADING] & (turn <= tuning.MAX_HEADING_SIGMA**2)
+    pose[~oriented, HEADING] = np.nan
 
     views = Views(pose, with_arc(pose, covariance), np.ones(len(rows), bool))
     seen = sighted(views, np.full(len(rows), np.nan), bool(problem.free.knots[:, Z].any()))

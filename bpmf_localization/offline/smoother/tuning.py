@@ -20,7 +20,8 @@ POOLED_RANGES = 10  # a link with fewer ranges is judged mostly by the other lin
 
 # --- Calibration: its priors are Student's t, so that a large error is still found
 PRIOR_DEGREES = 3.0
-ORIGIN_SIGMA = 0.01  # m and rad, of the pose that is the frame of a team with no anchors
+ORIGIN_SIGMA = 0.01  # m and rad, of the pose that fixes the frame of a team with no anchors
+ALIGNMENT_SIGMA = 0.02  # rad between a robot's x axis and the way it drives, which no range shows
 BOUNDS_SIGMA = 0.03  # m by which a robot may lie outside `area` and `height_range`
 
 # --- Odometry

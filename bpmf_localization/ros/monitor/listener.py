@@ -65,10 +65,8 @@ class Listener:
                 ellipse = pose.ellipse if pose and pose.informed else None
                 roster.hear_pose(now, node, message.header.frame_id, ellipse)
                 if pose and ellipse and pose.heading_variance < UNKNOWN_HEADING_VARIANCE:
-                    self._viewpoints[node] = (
-                        PlanarPose(complex(pose.x, pose.y), pose.heading),
-                        pose.z,
-                    )
+                    viewpoint = PlanarPose(complex(pose.x, pose.y), pose.heading)
+                    self._viewpoints[node] = viewpoint, pose.z
         for node, views in self._neighbours.items():
             for view, _ in views.take(unreadable):
                 if node in self._viewpoints:

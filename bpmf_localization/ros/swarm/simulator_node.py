@@ -68,7 +68,7 @@ class SimulatorNode(Node):
             with_odometry=ids if self.world.settings.odometry else (),
             with_height=ids if self.world.scenario.known_heights else (),
         )
-        anchors = qos.publishing(len(self.world.anchors))
+        anchors = qos.publishing(len(self.world.anchors) or 1)
         self._beliefs = self.create_publisher(GaussianBelief, BELIEFS_TOPIC, anchors)
         self._truth = [
             self.create_publisher(PoseStamped, f"/{id}/ground_truth", qos.publishing())

@@ -256,6 +256,18 @@ def test_hindsight_improves_on_it():
     assert run.tracks.of("r1").position[0] == pytest.approx([0, 0], abs=0.05)
 
 
+def test_hindsight_keeps_the_frame_though_odometry_begins_between_two_steps():
+    recording = world(robots=4)
+    late = spoilt(recording, "odometry", time=recording.odometry.time + 1e-3)
+    late = only(late, "odometry", late.odometry.time > late.ranges.time[0])
+    on_time, score = (
+        bpmf.evaluate(each, seen(each, smooth=True)[0], interpolate=True)
+        for each in (recording, late)
+    )
+    assert score.radius95 < 1.5 * on_time.radius95
+    assert_honest(score)
+
+
 def test_on_real_robots_with_anchors(shared_data):
     recording, area = bpmf.load(shared_data / "recordings" / "tiers"), (-2, -0.4, 12, 12)
     score = bpmf.evaluate(recording, bpmf.localize(recording, share="measurements", area=area))
