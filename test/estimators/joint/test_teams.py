@@ -90,6 +90,19 @@ def test_a_team_that_has_taken_its_mirror_image_recovers_even_if_it_blames_odome
     assert np.abs(relative_misses(recording, team)).max() < 1
 
 
+def test_a_robot_that_is_lost_leaves_the_others_where_they_are():
+    recording = world(seconds=17)
+    for team in steps(recording, reference="r1"):
+        if np.isclose(team.now, 15.4):  # between two reviews
+            team._circles.all[0].filter.forget(["r5"])
+        if team.now > 15:
+            ids, others, _ = team.sightings()
+            kept = (np.array([ids, others]) != "r5").all(axis=0)
+            assert np.abs(relative_misses(recording, team)[kept]).max() < 1
+            state = team._circles.all[0].filter.team
+            assert not np.isin(state.cluster[~state.tracked], state.cluster[state.tracked]).any()
+
+
 def test_the_relative_covariance_stays_small_while_the_frame_drifts():
     run, _ = seen(world(seconds=120, robots=4))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from teams import world
+from teams import assert_honest, world
 
 from bpmf_localization import evaluate
 from bpmf_localization.core.beliefs import Anchor
@@ -67,4 +67,8 @@ def test_so_does_one_that_shares_its_measurements(ros, bpmf, tmp_path, scenario)
     if run.relative:
         run, file = run.relative, "relative.csv"
     live = evaluate(recording, tmp_path / "out" / file)
-    assert live.median == pytest.approx(evaluate(recording, run).median, rel=0.2)
+    # Each node's search draws its own starts, so it may admit a robot sooner or later than offline.
+    assert live.median < 1.5 * evaluate(recording, run).median
+    assert_honest(live)
+    if recording.anchors:
+        assert live.median < 0.8 * evaluate(recording, localize(recording, Parameters())).median
