@@ -33,7 +33,7 @@ lint: setup
 
 # Two files at a time: the tests over DDS mostly wait, and each has a ROS domain of its own.
 test: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # The offline tests, on the package as pip installs it without ROS. Numerics that pass on the oldest
 # and on the newest libraries need no third run, so 24.04 gets what draws, reads and writes.
