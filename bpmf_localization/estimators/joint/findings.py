@@ -64,7 +64,7 @@ def _faulty_odometry(team: TeamState) -> Mask:
 
 
 def _misscaled(team: TeamState) -> Mask:
-    """The filter corrects for that, so the odometry stays in use."""
+    """By body: its odometry has a wrong scale. The filter corrects that, and keeps using it."""
     u = team.direction
     radial = variance_along(np.exp(1j * np.angle(u)), team.own_covariance(DIRECTION))
     return team.tracked & team.bodies.driven & team.oriented & is_misscaled(np.abs(u), radial)

@@ -34,7 +34,7 @@ def lose_strays(team: TeamState) -> bool:
 def _bent_groups(team: TeamState) -> Mask:
     """Odometry seldom fails on most robots at once. If it seems to, their group is misshapen.
 
-    That leaves out robots with several tags, whose places do not rest on their odometry.
+    Robots with an off-centre antenna do not count: several tags place them without odometry.
     """
     bodies = team.bodies
     is_free = (bodies.frame != ANCHORED) & (np.arange(len(bodies.frame)) != ORIGIN)

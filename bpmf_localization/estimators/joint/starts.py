@@ -62,7 +62,7 @@ class Starts:
             centre = self._fixed.mean()
             shapes -= shapes[:, count:].mean(axis=1, keepdims=True)
             fit = shapes[:, count:].conj() @ (self._fixed - centre)
-            fit += 1e-6 * self._turns(len(shapes))  # one fixed node leaves the turn open
+            fit += 1e-6 * self._turns(len(shapes))  # one fixed node leaves the rotation open
             shapes = centre + shapes * np.exp(1j * np.angle(fit))[:, None]
         position, direction = shapes[:, :count], np.zeros((len(shapes), count), complex)
         if (kept := np.isfinite(earlier.position)).any():

@@ -204,7 +204,7 @@ class TeamState:
         self.joined_at[bodies] = self.joined_at[:, bodies] = -np.inf
         is_theirs = np.isin(self.links.body, bodies[bodies != ORIGIN]).any(axis=1)
         self.links.heard_at[is_theirs] = -np.inf
-        if (bodies != ORIGIN).any():  # or their vague states would count in their clusters' turns
+        if (bodies != ORIGIN).any():  # a lost body must not count in its cluster's rotation
             self.regroup()
 
     def make_room(self) -> None:

@@ -32,7 +32,7 @@ def judge(team: TeamState, task: Task, found: Found) -> Verdict:
     fit = _fit(team, task, 1 - found.misfit)[sought]
     placed, oriented = _determined(found, team.parameters.dimensions)
     retrying = team.bodies.doubted[sought] & task.on_path[sought]
-    # Only headings keep a group that drives from turning or folding, unless anchors hold it.
+    # With no anchors, moving robots of unknown heading let a group rotate or flip.
     needs_heading = retrying | (found.has_driven & (task.frame != ANCHORED))
     admitted = placed & (fit > c.GOOD_FIT) & (oriented | ~needs_heading)
     if admitted.mean() < c.QUORUM and np.ptp(task.ranges.time) < c.WINDOW - c.SNAPSHOT:
@@ -77,7 +77,7 @@ def _fit(team: TeamState, task: Task, clear: Floats) -> Floats:
 
 
 def _own_covariances(found: Found) -> Floats:
-    """(sought, states, states)"""
+    """Each sought body's marginal covariance, as (sought, states, states)."""
     each = np.arange(count := found.states.shape[1])
     return found.covariance.reshape(count, found.layout.size, count, -1)[each, :, each]
 

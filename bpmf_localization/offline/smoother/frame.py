@@ -1,7 +1,7 @@
 """The frame of a team with no anchors, which one pose of the causal run fixes.
 
-That is the first whole pose at a knot, usually the reference's own dead reckoning. The origin
-itself will not do: odometry that begins between two knots does not tie the first to the second.
+That is the first knot with a known position and heading, usually by the reference's dead reckoning.
+The origin cannot serve: odometry that begins between two knots leaves their rotation unmeasured.
 """
 
 import math
