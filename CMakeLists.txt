@@ -14,6 +14,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/GaussianBelief.msg
   msg/Neighbour.msg
   msg/Neighbours.msg
+  msg/RangeDifference.msg
   msg/RangeMeasurement.msg
   msg/SharedAntenna.msg
   msg/SharedMeasurements.msg

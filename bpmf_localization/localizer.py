@@ -10,12 +10,12 @@ from typing import Any
 
 from bpmf_localization import arguments
 from bpmf_localization.core.beliefs import Anchor
-from bpmf_localization.core.measurements import Range
+from bpmf_localization.core.measurements import Difference, ImuSample, Range
 from bpmf_localization.errors import InputError, refusal
 from bpmf_localization.live.paced_team import PacedTeam
 from bpmf_localization.live.pose import Pose, pose_at_step, pose_between, pose_of
 from bpmf_localization.models.moves import Speeds
-from bpmf_localization.parameters import Parameters
+from bpmf_localization.parameters import Parameters, refuse_differences
 from bpmf_localization.protocol import drops, packets
 from bpmf_localization.recordings.radios import read_radios
 
@@ -72,13 +72,35 @@ class Localizer:
         tag: str | None = None,
     ) -> None:
         """A slant range in m to an anchor or a neighbour. `tag` is one of the `tags_file`."""
-        antennas = list(self._team.members[self._id].antennas)
-        own = antennas[0] if tag is None and len(antennas) == 1 else tag
-        if own is None or (own := arguments.id("tag", own)) not in antennas:
-            raise refusal("tag", f"one of {', '.join(antennas)}", tag)
+        own = self._antenna(tag)
         values = arguments.number("distance", distance), arguments.number("variance", variance)
         reading = Range(math.nan, own, arguments.id("to", to), *values)
         self._team.hear_range(reading, self._advance(time))
+
+    def add_difference(
+        self,
+        time: float,
+        anchor_a: str,
+        anchor_b: str,
+        difference: float,
+        *,
+        variance: float = 0.0,
+        tag: str | None = None,
+    ) -> None:
+        """TDoA: the distance to `anchor_b` less that to `anchor_a`, in m."""
+        refuse_differences(self._team.parameters)
+        anchors = arguments.id("anchor_a", anchor_a), arguments.id("anchor_b", anchor_b)
+        values = arguments.number("difference", difference), arguments.number("variance", variance)
+        reading = Difference(math.nan, self._antenna(tag), *anchors, *values)
+        self._team.hear_difference(reading, self._advance(time))
+
+    def add_imu(
+        self, time: float, ax: float, ay: float, az: float, gx: float, gy: float, gz: float
+    ) -> None:
+        """The specific force in m/s² and the turn rate in rad/s, along forward, left and up."""
+        given = {"ax": ax, "ay": ay, "az": az, "gx": gx, "gy": gy, "gz": gz}
+        ax, ay, az, gx, gy, gz = (arguments.number(name, value) for name, value in given.items())
+        self._team.hear_imu(self._id, ImuSample(self._advance(time), (ax, ay, az), (gx, gy, gz)))
 
     def add_odometry(
         self, time: float, v: float, omega: float, v_y: float = 0.0, v_z: float | None = None
@@ -152,6 +174,13 @@ class Localizer:
             # A belief that is sent again within its step is no second point of the track.
             if self._team.table.latest(id, time)[:4] != belief[:4]:
                 self._team.hear_belief(id, belief)
+
+    def _antenna(self, tag: str | None) -> str:
+        antennas = list(self._team.members[self._id].antennas)
+        own = antennas[0] if tag is None and len(antennas) == 1 else tag
+        if own is None or (own := arguments.id("tag", own)) not in antennas:
+            raise refusal("tag", f"one of {', '.join(antennas)}", tag)
+        return own
 
     def _advance(self, time: float) -> float:
         """Take the steps before an input's time, and return that time, checked."""

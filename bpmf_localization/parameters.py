@@ -194,6 +194,12 @@ class Parameters(Settings):
         "for a team with no anchors: the robot whose first pose is the frame; implies share: "
         "measurements",
     )
+    output_rate: float = declare(
+        0.0,
+        "poses a second, each predicted to its own time; 0 for one a step",
+        unit="Hz",
+        bounds=(0, 1000),
+    )
     solver: str = declare(
         "fast",
         "how bpmf minimizes: fast, or reference (the paper's fmin_tnc recipe)",
@@ -217,6 +223,14 @@ class Parameters(Settings):
         return self.share == "measurements" or bool(self.reference)
 
 
+@dataclass(frozen=True, kw_only=True)
+class ImuUnits(Settings):
+    """For an IMU's driver that does not keep to ROS's. A node and a reader both have them."""
+
+    imu_force_unit: str = declare("m/s^2", "unit of the IMU's force", choices=("m/s^2", "g"))
+    imu_rate_unit: str = declare("rad/s", "unit of the IMU's rates", choices=("rad/s", "deg/s"))
+
+
 PAPER = Parameters(
     estimator="bpmf",
     rate=1.0,
@@ -232,6 +246,14 @@ def refuse_offline_estimator(parameters: Parameters) -> None:
     if parameters.estimator not in ("robust", "bpmf"):
         raise InputError(
             f"estimator must be robust or bpmf here: {parameters.estimator} runs only offline"
+        )
+
+
+def refuse_differences(parameters: Parameters) -> None:
+    """Call it where there are some. The paper's estimators know only ranges."""
+    if parameters.estimator != "robust":
+        raise InputError(
+            f"{parameters.estimator} cannot use differences (TDoA): use the estimator robust"
         )
 
 

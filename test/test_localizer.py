@@ -6,6 +6,8 @@ import struct
 import zlib
 from pathlib import Path
 
+import flight_world
+import flights
 import numpy as np
 import pytest
 from hypothesis import given
@@ -204,3 +206,24 @@ def test_bad_measurements_and_packets_are_counted_and_raise_nothing():
 def test_a_wrong_argument_raises_input_error(call, words):
     with pytest.raises(bpmf.InputError, match=re.escape(words)):
         call()
+
+
+def test_an_imu_and_differences_give_a_pose_with_its_speed_and_tilt():
+    recording = flights.fly(16, pairs="ring")
+    robot = bpmf.Localizer("drone", recording.anchors, dimensions=3)
+    calls = [(row, robot.add_imu) for row in zip(*vars(recording.imu).values(), strict=True)]
+    columns = [*vars(recording.differences).values()][:5]
+    calls += [(row, robot.add_difference) for row in zip(*columns, strict=True)]
+    for (time, _, *values), add in sorted(calls, key=lambda call: call[0][0]):
+        add(time, *values)
+    pose, now = robot.pose(15.99), np.array(15.99)
+    assert pose.located and not pose.warnings
+    assert (pose.x, pose.y, pose.z) == pytest.approx(flight_world.position(now), abs=0.25)
+    assert pose.velocity == pytest.approx(flight_world.velocity(now), abs=0.2)
+    yaw, *tilt = flight_world.angles(now)
+    assert (pose.pitch, pose.roll) == pytest.approx(tilt, abs=0.04)
+    assert math.remainder(pose.yaw - yaw, math.tau) == pytest.approx(0, abs=0.1)
+    with pytest.raises(bpmf.InputError, match="bpmf cannot use differences"):
+        bpmf.Localizer("drone", recording.anchors, estimator="bpmf").add_difference(
+            0, "a0", "a1", 1
+        )

@@ -31,14 +31,12 @@ def run(arguments: argparse.Namespace) -> None:
     lack = [] if recording.anchors else [f"{arguments.input}: {NO_ANCHORS}"]
     for warning in (*recording.warnings, *lack):
         print(f"warning: {warning}", file=sys.stderr)
-    ranges = recording.ranges
-    others = sorted(
-        set(map(recording.robot_of, {*ranges.from_id, *ranges.to_id} - {*recording.anchors}))
-    )
-    print(f"{arguments.out}: {len(ranges.time)} ranges over {np.ptp(ranges.time):.1f} s")
+    others = sorted(set(map(recording.robot_of, recording.radio_ids - {*recording.anchors})))
+    duration = np.ptp(recording.radio_times)
+    print(f"{arguments.out}: {len(recording.ranges.time)} ranges over {duration:.1f} s")
     print(f"anchors: {listed(recording.anchors) or 'none'}")
     print(f"{'robots' if recording.anchors else 'ids'}: {listed(others)}")
-    for name in ("odometry", "heights", "truth"):
+    for name in ("differences", "odometry", "imu", "heights", "truth"):
         if count := len(getattr(recording, name).time):
             print(f"{name}: {count} rows")
     for reason, count in recording.dropped.most_common():

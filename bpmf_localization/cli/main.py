@@ -44,8 +44,15 @@ class _OneLineParser(argparse.ArgumentParser):
         for word in words[: [*words, "--"].index("--")]:
             typed = word.partition("=")[0]
             is_flag = re.fullmatch(r"--?[A-Za-z][\w-]+", typed)
-            if is_flag and not any(flag.startswith(typed) for flag in flags):
-                self.error(f"unknown flag {typed}{_suggestion('--' + typed.lstrip('-'), flags)}")
+            # --output is a longer word for --out, and no abbreviation of --output-rate.
+            shorter = [flag for flag in flags if re.fullmatch(re.escape(flag) + "[a-z]+", typed)]
+            if (
+                is_flag
+                and typed not in flags
+                and (shorter or not any(f.startswith(typed) for f in flags))
+            ):
+                meant = _suggestion("--" + typed.lstrip("-"), shorter or flags)
+                self.error(f"unknown flag {typed}{meant}")
 
 
 def _suggestion(typed: str, known: Iterable[str]) -> str:

@@ -34,12 +34,13 @@ def run(arguments: argparse.Namespace) -> None:
 
     with open_output(arguments, [*FILE_NAMES, _PARAMETER_FILE]) as staging:
         recording = simulate(parameters, settings, duration, progress=True)
-        if not len(recording.ranges.time):
+        if not len(recording.radio_times):
             raise InputError("no range was measured: raise radius, or lower loss_fraction")
         write_recording(recording, staging)
         (staging / _PARAMETER_FILE).write_text(_describe(parameters, settings), encoding="utf-8")
+    differences = f" and {len(recording.differences.time)} differences" * settings.tdoa
     print(
-        f"{arguments.out}: {len(recording.ranges.time)} ranges over {duration:g} s; "
+        f"{arguments.out}: {len(recording.ranges.time)} ranges{differences} over {duration:g} s; "
         f"robots: {settings.robots}, anchors: {len(recording.anchors)}\n"
         f"next: bpmf localize {arguments.out} --config {arguments.out / _PARAMETER_FILE} --out DIR"
     )

@@ -55,6 +55,8 @@ class Estimates:
     height: Floats | None = None  # (robots,), in three dimensions
     height_variance: Floats | None = None
     height_covariance: Floats | None = None  # (robots, 2): of z with x and with y
+    velocity: Floats | None = None  # (robots, 3), along the map's axes
+    tilt: Floats | None = None  # (robots, 2): roll and pitch, NaN while unknown
 
     def rows(self, rows: Indices | list[int]) -> "Estimates":
         columns = ((field.name, getattr(self, field.name)) for field in fields(Estimates))
@@ -66,11 +68,11 @@ class Estimates:
         return np.full(len(self.position), default) if column is None else column
 
 
-Answer = TypeVar("Answer", Beliefs, Estimates)
+Answer = TypeVar("Answer")
 
 
 def joined(parts: Sequence[Answer]) -> Answer:
-    """The rows of several answers of one estimator."""
+    """The rows of several answers of one estimator, each a dataclass of arrays."""
     first = parts[0]
     if len(parts) == 1:
         return first

@@ -9,7 +9,17 @@ class OdometryFault(Enum):
     SLIP = "slip"  # it reports motion that the ranges do not show
     YAW_SIGN = "yaw sign"  # it fits once mirrored
     YAW_UNIT = "yaw unit"  # it fits once its turns are read as degrees
+    NED = "ned"  # it fits once its axes are read as north, east and down
     SCALE = "scale"  # its shape fits, but not its size
+    MISFIT = "misfit"  # it does not fit, for none of these reasons
+
+
+class ImuFault(Enum):
+    FORCE_UNIT = "force unit"  # gravity reads about 1
+    NO_GRAVITY = "no gravity"  # the force is not of gravity's size in any usual unit
+    RATE_UNIT = "rate unit"  # its rates are too high for rad/s
+    TILTED = "tilted"  # gravity is not along its z
+    TURNED = "turned"  # its x is not the odometry's
     MISFIT = "misfit"  # it does not fit, for none of these reasons
 
 
@@ -40,6 +50,9 @@ class Health:
     anchor_offsets: dict[int, float] = field(default_factory=dict)  # the common part included
     lag: float | None = None  # s, by which the ranges are older than they were dated
     height_error: float | None = None  # m, by which a planar robot is higher than it was told
+    imu: ImuFault | None = None
+    imu_size: float = 0.0  # rad by which it is tilted, or turned to the left; else its force
+    reversed_differences: bool = False
 
 
 class TeamHealth(NamedTuple):

@@ -1,6 +1,8 @@
-"""What the radios measure, and where they sit."""
+"""What the sensors measure, and where the radios sit."""
 
 from typing import NamedTuple
+
+from bpmf_localization.core.poses import Vector
 
 DEFAULT_TAG = "tag"  # the id of a radio that names none
 
@@ -13,6 +15,25 @@ class Range(NamedTuple):
     to_id: str
     distance: float  # m, slant
     variance: float = 0.0  # m², as its driver gave it; 0 if unknown
+
+
+class Difference(NamedTuple):
+    """One time difference of arrival (TDoA), likewise."""
+
+    time: float
+    id: str  # the tag
+    anchor_a: str
+    anchor_b: str
+    difference: float  # m, the distance to anchor_b less that to anchor_a
+    variance: float = 0.0
+
+
+class ImuSample(NamedTuple):
+    """At the robot's centre, along its forward, left and up."""
+
+    time: float  # s, when it was measured
+    force: Vector  # m/s², specific force: at rest, +9.81 upwards
+    rate: Vector  # rad/s
 
 
 class Tag(NamedTuple):

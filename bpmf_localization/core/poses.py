@@ -5,6 +5,7 @@ import math
 from typing import Any, NamedTuple
 
 Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]  # x, y, z, w
 
 
 class PlanarPose(NamedTuple):
@@ -32,12 +33,26 @@ class SpatialPose(NamedTuple):
     """A rigid motion of space, on plain floats: SciPy's Rotation is too slow for every message."""
 
     position: Vector = (0.0, 0.0, 0.0)
-    rotation: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 1.0)  # quaternion x, y, z, w
+    rotation: Quaternion = (0.0, 0.0, 0.0, 1.0)
+
+    @classmethod
+    def from_angles(cls, roll: float, pitch: float, yaw: float) -> "SpatialPose":
+        """The rotation about z, then the new y, then the new x."""
+        (a, p), (b, q), (c, r) = ((math.cos(v / 2), math.sin(v / 2)) for v in (roll, pitch, yaw))
+        x, y = p * b * c - a * q * r, a * q * c + p * b * r
+        return cls(rotation=(x, y, a * b * r - p * q * c, a * b * c + p * q * r))
 
     @property
     def planar(self) -> PlanarPose:
         """As seen from above."""
         return PlanarPose(complex(*self.position[:2]), quaternion_yaw(*self.rotation))
+
+    @property
+    def tilt(self) -> tuple[float, float]:
+        """The roll and the pitch."""
+        x, y, z, w = self.rotation
+        up = 2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z
+        return math.atan2(up[1], up[2]), math.atan2(-up[0], math.hypot(up[1], up[2]))
 
     def normalized(self) -> "SpatialPose":
         """With the unit quaternion that the other methods need. One of zeros is no rotation."""
@@ -47,24 +62,12 @@ class SpatialPose(NamedTuple):
         return SpatialPose(self.position)
 
     def rotated(self, vector: Vector) -> Vector:
-        """v + 2 w (q × v) + 2 q × (q × v), where q is the quaternion's x, y and z."""
-        axis, w = self.rotation[:3], self.rotation[3]
-        once = cross(axis, vector)
-        x, y, z = (
-            v + 2 * (w * a + b) for v, a, b in zip(vector, once, cross(axis, once), strict=True)
-        )
-        return x, y, z
+        return rotated(self.rotation, vector)
 
     def then(self, move: "SpatialPose") -> "SpatialPose":
         """This pose after a move given in its own frame."""
-        (a, b, c, d), (x, y, z, w) = self.rotation, move.rotation
-        rotation = (
-            d * x + a * w + b * z - c * y,
-            d * y + b * w + c * x - a * z,
-            d * z + c * w + a * y - b * x,
-            d * w - a * x - b * y - c * z,
-        )
-        return SpatialPose(added(self.position, self.rotated(move.position)), rotation)
+        position = added(self.position, self.rotated(move.position))
+        return SpatialPose(position, composed(self.rotation, move.rotation))
 
     def inverse(self) -> "SpatialPose":
         (x, y, z), (a, b, c, d) = self
@@ -72,8 +75,30 @@ class SpatialPose(NamedTuple):
         return back._replace(position=back.rotated((-x, -y, -z)))
 
 
+def rotated(rotation: Quaternion, vector: Vector) -> Vector:
+    """v + w t + q × t with t = 2 q × v, where q is the quaternion's x, y and z."""
+    (a, b, c, w), (x, y, z) = rotation, vector
+    p, q, r = 2 * (b * z - c * y), 2 * (c * x - a * z), 2 * (a * y - b * x)
+    return x + w * p + b * r - c * q, y + w * q + c * p - a * r, z + w * r + a * q - b * p
+
+
+def composed(first: Quaternion, then: Quaternion) -> Quaternion:
+    """The second rotation is about the axes that the first has turned."""
+    (a, b, c, d), (x, y, z, w) = first, then
+    return (
+        d * x + a * w + b * z - c * y,
+        d * y + b * w + c * x - a * z,
+        d * z + c * w + a * y - b * x,
+        d * w - a * x - b * y - c * z,
+    )
+
+
 def added(a: Vector, b: Vector) -> Vector:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+def scaled(a: Vector, factor: float) -> Vector:
+    return a[0] * factor, a[1] * factor, a[2] * factor
 
 
 def cross(a: Vector, b: Vector) -> Vector:

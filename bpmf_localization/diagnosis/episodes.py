@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
 
-from bpmf_localization.core.health import LinkCause, OdometryFault
+from bpmf_localization.core.health import ImuFault, LinkCause, OdometryFault
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.status import Faults
 
@@ -14,7 +14,7 @@ REVIEW_PERIOD = 2.0  # s between two looks at a robot's faults, at most
 _REVIEWS_BRIDGED = 2.5  # a fault that is back within so many is still the same episode
 
 # Seconds for which a fault must last to be told.
-_ODOMETRY_LASTS = 2.0
+_SENSOR_LASTS = 2.0
 _WALLS_LAST = 4.0
 _FAULT_LASTS = 8.0
 NLOS_LASTS = 60.0  # a robot that drives among obstacles loses sight of a radio for less
@@ -31,9 +31,11 @@ _SMALLEST_HEIGHT_ERROR = 0.3  # m, likewise
 
 
 class SourceFault(Enum):
-    """What can be wrong besides an `OdometryFault`."""
+    """What can be wrong besides an `OdometryFault` or an `ImuFault`."""
 
     SILENT_ODOMETRY = "silent"
+    SILENT_IMU = "silent IMU"
+    REVERSED = "reversed differences"
     FROZEN = "frozen"
     LEFT_OUT = "left out"
     WALLS = "behind walls"  # a link with no line of sight, of a robot that has lately had several
@@ -42,16 +44,21 @@ class SourceFault(Enum):
     HEIGHT = "wrong height"
 
 
+Fault = OdometryFault | ImuFault | SourceFault
+_PLAIN: set[Fault] = {SourceFault.SILENT_ODOMETRY, SourceFault.SILENT_IMU, SourceFault.REVERSED}
+_PLAIN |= {ImuFault.FORCE_UNIT, ImuFault.NO_GRAVITY, ImuFault.RATE_UNIT}
+
+
 @dataclass
 class Episode:
     """One fault of one of a robot's sources, for as long as it lasted."""
 
     robot: str
-    fault: OdometryFault | SourceFault
+    fault: Fault
     source: str  # the far radio; empty for a fault of the robot's own
     start: float  # s
     end: float
-    size: float = 0.0  # the mean of a link's bias, the odometry's scale, the lag or a height error
+    size: float = 0.0  # the mean of the number that `Faults` gives with it, such as a link's bias
     variance: float = 0.0  # of the same
     latest: float = 0.0
     causes: Counter[LinkCause] = field(default_factory=Counter)  # of a link, by the reviews
@@ -75,14 +82,14 @@ class Episode:
         """False for what sound equipment shows now and then, such as a passing obstacle."""
         if self.fault is SourceFault.FROZEN:  # the protocol has waited already
             return True
-        if self.fault is SourceFault.SILENT_ODOMETRY or isinstance(self.fault, OdometryFault):
-            return self.duration >= _ODOMETRY_LASTS
+        if self.fault in _PLAIN or isinstance(self.fault, OdometryFault):
+            return self.duration >= _SENSOR_LASTS
         if self.fault is SourceFault.WALLS:
             return self.duration >= _WALLS_LAST
         if self.cause is LinkCause.ERRATIC:
             return self.duration >= _LINK_LASTS[self.cause]
         lasts = _LINK_LASTS[self.cause] if self.cause else _FAULT_LASTS
-        least = {
+        least: dict[Fault, float] = {
             SourceFault.LEFT_OUT: parameters.range_sigma,
             SourceFault.LAG: _SMALLEST_LAG,
             SourceFault.HEIGHT: _SMALLEST_HEIGHT_ERROR,
@@ -110,7 +117,7 @@ class FaultLog:
         self.offsets: dict[str, Offsets] = {}  # by robot, the latest
         self._obstructed_at: dict[str, dict[str, float]] = {}  # by robot and source
         self._among_walls: dict[str, bool] = {}
-        self._open: dict[tuple[str, OdometryFault | SourceFault, str], Episode] = {}
+        self._open: dict[tuple[str, Fault, str], Episode] = {}
 
     def record(self, now: float, robot: str, faults: Faults) -> None:
         walls = self._among_walls[robot] = self._is_among_walls(now, robot, faults)
@@ -118,6 +125,12 @@ class FaultLog:
             self._extend(now, robot, faults.odometry, "", faults.odometry_scale)
         if faults.odometry_silent:
             self._extend(now, robot, SourceFault.SILENT_ODOMETRY, "")
+        if faults.imu:
+            self._extend(now, robot, faults.imu, "", faults.imu_size)
+        if faults.imu_silent:
+            self._extend(now, robot, SourceFault.SILENT_IMU, "")
+        if faults.reversed_differences:
+            self._extend(now, robot, SourceFault.REVERSED, "")
         for source in faults.frozen:
             self._extend(now, robot, SourceFault.FROZEN, source)
         for source in faults.undecided:
@@ -154,7 +167,7 @@ class FaultLog:
         self,
         now: float,
         robot: str,
-        fault: OdometryFault | SourceFault,
+        fault: Fault,
         source: str,
         size: float = 0.0,
     ) -> Episode:

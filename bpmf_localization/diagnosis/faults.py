@@ -6,9 +6,10 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from bpmf_localization.core.health import LinkCause, OdometryFault
+from bpmf_localization.core.health import ImuFault, LinkCause, OdometryFault
 from bpmf_localization.diagnosis.advice import Advice, check_too_short, listed
-from bpmf_localization.diagnosis.episodes import Episode, Offsets, SourceFault
+from bpmf_localization.diagnosis.episodes import Episode, Fault, Offsets, SourceFault
+from bpmf_localization.diagnosis.imu import describe_imu_fault
 from bpmf_localization.parameters import Parameters
 
 # Below either, a scale error cannot be told from an antenna delay.
@@ -17,19 +18,23 @@ _LEFT_OUT = "It is left out until it fits again."
 _CORRECTED = "It is corrected for meanwhile."
 _CHANGING_HEIGHT = 0.35  # m, the standard deviation of a height error that is no constant
 # What the odometry does, and what to do about it.
-_ODOMETRY: dict[OdometryFault | SourceFault, tuple[str, str]] = {
+_ODOMETRY: dict[Fault, tuple[str, str]] = {
     OdometryFault.SLIP: (
         "reports motion that the ranges do not show",
         f"The wheels slip, or the robot is stuck or lifted. {_LEFT_OUT}",
     ),
     OdometryFault.YAW_SIGN: (
         "turns the other way than the ranges show",
-        "Either its yaw has the wrong sign, or the anchors' axes are mirrored: seen from above, "
-        f"y must point to the left of x. {_CORRECTED}",
+        "Either its yaw has the wrong sign, as in north-east-down axes, or the anchors' axes are "
+        f"mirrored: seen from above, y must point to the left of x. {_CORRECTED}",
     ),
     OdometryFault.YAW_UNIT: (
         "fits the ranges only if its turns are in degrees",
         f"Give the yaw in rad, and its rate in rad/s. {_CORRECTED}",
+    ),
+    OdometryFault.NED: (
+        "fits the ranges only if its axes are north-east-down (NED)",
+        f"Convert it to ROS's: x forward, y left, z up, and the yaw counterclockwise. {_CORRECTED}",
     ),
     OdometryFault.SCALE: (
         "reports {size:.2g} times the distance that the ranges show",
@@ -59,7 +64,7 @@ class Evidence(NamedTuple):
 
 
 def check_sources(evidence: Evidence, parameters: Parameters) -> Iterator[Advice]:
-    """All that is wrong with the odometry, the driver, the heights and the links."""
+    """All that is wrong with the sensors, the driver, the heights and the links."""
     episodes, suspects, too_short, anchors, far_ends, heights, origin = evidence
     yield from check_sensors(episodes, is_map_in_doubt(suspects, anchors), origin)
     yield from _check_lag(_of_kind(SourceFault.LAG, episodes), parameters)
@@ -76,17 +81,29 @@ def check_sources(evidence: Evidence, parameters: Parameters) -> Iterator[Advice
 def check_sensors(
     episodes: Sequence[Episode], map_in_doubt: bool, origin: float | None = None
 ) -> Iterator[Advice]:
-    """Faults of the odometry and of the driver. With `origin`, it says when, in s from there."""
+    """Faults of the sensors and the driver. With `origin`, it says when, in s from there."""
     if map_in_doubt:  # a mirrored or distorted track would explain these
         episodes = [
             e for e in episodes if e.fault not in (OdometryFault.YAW_SIGN, OdometryFault.MISFIT)
         ]
-    for fault, cases in _odometry_by_fault(episodes).items():
+    for fault, cases in _by_longest(episodes, OdometryFault, SourceFault.SILENT_ODOMETRY).items():
         symptom, remedy = _ODOMETRY[fault]
         symptom = symptom.format(size=max(cases, key=lambda case: case.duration).size)
         robots = listed(sorted({case.robot for case in cases}))
         when = _when(cases, origin)
         yield Advice("odometry", f"The odometry of {robots} {symptom}{when}. {remedy}")
+    for fault, cases in _by_longest(episodes, ImuFault, SourceFault.SILENT_IMU).items():
+        size = max(cases, key=lambda case: case.duration).latest
+        robots = listed(sorted({case.robot for case in cases}))
+        symptom, remedy = describe_imu_fault(fault, size)
+        yield Advice("imu", f"The IMU of {robots} {symptom}{_when(cases, origin)}. {remedy}")
+    if cases := _of_kind(SourceFault.REVERSED, episodes):
+        yield Advice(
+            "reversed",
+            f"The differences (TDoA) of {listed(sorted({case.robot for case in cases}))} fit only "
+            f"with their sign reversed{_when(cases, origin)}. Give the distance to anchor_b less "
+            f"that to anchor_a. {_CORRECTED}",
+        )
     if cases := _of_kind(SourceFault.FROZEN, episodes):
         yield Advice(
             "frozen",
@@ -296,18 +313,18 @@ def off_by(residual: float) -> str:
     return f"{abs(residual):.2f} m too {'long' if residual > 0 else 'short'}"
 
 
-def _odometry_by_fault(
-    episodes: Sequence[Episode],
-) -> dict[OdometryFault | SourceFault, list[Episode]]:
+def _by_longest(
+    episodes: Sequence[Episode], kind: type, silence: SourceFault
+) -> dict[Fault, list[Episode]]:
     """One cause can pass through several verdicts, so each robot gets only its longest."""
-    seconds: dict[str, Counter[OdometryFault]] = defaultdict(Counter)
+    seconds: dict[str, Counter[Fault]] = defaultdict(Counter)
     for episode in episodes:
-        if isinstance(episode.fault, OdometryFault):
+        if isinstance(episode.fault, kind):
             seconds[episode.robot][episode.fault] += round(episode.duration)
-    found: dict[OdometryFault | SourceFault, list[Episode]] = defaultdict(list)
+    found: dict[Fault, list[Episode]] = defaultdict(list)
     for episode in episodes:
-        if episode.fault is SourceFault.SILENT_ODOMETRY or (
-            isinstance(episode.fault, OdometryFault)
+        if episode.fault is silence or (
+            isinstance(episode.fault, kind)
             and episode.fault is seconds[episode.robot].most_common(1)[0][0]
         ):
             found[episode.fault].append(episode)

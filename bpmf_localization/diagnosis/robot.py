@@ -98,7 +98,7 @@ def diagnose(
             advice += check_frame(status.id, team, reference)
         else:
             advice += _check_search(status, fit, parameters)
-    advice += [*_check_beliefs(dropped), *check_messages(dropped)]
+    advice += [*_check_beliefs(dropped), *check_messages(dropped), *_check_refused(dropped)]
 
     scale = float(estimate.or_else("range_scale", 0.0)[0])
     notes = list(check_long_ranges(history.episodes, [offsets], scale, parameters))
@@ -183,12 +183,27 @@ def _check_beliefs(dropped: Mapping[str, int]) -> Iterator[Advice]:
         )
 
 
+def _check_refused(dropped: Mapping[str, int]) -> Iterator[Advice]:
+    if dropped.get(drops.DIFFERENCE_REFUSED):
+        yield Advice(
+            "differences",
+            "Differences (TDoA) arrive, which only the estimator robust can use.",
+        )
+    if dropped.get(drops.IMU_INVALID):
+        yield Advice(
+            "invalid_imu",
+            "IMU samples are dropped, since they have a NaN or lack the force or the rate. "
+            "Check its driver.",
+        )
+
+
 def _check_ranges_arrive(
     status: Status, parameters: Parameters, dropped: Mapping[str, int]
 ) -> Iterator[Advice]:
     if status.seconds_without_range < max(_SILENCE, 3 / parameters.rate):
         return
-    faults = drops.RANGE_NOT_FINITE, drops.RANGE_ZERO, drops.RANGE_NEGATIVE, drops.RANGE_BAD_IDS
+    faults = [drops.RANGE_NOT_FINITE, drops.RANGE_ZERO, drops.RANGE_NEGATIVE, drops.RANGE_BAD_IDS]
+    faults += drops.DIFFERENCE_FAULTS
     fault = max(faults, key=lambda reason: dropped.get(reason, 0))
     if dropped.get(fault):
         remedy = f"Those that arrive are dropped ({fault}): check the driver and its radios."

@@ -1,4 +1,4 @@
-"""A driver mapping: which messages hold ranges, and where in them. Read from YAML."""
+"""A driver mapping: which messages hold ranges or differences, and where. Read from YAML."""
 
 import re
 from collections.abc import Callable
@@ -21,7 +21,8 @@ from bpmf_localization.share import share_path
 
 T = TypeVar("T")
 
-_FIELD_KEYS = ("range", "unit", "variance", "valid", "from", "to", "labels")
+_TDOA_KEYS = ("difference", "anchor_a", "anchor_b", "pairs")
+_FIELD_KEYS = ("range", "unit", "variance", "valid", "from", "to", "labels", *_TDOA_KEYS)
 _KEYS = (
     *("preset", "type", "topic", *_FIELD_KEYS, "for_type", "index_offset", "ids"),
     *("published_twice", "holds_last_value", "odometry_topic", "truth_topic"),
@@ -33,12 +34,14 @@ class DriverMapping:
     name: str  # of the preset or the file
     types: tuple[str, ...]
     topics: tuple[TopicPattern, ...]
-    range: FieldPath
+    range: FieldPath  # or the difference
     unit: Unit
     variance: FieldPath | None
     valid: FieldPath | None
     from_id: IdTemplate | None
     to_id: IdTemplate | None
+    anchors: tuple[IdTemplate, ...]  # a and b of a difference (TDoA),
+    pairs: tuple[tuple[str, ...], ...]  # or those of each element of its array
     labels: dict[str, dict[str, str]]
     variants: tuple["DriverMapping", ...]  # for those of the types whose fields differ
     index_offsets: dict[TopicPattern, int]
@@ -47,6 +50,10 @@ class DriverMapping:
     holds_last_value: bool
     odometry_topic: str
     truth_topic: str
+
+    @property
+    def is_tdoa(self) -> bool:
+        return bool(self.anchors or self.pairs)
 
     def takes(self, message_type: str) -> bool:
         return any(fnmatchcase(_full_name(message_type), pattern) for pattern in self.types)
@@ -102,7 +109,10 @@ def mapping_from(name: str, values: dict[str, Any]) -> DriverMapping:
         refuse_unknown(_pairs(changes), _FIELD_KEYS)
         return mapping_from(name, values | changes | {"type": message_type, "for_type": None})
 
-    types, distance = get("type", _types, None), get("range", _path, None)
+    types, distance = (
+        get("type", _types, None),
+        get("range", _path, None) or get("difference", _path, None),
+    )
     if not types or distance is None:
         raise Mismatch(
             "a mapping needs `type`, the message's, and `range`, the field that holds it"
@@ -117,6 +127,10 @@ def mapping_from(name: str, values: dict[str, Any]) -> DriverMapping:
         valid=get("valid", _path, None),
         from_id=get("from", _template, None),
         to_id=get("to", _template, None),
+        anchors=tuple(
+            filter(None, (get(key, _template, None) for key in ("anchor_a", "anchor_b")))
+        ),
+        pairs=get("pairs", _anchor_pairs, ()),
         labels=get("labels", lambda value: {k: _names(v) for k, v in _pairs(value).items()}, {}),
         variants=get("for_type", lambda value: tuple(starmap(variant, _pairs(value).items())), ()),
         index_offsets=get("index_offset", _offsets, {}),
@@ -126,19 +140,31 @@ def mapping_from(name: str, values: dict[str, Any]) -> DriverMapping:
         odometry_topic=get("odometry_topic", _text, ""),
         truth_topic=get("truth_topic", _text, ""),
     )
-    if mapping.to_id is None and any("{to}" not in topic.text for topic in mapping.topics):
+    if any(values.get(key) for key in _TDOA_KEYS):
+        _check_tdoa(mapping, values)
+    elif mapping.to_id is None and any("{to}" not in topic.text for topic in mapping.topics):
         raise Mismatch(
             "say to whom a range is: a field in `to`, `to: {fixed: ID}`, or {to} in `topic`"
         )
     for key, part in (
         ("from", mapping.from_id),
         ("to", mapping.to_id),
+        *zip(("anchor_a", "anchor_b"), mapping.anchors, strict=False),
         ("variance", mapping.variance),
         ("valid", mapping.valid),
     ):
         if part and part.depth > distance.depth:
             raise Mismatch(f"`{key}` goes through an array, so `range` needs a [] too")
     return mapping
+
+
+def _check_tdoa(mapping: DriverMapping, values: dict[str, Any]) -> None:
+    if values.get("range") or values.get("to") or not values.get("difference"):
+        raise Mismatch("a mapping for TDoA has `difference`, and neither `range` nor `to`")
+    if len(mapping.anchors) != (0 if mapping.pairs else 2):
+        raise Mismatch("name a difference's anchors: by `anchor_a` and `anchor_b`, or by `pairs`")
+    if mapping.pairs and not mapping.range.depth:
+        raise Mismatch("`pairs` is for an array, so `difference` needs a []")
 
 
 def _locate(source: str, *, only_presets: bool = False) -> Path:
@@ -181,6 +207,12 @@ def _renamings(value: Any) -> dict[str, str]:
     if not all(names.values()):
         raise Mismatch("every id needs a new name")
     return names
+
+
+def _anchor_pairs(value: Any) -> tuple[tuple[str, ...], ...]:
+    if not (isinstance(value, list) and all(isinstance(p, list) and len(p) == 2 for p in value)):
+        raise Mismatch("expected anchors a and b for each element, like [[7, 0], [0, 1]]")
+    return tuple(tuple(map(clean_id, _texts(pair))) for pair in value)
 
 
 def _offsets(value: Any) -> dict[TopicPattern, int]:

@@ -1,4 +1,4 @@
-"""Turns a driver's messages into ranges, as its mapping says."""
+"""Turns a driver's messages into ranges or differences, as its mapping says."""
 
 import math
 from collections import Counter, OrderedDict
@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from bpmf_localization.core.measurements import DEFAULT_TAG
-from bpmf_localization.drivers.fields import FieldPath, IdTemplate, Indices
+from bpmf_localization.drivers.fields import FieldPath, IdTemplate, Indices, Mismatch
 from bpmf_localization.drivers.mapping import DriverMapping
 from bpmf_localization.protocol.drops import RANGE_SAME_ROBOT
 
@@ -26,6 +26,14 @@ class Reading(NamedTuple):
     variance: float  # m², 0 if unknown
 
 
+class DifferenceReading(NamedTuple):
+    id: str
+    anchor_a: str
+    anchor_b: str
+    difference: float
+    variance: float
+
+
 class Translator:
     """`own_id` stands in where neither message nor topic says who measured."""
 
@@ -39,9 +47,9 @@ class Translator:
 
     def translate(
         self, now: float, topic: str, message_type: str, named: Mapping[str, str], message: Any
-    ) -> list[Reading]:
+    ) -> list[Reading | DifferenceReading]:
         """The message's ranges. `named` is the mapping's match of the topic. Raises Mismatch."""
-        mapping, readings = self.mapping.for_type(message_type), []
+        mapping, readings = self.mapping.for_type(message_type), list[Reading | DifferenceReading]()
         own = self._own_id or named.get("namespace", "").replace("/", "") or DEFAULT_TAG
         offset = mapping.index_offset(topic)
 
@@ -57,9 +65,23 @@ class Translator:
             distance = (
                 mapping.range.number(value) * mapping.unit.factor / 10**-mapping.unit.exponent
             )
-            ends = [end("from", mapping.from_id, at), end("to", mapping.to_id, at)]
+            ends = [end("from", mapping.from_id, at)]
+            if mapping.pairs:
+                ends += _pair(mapping, at[-1] + offset)
+            else:
+                ends += [end("", each, at) for each in mapping.anchors] or [
+                    end("to", mapping.to_id, at)
+                ]
             if mapping.holds_last_value and self._is_held((topic, *ends), distance):
                 self.dropped[HELD] += 1
+                continue
+            if mapping.is_tdoa:
+                tag, a, b = map(mapping.renamed, ends)
+                variance = _variance(mapping.variance, message, at)
+                if tag and a and b:
+                    readings.append(DifferenceReading(tag, a, b, distance, variance))
+                else:
+                    self.dropped[NO_ID] += 1
                 continue
             if mapping.published_twice and self._is_copy(now, topic, frozenset(ends), distance):
                 self.dropped[SECOND_COPY] += 1
@@ -91,6 +113,12 @@ class Translator:
         if len(self._awaited) > _MAX_REMEMBERED:
             self._awaited.popitem(last=False)
         return False
+
+
+def _pair(mapping: DriverMapping, index: int) -> tuple[str, ...]:
+    if index >= len(mapping.pairs):
+        raise Mismatch(f"`pairs` has no anchors for element {index} of {mapping.range.text}")
+    return mapping.pairs[index]
 
 
 def _variance(path: FieldPath | None, message: Any, at: Indices) -> float:

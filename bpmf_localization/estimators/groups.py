@@ -8,6 +8,7 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Beliefs, Estimates, Floats, Indices, Mask, Prior, joined
 from bpmf_localization.core.health import Health
+from bpmf_localization.core.kinematics import Kinematics
 from bpmf_localization.estimators.interface import Estimator, Links, Motion, Neighbours
 from bpmf_localization.parameters import Parameters
 
@@ -75,6 +76,9 @@ class Groups(Estimator):
 
     def estimates(self) -> Estimates:
         return joined([group.estimates() for group in self._groups])
+
+    def kinematics(self) -> Kinematics | None:
+        return joined([group.kinematics() for group in self._groups])
 
     def health(self, robot: int) -> Health:
         group, row = self._find(robot)

@@ -12,13 +12,18 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Beliefs, Estimates, Floats, Indices, Mask, Prior
 from bpmf_localization.core.health import Health
+from bpmf_localization.core.kinematics import Kinematics
 from bpmf_localization.models.ranging import horizontal_distance
 from bpmf_localization.parameters import Parameters
 
 
 @dataclass(frozen=True)
 class Links:
-    """The ranges of one step: a row for each antenna and far radio, sorted by robot."""
+    """The ranges of one step: a row for each antenna and far radio, sorted by robot.
+
+    Differences (TDoA) have rows of their own: the distance to `neighbour` less that to `partner`,
+    which has such a row too. Their `distance` is that between the two, as a typical range.
+    """
 
     robot: Indices
     neighbour: Indices  # a non-negative key that stays the same from step to step
@@ -27,6 +32,8 @@ class Links:
     variance: Floats  # of one range, as its driver gave it; 0 if unknown
     age: Floats  # seconds from the measurement to the step; more than a step for a late range
     antenna: Indices  # which of its own the robot ranged with, in the order given to `mount`
+    partner: Indices  # an anchor's key, or −1 for a range
+    difference: Floats
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,7 @@ class Neighbours:
 
 @dataclass(frozen=True)
 class Motion:
-    """Odometry over one step, in each robot's body frame at the step's start."""
+    """Odometry and the IMU over one step, in each robot's body frame at the step's start."""
 
     measured: Mask  # (robots,), false for a robot without odometry
     displacement: Floats  # (robots, 2): forward and left
@@ -60,6 +67,10 @@ class Motion:
     climb: Floats  # (robots,), NaN where the odometry says nothing of the height
     height: Floats  # (robots,), as measured in this step, or NaN; for three dimensions
     velocity: Floats  # (robots, 2): the latest speeds forward and left, which no turn has bent
+    # Both are None until some robot has an IMU.
+    imu_increment: Floats | None = None  # (robots, 3, 5): [ΔR Δv Δp] of `models.preintegration`
+    # (robots, 8): the mean force and rate, and the scatter of each for one second; NaN for none.
+    imu_reading: Floats | None = None
 
 
 class Estimator(ABC):
@@ -115,6 +126,10 @@ class Estimator(ABC):
         beliefs = self.beliefs()
         variance = np.where(beliefs.known, beliefs.variance, 1.0)
         return Estimates(beliefs.mean, variance[:, None, None] * np.eye(2))
+
+    def kinematics(self) -> Kinematics | None:
+        """How the robots move, if it estimates that."""
+        return None
 
     def health(self, robot: int) -> Health:
         """The faults and offsets that one robot has found so far."""

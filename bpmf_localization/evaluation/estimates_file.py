@@ -23,6 +23,7 @@ _FURTHER_COLUMNS = {
     "range_sigma": "range_sigma",
 }
 _HEIGHT_COLUMNS = "z", "var_z", "cov_xz", "cov_yz"  # after those, in three dimensions
+_MOTION_COLUMNS = {"velocity": ("v_x", "v_y", "v_z"), "tilt": ("roll", "pitch")}  # last
 
 
 def write_estimates(tracks: Tracks, path: Path) -> None:
@@ -45,6 +46,9 @@ def write_estimates(tracks: Tracks, path: Path) -> None:
         columns["var_z"] = tracks.height_variance
     if tracks.height_covariance is not None:
         columns["cov_xz"], columns["cov_yz"] = tracks.height_covariance.T
+    for field, names in _MOTION_COLUMNS.items():
+        if (values := getattr(tracks, field)) is not None:
+            columns |= dict(zip(names, values.round(6).T, strict=True))
     write_table(path, columns)
 
 

@@ -30,7 +30,7 @@ def compare_relative(recording: Recording, tracks: RelativeTracks) -> Errors:
 
     A row's id is that of the robot that sees. One whose truth has no yaw is left out.
     """
-    truth, end = recording.truth, recording.ranges.time.max(initial=-np.inf)
+    truth, end = recording.truth, recording.radio_times.max(initial=-np.inf)
     rows_of = grouped(truth.id, truth.time)
     names = list(rows_of)
     firsts, blocks = scoring.first_ranges(recording, names), [np.empty((4, 0))]

@@ -135,7 +135,7 @@ def compare(recording: Recording, tracks: Tracks, *, interpolate: bool = False) 
     """
     truth, names = recording.truth, sorted_ids(recording.truth.id)
     robot = numbered(truth.id, names)
-    first, end = first_ranges(recording, names)[robot], recording.ranges.time.max(initial=-np.inf)
+    first, end = first_ranges(recording, names)[robot], recording.radio_times.max(initial=-np.inf)
     rows = np.flatnonzero((first <= truth.time) & (truth.time <= end))
     robot, first, time = robot[rows], first[rows], truth.time[rows]
 
@@ -166,14 +166,19 @@ def current(steps: Timeline, tracks: Tracks, robot: Indices, time: Floats) -> In
 
 
 def first_ranges(recording: Recording, names: list[str]) -> Floats:
-    """When each robot, or a tag on it, first took part in a range; infinite for never."""
+    """When each robot, or a tag on it, first had a range or a difference; infinite for never."""
     ranges = recording.ranges
     radios = names + list(recording.tags)
     carriers = np.array([recording.robot_of(id) for id in radios], dtype=object)
     robot = np.append(numbered(carriers, names), -1)
     first = np.full(len(names) + 1, np.inf)  # the spare place takes the ids with no truth
-    for ids in (ranges.from_id, ranges.to_id):
-        np.minimum.at(first, robot[numbered(ids, radios)], ranges.time)
+    differences = recording.differences
+    for ids, time in (
+        (ranges.from_id, ranges.time),
+        (ranges.to_id, ranges.time),
+        (differences.id, differences.time),
+    ):
+        np.minimum.at(first, robot[numbered(ids, radios)], time)
     return first[:-1]
 
 

@@ -47,6 +47,7 @@ ANGLE = _units({"rad radian radians": Unit(), "deg degree degrees °": Unit(0, m
 SPEED = {name + per: unit for name, unit in LENGTH.items() for per in ("/s", "/sec", "ps")}
 SPEED |= {"km/h": Unit(0, 1 / 3.6)}
 TURN_RATE = {name + per: unit for name, unit in ANGLE.items() for per in ("/s", "/sec", "ps")}
+ACCELERATION = _units({"m/s2 m/s² m/s^2": Unit(), "g": Unit(0, 9.81), "mg": Unit(-3, 9.81)})
 ALL_UNITS = LENGTH | TIME | ANGLE | SPEED | TURN_RATE
 
 

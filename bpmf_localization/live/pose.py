@@ -25,6 +25,10 @@ class Pose:
     yaw_variance: float
     located: bool  # False while the position is only a guess, which the covariance covers
     warnings: tuple[str, ...] = ()  # what is wrong now, and what to do about it
+    # With an IMU:
+    velocity: Floats | None = None  # m/s along the map's x, y and z
+    roll: float | None = None  # these two only while it is sound
+    pitch: float | None = None
 
 
 def pose_at_step(team: Team, past: PastStep, id: str) -> Pose:
@@ -40,7 +44,11 @@ def pose_of(estimate: Estimates, time: float, height: float, located: bool) -> P
     x, y = estimate.position[0].tolist()
     z = estimate.or_else("height", height).item()
     uncertainty = covariance[:axes, :axes], float(covariance[-1, -1])
-    return Pose(time, x, y, z, heading_of(estimate), *uncertainty, located)
+    pose = Pose(time, x, y, z, heading_of(estimate), *uncertainty, located)
+    if estimate.velocity is None or estimate.tilt is None:
+        return pose
+    roll, pitch = (None if math.isnan(angle) else angle for angle in estimate.tilt[0].tolist())
+    return replace(pose, velocity=estimate.velocity[0], roll=roll, pitch=pitch)
 
 
 def ellipse_of(pose: Pose) -> Ellipse:
@@ -62,4 +70,6 @@ def pose_between(before: Pose, after: Pose, time: float) -> Pose:
         turn = math.remainder(after.yaw - before.yaw, math.tau)
         yaw = math.remainder(before.yaw + share * turn, math.tau)
         yaw_variance = max(before.yaw_variance, after.yaw_variance)
-    return Pose(time, x, y, z, yaw, vaguer.covariance, yaw_variance, located=True)
+    nearer = before if share < 0.5 else after
+    motion = nearer.velocity, nearer.roll, nearer.pitch
+    return Pose(time, x, y, z, yaw, vaguer.covariance, yaw_variance, True, (), *motion)

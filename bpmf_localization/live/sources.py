@@ -143,6 +143,10 @@ class PipeSource:
             return
         file = as_text_file(Path(self.name), data)
         recording = read_text_input(file, self._anchors, self._options, self._notes)
+        if len(recording.differences.time):
+            raise InputError(
+                f"{self.name}: these are differences (TDoA): give them to bpmf localize"
+            )
         ranges, anchors = recording.ranges, kits.configured(recording.anchors)
         columns = ranges.time, ranges.from_id, ranges.to_id, ranges.distance
         rows = sorted(map(Range, *(column.tolist() for column in columns)))

@@ -35,6 +35,10 @@ class DeadReckoning:
     def speed(self) -> Floats:
         return np.abs(self.rates[0])
 
+    @property
+    def is_parked(self) -> Mask:
+        return is_parked(*self.rates)
+
     def resize(self, staying: Mask, new: int) -> None:
         self._path = np.pad(self._path[:, staying], ((0, 0), (0, new), (0, 0)))
         self.rates = np.pad(self.rates[:, staying], ((0, 0), (0, new)))
@@ -45,7 +49,7 @@ class DeadReckoning:
         """Take each robot's move, given in the body frame at its start. Returns who is moving."""
         rates = np.array([displacement, turn]) / duration
         self.rates += min(duration / _SMOOTHING, 1) * (rates - self.rates)
-        moving = ~is_parked(*self.rates)
+        moving = ~self.is_parked
         last, times = self._path[..., -1], self._times
         move = Move(displacement, turn * moving, np.where(np.isnan(climb), 0, climb))
         position, heading, height = Move(last[0], last[2].real, last[2].imag).then(move)

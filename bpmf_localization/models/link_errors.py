@@ -5,6 +5,8 @@
 The far radio's offset is constant. The path error is a Gauss–Markov process that travel renews,
 and the link's *condition* sets its mean, its variance and how fast it changes. A filter carries the
 condition as a label. A least-squares solver sums over all conditions, which gives `LinkLoss`.
+
+A difference (TDoA) has the errors of two links with opposite signs, so it may read short too.
 """
 
 from enum import IntEnum
@@ -74,6 +76,7 @@ class LinkErrorModel(NamedTuple):
     fault_factor: Floats  # on the prior of a fault
     wild_share: Floats
     spike_share: Floats
+    two_sided: Floats  # 1 for a difference, and 0 for a range
 
     def prior(self, condition: Indices) -> Floats:
         share = np.where(IS_NLOS[condition], self.nlos_share, 1 - self.nlos_share)
@@ -104,7 +107,8 @@ class LinkErrorModel(NamedTuple):
     def outlier_density(self, error: Floats, variance: Floats) -> Floats:
         """In 1/m, of a spike or a wild range, where a good one has that variance."""
         excess = SPIKE_EXCESS * self.coarseness + np.sqrt(variance)
-        spike = (error > 0) * np.exp(np.abs(error) / -excess) * (self.spike_share / excess)
+        side = np.maximum(error > 0, self.two_sided)
+        spike = side * np.exp(np.abs(error) / -excess) * (self.spike_share / excess)
         return spike + self.wild_share / WILD_SPAN
 
 
@@ -116,6 +120,7 @@ def link_error_model(
     nlos_share: Floats | float = NLOS_SHARE,
     wild_share: Floats | float = WILD_SHARE,
     spike_share: Floats | float = SPIKE_SHARE,
+    is_difference: Mask | bool = False,
 ) -> LinkErrorModel:
     """For ranges of `distance` m by radios with these variances. `multipath` is that far away."""
     squared, ones = (distance / MULTIPATH_DISTANCE) ** 2, np.ones_like(distance)
@@ -126,6 +131,7 @@ def link_error_model(
         np.where(is_anchor, 1, NEIGHBOUR_FAULTS),
         wild_share * ones,
         spike_share * ones,
+        is_difference * ones,
     )
 
 
@@ -148,9 +154,11 @@ class LinkLoss:
 
     def __init__(self, model: LinkErrorModel, variance: Floats, weight: Floats) -> None:
         each = np.arange(len(Condition)).reshape(-1, *[1] * model.multipath.ndim)
-        total = model.variance(each) + model.white(each) + variance
+        mean, total = model.mean(each), model.variance(each) + model.white(each) + variance
+        if model.two_sided.any():
+            mean, total = mean * (1 - model.two_sided), total + model.two_sided * mean**2
         # Most of a search's arithmetic is here, so it is done in single precision.
-        terms = model.mean(each), 1 / total, model.prior(each) / np.sqrt(2 * np.pi * total)
+        terms = mean, 1 / total, model.prior(each) / np.sqrt(2 * np.pi * total)
         self._mean, self._precision, self._peak = (term.astype(np.float32) for term in terms)
         self.wild, self.weight = model.wild_share / WILD_SPAN, weight
         self.clear_variance = total[Condition.CLEAR]

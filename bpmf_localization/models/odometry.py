@@ -3,7 +3,8 @@
     p ← p + u Δ,    v ← u Δ / T,    u ← u exp(i ((1 + b) g θ − β T))
 
 Points are complex numbers. β is the turn bias, which acts only while the robot moves, and g is 1
-unless the mode reads the turns as mirrored or as degrees. b is the turn error, where the layout has
+unless the mode reads the turns as mirrored or as degrees. North-east-down odometry has its left
+and its up mirrored too. b is the turn error, where the layout has
 it. The errors grow with the way travelled.
 """
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.models.free_motion import FreeMotion
-from bpmf_localization.models.modes import DRIVEN, Mode, is_among
+from bpmf_localization.models.modes import DRIVEN, MISREAD, Mode, is_among
 from bpmf_localization.models.plane import Points, as_matrices, as_places, as_points
 from bpmf_localization.models.state import (
     CLIMB_RATE,
@@ -46,8 +47,8 @@ PARKED_TURN_RATE = 0.01
 
 # By mode.
 TURN_GAIN, _NOISE_FACTOR = is_among(DRIVEN), is_among(DRIVEN)
-TURN_GAIN[[Mode.MIRRORED_ODOMETRY, Mode.ODOMETRY_IN_DEGREES]] = -1, math.pi / 180
-_NOISE_FACTOR[Mode.COARSE_ODOMETRY] = COARSE
+TURN_GAIN[MISREAD] = -1, math.pi / 180, -1
+_NOISE_FACTOR[[Mode.COARSE_ODOMETRY, Mode.GYRO_ODOMETRY]] = COARSE, math.sqrt(COARSE)
 _IDENTITY = np.eye(2)
 
 
@@ -74,6 +75,13 @@ def encoder_variances(
     return drift, TURN_DRIFT_PER_SECOND * moving + TURN_DRIFT_PER_RADIAN * np.abs(turn)
 
 
+def turn_noise(u: Points, variance: Floats) -> Floats:
+    """What a turn with that variance adds to the covariance of u, whose mean this is."""
+    across = as_places(1j * u)[..., None]
+    all_round = np.maximum(1 - np.abs(u) ** 2, 0)[:, None, None] / 2 * _IDENTITY
+    return variance[:, None, None] * (across * across.swapaxes(1, 2) + all_round)
+
+
 def drift_variance(travel: Floats, age: Floats, position: Points) -> Floats:
     """Of a past position in the present body frame, in m², for odometry between fine and coarse."""
     turning = TURN_DRIFT_PER_SECOND * np.abs(age * position**2) / 6  # a random walk, integrated
@@ -90,7 +98,9 @@ class OdometryModel(ProcessModel[Drive]):
         layout, gain = self.free.layout, TURN_GAIN[given.mode]
         p, v, u, bias = layout[POSITION], layout[VELOCITY], layout[DIRECTION], layout[TURN_BIAS]
         turn, moving, driven = gain * given.turn, duration * given.moving, gain != 0
+        is_ned = given.mode == Mode.NED_ODOMETRY
         misread = given.velocity * duration * np.exp(0.5j * turn)
+        misread = np.where(is_ned, given.displacement.conj(), misread)
         step = np.where(gain == 1, given.displacement, misread)
         factor = _NOISE_FACTOR[given.mode]
         drift, wander = (factor * each for each in encoder_variances(step, turn, duration, moving))
@@ -112,12 +122,11 @@ class OdometryModel(ProcessModel[Drive]):
         if TURN_ERROR in layout:
             F[:, u, layout[TURN_ERROR]] = turn[:, None, None] * across
         Q[:, p, p] = drift[:, None, None] * _IDENTITY
-        all_round = WHEEL_WEAR * moving + wander * np.maximum(1 - np.abs(turned) ** 2, 0) / 2
-        Q[:, u, u] = wander[:, None, None] * across * across.swapaxes(1, 2)
-        Q[:, u, u] += all_round[:, None, None] * _IDENTITY
+        Q[:, u, u] = turn_noise(turned, wander) + WHEEL_WEAR * moving[:, None, None] * _IDENTITY
         if CLIMB_RATE in layout:
             rows = np.flatnonzero(np.isfinite(given.climb))
-            z, w, climb = layout.index(HEIGHT), layout.index(CLIMB_RATE), given.climb[rows]
+            z, w = layout.indices(HEIGHT, CLIMB_RATE)
+            climb = np.where(is_ned, -given.climb, given.climb)[rows]
             mean[rows, z], mean[rows, w] = state[rows, z] + climb, climb / duration
             F[rows, z, w] = F[rows, w, w] = Q[rows, z, w] = Q[rows, w, z] = Q[rows, w, w] = 0
             Q[rows, z, z] = drift[rows] + factor[rows] * DRIFT_PER_METRE * np.abs(climb)

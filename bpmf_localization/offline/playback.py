@@ -1,13 +1,15 @@
 """A recording, step by step: what `localize` feeds to a team and `replay` publishes to nodes."""
 
+import bisect
 import functools
 from collections.abc import Callable, Collection, Iterator
-from typing import Any, NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.core.measurements import Range
+from bpmf_localization.core.measurements import Difference, ImuSample, Range
 from bpmf_localization.models.moves import Speeds
 from bpmf_localization.offline.schedule import Schedule
 from bpmf_localization.protocol import drops
@@ -17,10 +19,11 @@ from bpmf_localization.recordings.recording import Recording
 RANGE_BETWEEN_ANCHORS = "range between two anchors"
 
 _BLOCK = 8192  # rows that are turned into Python objects at once
+Row = TypeVar("Row", bound=tuple[float, str, Any])
 
 
 class StepInput(NamedTuple):
-    """What came since the step before. Odometry and heights are of the robots that are present."""
+    """What came since the step before. Motion and heights are of the robots that are present."""
 
     number: int
     time: float
@@ -30,6 +33,8 @@ class StepInput(NamedTuple):
     ranges: list[tuple[Range, float]]  # with the driver's stamp, or NaN, and its time of arrival
     speeds: list[tuple[float, str, Speeds]]
     heights: dict[str, float]
+    differences: list[tuple[Difference, float]]  # as the ranges
+    imu: list[tuple[float, str, ImuSample]]
 
 
 def play(recording: Recording, schedule: Schedule) -> Iterator[StepInput]:
@@ -41,11 +46,13 @@ def play(recording: Recording, schedule: Schedule) -> Iterator[StepInput]:
         _batches(recording.ranges.time, times, functools.partial(_ranges, recording)),
         _batches(recording.odometry.time, times, functools.partial(_speeds, recording)),
         _batches(recording.heights.time, times, functools.partial(_heights, recording)),
+        _batches(recording.differences.time, times, functools.partial(_differences, recording)),
+        _batches(recording.imu.time, times, functools.partial(_imu, recording)),
         strict=True,
     )
     present: set[str] = set()
     held: dict[str, float] = {}
-    for step, now, (ranges, speeds, new) in zip(
+    for step, now, (ranges, speeds, new, differences, imu) in zip(
         steps.tolist(), times.tolist(), batches, strict=True
     ):
         leaving, joining = schedule.leaving.get(step, []), schedule.joining.get(step, [])
@@ -55,7 +62,9 @@ def play(recording: Recording, schedule: Schedule) -> Iterator[StepInput]:
         heights = {id: held[id] for id in joining if id in held}
         heights.update(row for row in new if row[0] in present)
         speeds = [row for row in speeds if row[1] in present]
-        yield StepInput(step, now, leaving, joining, present, ranges, speeds, heights)
+        imu = [row for row in imu if row[1] in present]
+        measured = ranges, speeds, heights, differences, imu
+        yield StepInput(step, now, leaving, joining, present, *measured)
 
 
 def feed(team: Team, step: StepInput, anchors: Collection[str]) -> None:
@@ -66,13 +75,29 @@ def feed(team: Team, step: StepInput, anchors: Collection[str]) -> None:
         team.join(id)
     for id, z in step.heights.items():
         team.set_height(id, z)
-    for time, id, speeds in step.speeds:
-        team.hear_speeds(time, id, speeds)
+    feed_motion(team, step, step.time)
+    for difference, received in step.differences:
+        if not team.hear_difference(difference, received):
+            team.dropped[drops.RANGE_BAD_IDS] += 1
     for reading, received in step.ranges:
         if reading.from_id in anchors and reading.to_id in anchors:
             team.dropped[RANGE_BETWEEN_ANCHORS] += 1
         elif not team.hear_range(reading, received):
             team.dropped[drops.RANGE_BAD_IDS] += 1
+
+
+def feed_motion(team: Team, step: StepInput, until: float) -> None:
+    """Give a team the odometry and IMU samples of its members up to a time, out of `step`."""
+    for time, id, speeds in _taken(step.speeds, until, team):
+        team.hear_speeds(time, id, speeds)
+    for _, id, sample in _taken(step.imu, until, team):
+        team.hear_imu(id, sample)
+
+
+def _taken(rows: list[Row], until: float, team: Team) -> list[Row]:
+    due = rows[: bisect.bisect_right(rows, until, key=itemgetter(0))]
+    rows[: len(due)] = [row for row in due if row[1] not in team.members]
+    return [row for row in due if row[1] in team.members]
 
 
 def _batches(
@@ -93,6 +118,16 @@ def _ranges(recording: Recording, rows: slice) -> list[tuple[Range, float]]:
     columns = ranges.stamp, ranges.from_id, ranges.to_id, ranges.distance, ranges.variance
     readings = map(Range, *(column[rows].tolist() for column in columns))
     return list(zip(readings, ranges.time[rows].tolist(), strict=True))
+
+
+def _differences(recording: Recording, rows: slice) -> list[tuple[Difference, float]]:
+    time, *measured, stamp = (each[rows].tolist() for each in vars(recording.differences).values())
+    return list(zip(map(Difference, stamp, *measured), time, strict=True))
+
+
+def _imu(recording: Recording, rows: slice) -> list[tuple[float, str, ImuSample]]:
+    samples, robots = recording.imu.samples(rows), map(recording.robot_of, recording.imu.id[rows])
+    return [(sample.time, id, sample) for sample, id in zip(samples, robots, strict=True)]
 
 
 def _speeds(recording: Recording, rows: slice) -> list[tuple[float, str, Speeds]]:

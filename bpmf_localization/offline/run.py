@@ -2,29 +2,37 @@
 
 import gc
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from bpmf_localization.core.beliefs import Estimates, joined
+from bpmf_localization.core.beliefs import Estimates, Mask, joined
 from bpmf_localization.core.shared import Sightings
 from bpmf_localization.diagnosis.advice import check_units
-from bpmf_localization.diagnosis.episodes import Episode, Offsets, RunFaults, is_review_due
+from bpmf_localization.diagnosis.episodes import (
+    REVIEW_PERIOD,
+    Episode,
+    Offsets,
+    RunFaults,
+    SourceFault,
+    is_review_due,
+)
 from bpmf_localization.diagnosis.team import refuse_without_frame
 from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation.tracks import RelativeTracks, Tracks
 from bpmf_localization.files.ids import id_array
-from bpmf_localization.offline.playback import feed, play
-from bpmf_localization.offline.schedule import plan
+from bpmf_localization.offline.playback import StepInput, feed, feed_motion, play
+from bpmf_localization.offline.schedule import Schedule, plan, step_times
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.factory import create_team
+from bpmf_localization.protocol.forecast import Forecaster, as_estimates
 from bpmf_localization.protocol.poses import publishable
 from bpmf_localization.protocol.status import faults_of
 from bpmf_localization.protocol.team import Team
@@ -45,6 +53,12 @@ class Run:
     offsets: dict[str, Offsets] = field(default_factory=dict)  # what each robot has learnt
     unplaced: Counter[str] = field(default_factory=Counter)  # the ids behind RANGE_NO_BELIEF
     relative: RelativeTracks | None = None  # with `reference`
+    steps: Tracks | None = None  # with `output_rate`: a row a step, which `tracks` then has not
+
+    @property
+    def stepwise(self) -> "Run":
+        """With a row a step in `tracks`, whatever the `output_rate`."""
+        return replace(self, tracks=self.steps, steps=None) if self.steps else self
 
 
 def localize(recording: Recording, parameters: Parameters, *, progress: bool = False) -> Run:
@@ -55,7 +69,7 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
     team = create_team(
         parameters, recording.anchors, recording.calibration, recording.tags, remember=False
     )
-    rows = _Rows(int(schedule.headcount.sum()))
+    rows, outputs = _Rows(int(schedule.headcount.sum())), _Outputs(team, schedule)
     seen: list[tuple[float, Sightings]] = []
     faults, reviewed_at = RunFaults(parameters), -math.inf
     with (
@@ -70,24 +84,42 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
         ) as bar,
     ):
         for step in play(recording, schedule):
+            outputs.add_before(step)
             feed(team, step, recording.anchors)
             team.step(step.time)
+            outputs.add_at_step()
             if team.ids:
-                rows.add(team)
+                rows.add(team.now, team.ids, *team.raw_estimates())
                 if parameters.reference and (sightings := team.sightings()):
                     seen.append((team.now, sightings))
                 bar.update(len(team.ids))
                 if is_review_due(team.now, reviewed_at):
                     faults.review(team.now, {id: faults_of(team, id) for id in team.ids})
                     reviewed_at = team.now
+    steps = rows.tracks(team)
     return Run(
         parameters,
-        rows.tracks(team),
+        outputs.rows.tracks(team) if parameters.output_rate else steps,
         recording.dropped + team.dropped,
         episodes=faults.episodes(),
         offsets=faults.offsets,
         unplaced=team.unplaced,
         relative=_relative_tracks(seen) if seen else None,
+        steps=steps if parameters.output_rate else None,
+    )
+
+
+def with_signs_mended(recording: Recording, run: Run) -> Recording:
+    """With the sign of the differences changed, for the robots that ended up having to do so."""
+    cases = [episode for episode in run.episodes if episode.fault is SourceFault.REVERSED]
+    tracks, differences = run.tracks, recording.differences
+    slack = 2 * max(REVIEW_PERIOD, 1 / run.parameters.rate)
+    robots = {e.robot for e in cases if e.end > tracks.time[tracks.id == e.robot].max() - slack}
+    if not robots:
+        return recording
+    sign = [-1 if recording.robot_of(id) in robots else 1 for id in differences.id]
+    return replace(
+        recording, differences=replace(differences, difference=sign * differences.difference)
     )
 
 
@@ -123,10 +155,10 @@ class _Rows:
         self._columns: dict[str, NDArray[Any]] = {}
         self._filled = 0
 
-    def add(self, team: Team) -> None:
-        rows = slice(self._filled, self._filled + len(team.ids))
-        self.time[rows], self._id[rows], self._filled = team.now, team.ids, rows.stop
-        estimates, self._known[rows] = team.raw_estimates()
+    def add(self, time: float, ids: list[str], estimates: Estimates, known: Mask | bool) -> None:
+        rows = slice(self._filled, self._filled + len(ids))
+        self.time[rows], self._id[rows], self._known[rows] = time, ids, known
+        self._filled = rows.stop
         for name, values in vars(estimates).items():
             if values is not None:
                 if name not in self._columns:
@@ -141,8 +173,47 @@ class _Rows:
         return Tracks(time=self.time, id=self._id, **vars(poses))
 
 
+class _Outputs:
+    """The rows at `output_rate`. Each rests on the step before it, and on the motion up to it."""
+
+    def __init__(self, team: Team, schedule: Schedule) -> None:
+        self._team, self._times = team, deque[float]()
+        self._forecasters: list[Forecaster] = []
+        robots = np.zeros(0, int)
+        if rate := team.parameters.output_rate:
+            times = step_times(schedule.times[[0, -1]], rate)
+            times = times[times <= schedule.times[-1]]
+            robots = schedule.headcount[np.searchsorted(schedule.times, times, "right") - 1]
+            self._times.extend(times[robots > 0].tolist())
+        self.rows = _Rows(int(robots.sum()))
+
+    def add_before(self, step: StepInput) -> None:
+        while self._times and self._times[0] < step.time:
+            feed_motion(self._team, step, self._times[0])
+            self._add()
+
+    def add_at_step(self) -> None:
+        self._forecasters = []
+        if self._times and self._times[0] == self._team.now:
+            self._add()
+
+    def _add(self) -> None:
+        team, time = self._team, self._times.popleft()
+        if not self._forecasters:
+            self._forecasters = [Forecaster(team, row) for row in range(len(team.ids))]
+        forecasts = [forecaster.at(time) for forecaster in self._forecasters]
+        self.rows.add(time, team.ids, as_estimates(team.estimates(), forecasts), True)
+
+
 def _refuse_without_valid_range(recording: Recording, parameters: Parameters) -> None:
     distances, faults = recording.ranges.distance, Counter[str]()
+    for value, baseline in zip(
+        recording.differences.difference, recording.baselines(), strict=True
+    ):
+        fault = drops.difference_fault(value, baseline, parameters.range_sigma)
+        if fault is None:
+            return
+        faults[fault] += 1
     for distance in distances:
         fault = drops.range_fault(distance, parameters.max_range)
         if fault is None:

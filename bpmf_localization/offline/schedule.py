@@ -9,7 +9,7 @@ from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation.tracks import numbered, sorted_ids
 from bpmf_localization.files.ids import id_array
-from bpmf_localization.parameters import Parameters
+from bpmf_localization.parameters import Parameters, refuse_differences
 from bpmf_localization.protocol.drops import is_valid_id
 from bpmf_localization.recordings.recording import Recording
 
@@ -58,11 +58,14 @@ def step_times(range_times: Floats, rate: float) -> Floats:
 def plan(recording: Recording, parameters: Parameters) -> Schedule:
     """A robot joins with its first input, and has left once it had none for `leave_after`."""
     ranges, odometry, heights = recording.ranges, recording.odometry, recording.heights
-    times = step_times(ranges.time, parameters.rate)
-    ids = np.concatenate([ranges.from_id, ranges.to_id, odometry.id, heights.id])
+    differences = recording.differences
+    if len(differences.time):
+        refuse_differences(parameters)
+    times = step_times(recording.radio_times, parameters.rate)
+    ids = np.concatenate([ranges.from_id, ranges.to_id, differences.id, odometry.id, heights.id])
     if recording.tags:
         ids = id_array(map(recording.robot_of, ids))
-    seen = np.concatenate([ranges.time, ranges.time, odometry.time, heights.time])
+    seen = np.concatenate([ranges.time, ranges.time, differences.time, odometry.time, heights.time])
     robots = set(filter(is_valid_id, set(ids) - recording.anchors.keys()))
     if len(robots) > MAX_ROBOTS:
         raise InputError(
@@ -85,7 +88,8 @@ def plan(recording: Recording, parameters: Parameters) -> Schedule:
     breaks = np.flatnonzero((robot[1:] != robot[:-1]) | (start[1:] > stop[:-1]))
     first, last = np.append(0, breaks + 1), np.append(breaks, -1)
     robot, start, stop = robot[first], start[first], stop[last]
-    if (estimates := int((stop - start).sum())) > MAX_ESTIMATES:
+    estimates = int((stop - start).sum() * max(parameters.output_rate / parameters.rate, 1))
+    if estimates > MAX_ESTIMATES:
         raise InputError(
             f"{len(names):,} robots over {len(times):,} steps make {estimates:,} estimates, more "
             f"than the limit of {MAX_ESTIMATES:,}; lower the rate or split the recording"

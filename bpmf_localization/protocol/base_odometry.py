@@ -63,6 +63,15 @@ class BaseOdometry:
         """odom → base if that is static, as on a robot whose odometry is a placeholder."""
         return self._tree.pose_along(self._chain) if self._chain and not self._moving_link else None
 
+    def pose_in_base(self, frame: str) -> SpatialPose:
+        """That of a sensor. One that TF does not join to the base is taken to be at the base."""
+        names = [self.base] if self.base else self._usual_bases(frame, with_footprint=True)
+        for base in names:
+            if mounting := self._mounting_of(base, frame):
+                from_sensor, from_base = map(self._tree.pose_along, mounting)
+                return from_base.inverse().then(from_sensor)
+        return SpatialPose()
+
     def is_topic_silent(self, now: float) -> bool:
         return self._topic.is_silent(now)
 
@@ -109,22 +118,25 @@ class BaseOdometry:
     ) -> OdometryReading:
         age = received - (stamp + self.clock_offset) if stamp else math.nan
         source = f"{self.base} from {'TF' if self.is_from_tf else 'the topic'}"
-        return OdometryReading(received, stamp, pose.planar, pose.position[2], twist, age, source)
+        place = pose.planar, pose.position[2]
+        return OdometryReading(received, stamp, *place, twist, age, source, pose.tilt)
 
     def _find_frames(self) -> None:
         tree, child = self._tree, self.topic_child
-        prefixes = [name.rpartition("/")[0] for name in (self._odom, child)]
-        usual = ["base_link"] if child else ["base_link", "base_footprint"]
-        prefixes.append(self._namespace)
-        names = [f"{prefix}/{name}".lstrip("/") for name in usual for prefix in prefixes]
-        known = (name for name in names if self._chain_of(name) or self._mounting_of(name))
+        names = self._usual_bases(child, with_footprint=not child)
+        known = (name for name in names if self._chain_of(name) or self._mounting_of(name, child))
         self.base = self._given_base or next(known, child)
 
         self._chain = self._chain_of(self.base)
         changing = [frame for frame in reversed(self._chain[:-1]) if frame not in tree.static]
         self._moving_link = next(iter([f for f in changing if f in tree.moving] or changing), "")
-        mounting = self._mounting_of(self.base)
+        mounting = self._mounting_of(self.base, child)
         self._mounting, self.is_mounted = mounting or ([], []), bool(mounting) or not child
+
+    def _usual_bases(self, child: str, with_footprint: bool) -> list[str]:
+        prefixes = *(name.rpartition("/")[0] for name in (self._odom, child)), self._namespace
+        usual = "base_link", *["base_footprint"] * with_footprint
+        return [f"{prefix}/{name}".lstrip("/") for name in usual for prefix in prefixes]
 
     def _chain_of(self, base: str) -> list[str]:
         """A chain through the map frame would be another localizer's answer, and no odometry."""
@@ -132,9 +144,9 @@ class BaseOdometry:
         chain = frames[: frames.index(self._odom) + 1] if self._odom in frames[1:] else []
         return [] if self._map in chain else chain
 
-    def _mounting_of(self, base: str) -> tuple[list[str], list[str]] | None:
-        """The ways up from the topic's child and from `base` to where they meet on the robot."""
-        from_child, from_base = self._tree.ancestry(self.topic_child), self._tree.ancestry(base)
+    def _mounting_of(self, base: str, child: str) -> tuple[list[str], list[str]] | None:
+        """The ways up from a sensor's frame and from `base` to where they meet on the robot."""
+        from_child, from_base = self._tree.ancestry(child), self._tree.ancestry(base)
         for steps, frame in enumerate(from_child):
             if steps and frame in (self._map, self._odom, self.topic_frame):
                 break

@@ -100,6 +100,11 @@ class BeliefTable:
         history = self._histories.get(id)
         return FarEnd(*history[-1][:4], 0.0) if history and history[-1].variance == 0 else None
 
+    def baseline(self, a: str, b: str) -> float:
+        """The distance between two anchors, or NaN unless both ids are anchors'."""
+        first, second = self.anchor(a), self.anchor(b)
+        return math.dist(first[:3], second[:3]) if first and second else math.nan
+
     def latest(self, id: str, time: float) -> FarEnd:
         """A robot's latest broadcast, with its age at `time`."""
         if (history := self._histories.get(id)) is None:

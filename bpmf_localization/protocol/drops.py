@@ -1,6 +1,7 @@
 """Which input is refused, and under what name it is counted."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 RANGE_NOT_FINITE = "range is NaN or infinite"
@@ -16,6 +17,11 @@ STAMP_IMPLAUSIBLE = "range's stamp, which is on another clock"
 RANGE_OUTDATED = "range waited for a step that came too late"
 RANGE_SURPLUS = "more ranges than one step takes"
 RANGE_NO_BELIEF = "range to an id whose position is unknown"
+DIFFERENCE_NOT_FINITE = "difference is NaN or infinite"
+DIFFERENCE_NO_ANCHORS = "difference does not name two known anchors"
+DIFFERENCE_TOO_LARGE = "difference exceeds the distance between its anchors"
+DIFFERENCE_FAULTS = DIFFERENCE_NOT_FINITE, DIFFERENCE_NO_ANCHORS, DIFFERENCE_TOO_LARGE
+DIFFERENCE_REFUSED = "difference, which only the estimator robust takes"
 BELIEF_INVALID = "belief has a NaN, a negative c_p or an absurd value"
 BELIEF_OWN_ID = "belief carries this robot's own id"
 BELIEF_SURPLUS = "beliefs from too many ids"
@@ -29,6 +35,7 @@ PACKET_DAMAGED = "packet is damaged, or is no broadcast"
 ODOMETRY_INVALID = "odometry has a NaN or an absurd value"
 ODOMETRY_JUMPED = "odometry jumped or restarted"
 ODOMETRY_INTERRUPTED = "odometry came back after a pause"
+IMU_INVALID = "IMU sample has a NaN or an absurd value, or lacks the force or the rate"
 HEIGHT_INVALID = "height has a NaN or an absurd value"
 PRIOR_INVALID = "initial pose has a NaN or an absurd value"
 
@@ -38,6 +45,8 @@ MAX_VARIANCE = 1e12  # m²
 MAX_LEVER = 1000.0  # m from a robot's centre to its antenna
 MAX_TIME = 1e13  # s
 MAX_LATENCY = 3.0  # s
+MAX_IMU_READING = 1e5  # so that one in another unit is still named as such
+DIFFERENCE_MARGIN = 10.0  # times range_sigma, by which a difference may exceed what can be
 MOST_NEGATIVE_RANGE = -0.5  # m; noise can give this between robots that touch, but −1 is a code
 
 
@@ -50,6 +59,20 @@ def range_fault(distance: float, max_range: float) -> str | None:
     if distance < MOST_NEGATIVE_RANGE:
         return RANGE_NEGATIVE
     return RANGE_TOO_LONG if distance > max_range else None
+
+
+def difference_fault(difference: float, baseline: float, range_sigma: float) -> str | None:
+    """Why a difference cannot be used. `baseline` is between its anchors; NaN if one is unknown."""
+    if not baseline > 0:
+        return DIFFERENCE_NO_ANCHORS
+    if not math.isfinite(difference):
+        return DIFFERENCE_NOT_FINITE
+    too_large = abs(difference) > baseline + DIFFERENCE_MARGIN * range_sigma
+    return DIFFERENCE_TOO_LARGE if too_large else None
+
+
+def is_valid_imu_reading(reading: Iterable[float]) -> bool:
+    return sum(map(abs, reading)) < MAX_IMU_READING
 
 
 def is_valid_id(name: str) -> bool:

@@ -5,7 +5,8 @@ from collections import Counter, deque
 from collections.abc import Mapping
 
 from bpmf_localization.core.beliefs import Anchor, Prior
-from bpmf_localization.core.measurements import AnchorCalibration, Range, Tag
+from bpmf_localization.core.measurements import AnchorCalibration, Difference, ImuSample, Range, Tag
+from bpmf_localization.estimators import is_robust
 from bpmf_localization.models.moves import Speeds
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
@@ -88,7 +89,7 @@ class Inputs:
             refusal = drops.RANGE_BAD_IDS if from_id == to_id else drops.RANGE_SAME_ROBOT
         elif not (drops.is_valid_id(from_id) and drops.is_valid_id(to_id)):
             refusal = drops.RANGE_BAD_IDS
-        elif time < self._step_before(received or time) - drops.MAX_LATENCY - 1e-6:
+        elif self._is_late(time, received):
             refusal = drops.RANGE_LATE
         if not refusal:
             sample = time, distance, variance if 0 < variance < drops.MAX_VARIANCE else 0.0
@@ -104,6 +105,33 @@ class Inputs:
         if refusal:
             self.dropped[refusal] += 1
         return True
+
+    def hear_difference(self, reading: Difference, received: float | None = None) -> bool:
+        """As `hear_range`, for a difference (TDoA)."""
+        stamp, id, a, b, difference, variance = reading
+        if (radio := self._radios.get(id)) is None:
+            if concerned := id in self.members:
+                self.dropped[drops.RANGE_NO_TAG] += 1
+            self.strangers.append(id[: drops.MAX_ID_LENGTH])
+            return concerned
+        time = stamp if received is None else self._dated(stamp, received)
+        baseline = self.table.baseline(a, b)
+        refusal = drops.difference_fault(difference, baseline, self.parameters.range_sigma)
+        if not is_robust(self.parameters):
+            refusal = drops.DIFFERENCE_REFUSED
+        elif self._is_late(time, received):
+            refusal = drops.RANGE_LATE
+        sample = time, difference, variance if 0 < variance < drops.MAX_VARIANCE else 0.0
+        if refusal := refusal or radio[0].receive_difference(radio[1], (a, b), sample, baseline):
+            self.dropped[refusal] += 1
+        return True
+
+    def hear_imu(self, id: str, sample: ImuSample, received: float | None = None) -> None:
+        """Without `received`, it arrives at its own time."""
+        if not drops.is_valid_imu_reading((*sample.force, *sample.rate)):
+            self.dropped[drops.IMU_INVALID] += 1
+        elif is_robust(self.parameters):  # the others use none
+            self.members[id].imu.hear(sample.time if received is None else received, sample)
 
     def hear_belief(self, id: str, belief: Heard, iteration: int = 0) -> None:
         """Take a broadcast from elsewhere. The caller leaves out echoes of this team's own."""
@@ -150,8 +178,9 @@ class Inputs:
             self.dropped[drops.STAMP_IMPLAUSIBLE] += 1
         return measured_at(stamp, received, self.parameters)
 
-    def _step_before(self, time: float) -> float:
-        return self.now if self.now > -math.inf else time - 1 / self.parameters.rate
+    def _is_late(self, time: float, received: float | None) -> bool:
+        step = self.now if self.now > -math.inf else (received or time) - 1 / self.parameters.rate
+        return time < step - drops.MAX_LATENCY - 1e-6
 
     def _has_room_for(self, id: str) -> bool:
         """A full table still takes the ids that a robot ranges to, despite a flood."""

@@ -1,23 +1,28 @@
-"""One robot's inbox: the ranges, odometry and height that wait for its next step."""
+"""One robot's inbox: the ranges, differences, motion and height that wait for its next step."""
 
 import math
 from collections import Counter, deque
 from collections.abc import Mapping
+from typing import Any
 
 from bpmf_localization.core.measurements import Tag
 from bpmf_localization.core.poses import PlanarPose
+from bpmf_localization.models.differences import DIFFERENCE_NOISE
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.belief_table import BeliefTable
 from bpmf_localization.protocol.frozen import FrozenRanges, LinkKey
+from bpmf_localization.protocol.imu_integrator import ImuIntegrator
 from bpmf_localization.protocol.odometer import Odometer
 from bpmf_localization.protocol.odometry_tracker import OdometryTracker
+from bpmf_localization.protocol.pairing import Pair, partners
 
 MAX_LINKS = 128  # a step; ids with no known position may fill half of them
 MAX_RANGES_PER_LINK = 256  # a step
 
-Sample = tuple[float, float, float]  # a range's time, distance and variance
-# A link's ranges in one step: own antenna, the far radio's id, their number and their medians.
-LinkRange = tuple[int, str, int, float, float, float]
+Sample = tuple[float, float, float]  # the time, value and variance of a range or a difference
+# A link in one step: own antenna, the far radio's id, the number of samples, the medians of their
+# time, distance and variance, and for a difference the partner's id and the median.
+LinkRange = tuple[int, str, int, float, float, float, str, float]
 
 
 class Member:
@@ -33,6 +38,7 @@ class Member:
         self.fresh_height = math.nan  # measured since the last step
         self.odometer = Odometer()
         self.tracker = OdometryTracker(dropped)
+        self.imu = ImuIntegrator()
         self.travel: complex | None = None  # the odometer's, if it measured the last step
         self.last_ranged: dict[str, float] = {}  # by the far radio's id
         self.overheard: set[LinkKey] = set()  # the last step's links that others measured
@@ -42,6 +48,9 @@ class Member:
         # Each of these pairs holds what others measured to this robot, then what it measured.
         self._inboxes: tuple[dict[LinkKey, list[Sample]], ...] = {}, {}
         self._watches = FrozenRanges(), FrozenRanges()
+        self._differences: dict[tuple[int, str, str], list[Sample]] = {}  # by antenna, a and b
+        self._baselines: dict[Pair, float] = {}
+        self._difference_watch = FrozenRanges()
 
     def receive(self, key: LinkKey, sample: Sample, own: bool, table: BeliefTable) -> str | None:
         """Queue a range, or say why not. `own` is whether this robot measured it."""
@@ -62,10 +71,31 @@ class Member:
             return drops.RANGE_SURPLUS
         return None
 
+    def receive_difference(
+        self, antenna: int, pair: Pair, sample: Sample, baseline: float
+    ) -> str | None:
+        """Queue the distance to the second anchor less that to the first, or say why not."""
+        (a, b), (time, value, variance) = sorted(pair), sample
+        value = value if (a, b) == pair else -value
+        watched = antenna, f"{a} and {b}"
+        if self._difference_watch.is_frozen(watched, time, value, lambda _: False, self.travel):
+            return drops.RANGE_FROZEN
+        if len(self._differences) >= MAX_LINKS and (antenna, a, b) not in self._differences:
+            return drops.RANGE_SURPLUS
+        readings, self._baselines[a, b] = (
+            self._differences.setdefault((antenna, a, b), []),
+            baseline,
+        )
+        if len(readings) >= MAX_RANGES_PER_LINK:
+            return drops.RANGE_SURPLUS
+        readings.append((time, value, variance))
+        return None
+
     def forget_ranges(self, before: float) -> int:
         """Drop the queued ranges that were measured before that time, and return their number."""
         forgotten = 0
-        for inbox in self._inboxes:
+        inboxes: tuple[dict[Any, list[Sample]], ...] = *self._inboxes, self._differences
+        for inbox in inboxes:
             for key, readings in list(inbox.items()):
                 inbox[key] = [sample for sample in readings if sample[0] >= before]
                 forgotten += len(readings) - len(inbox[key])
@@ -73,17 +103,22 @@ class Member:
                     del inbox[key]
         return forgotten
 
-    def take_ranges(self, now: float, duration: float, memory: float) -> list[LinkRange]:
+    def take_ranges(
+        self, now: float, duration: float, memory: float, range_sigma: float
+    ) -> list[LinkRange]:
         """Empty the inbox. On a link, the robot's own ranges displace those measured to it."""
         overheard, measured = self._inboxes
         links: list[LinkRange] = []
         total = 0
         for key, readings in sorted((overheard | measured).items()):
-            links.append(
-                (*key, len(readings), *(_medians(readings) if readings[1:] else readings[0]))
-            )
+            sample = _medians(readings) if readings[1:] else readings[0]
+            links.append((*key, len(readings), *sample, "", 0.0))
             total += len(readings)
             self.last_ranged[key[1]] = now
+        if self._differences:
+            total += sum(map(len, self._differences.values()))
+            links += (differences := self._take_differences(range_sigma))
+            self.last_ranged.update((link[1], now) for link in differences)
         self._inboxes, self.overheard = ({}, {}), overheard.keys() - measured.keys()
 
         if len(self.last_ranged) > 3 * MAX_LINKS:
@@ -108,7 +143,26 @@ class Member:
 
     def frozen_ids(self, since: float) -> list[str]:
         """The far radios whose ranges were frozen at `since` or later."""
-        return sorted({far_id for watch in self._watches for _, far_id in watch.lasting(since)})
+        watches = *self._watches, self._difference_watch
+        return sorted({far_id for watch in watches for _, far_id in watch.lasting(since)})
+
+    def _take_differences(self, range_sigma: float) -> list[LinkRange]:
+        """A pair that serves both of its anchors counts half for each."""
+        links: list[LinkRange] = []
+        for antenna in range(len(self.antennas)):
+            pairs = {
+                key[1:]: found for key, found in self._differences.items() if key[0] == antenna
+            }
+            chosen = partners({pair: len(readings) for pair, readings in pairs.items()})
+            for id, partner in sorted(chosen.items()):
+                pair = min(id, partner), max(id, partner)
+                time, value, variance = _medians(pairs[pair])
+                variance = variance or DIFFERENCE_NOISE * range_sigma**2
+                sample = time, self._baselines[pair], variance * (1 + (chosen[partner] == id))
+                value = value if id == pair[1] else -value
+                links.append((antenna, id, len(pairs[pair]), *sample, partner, value))
+        self._differences, self._baselines = {}, {}
+        return links
 
 
 def _medians(samples: list[Sample]) -> Sample:

@@ -14,8 +14,8 @@ INTERVAL_MEMORY = 10.0  # s, over which a long interval is forgotten
 class Pace:
     """When a source's messages arrive, and how long a gap between two is still usual."""
 
-    def __init__(self) -> None:
-        self.heard_at = -math.inf
+    def __init__(self, shortest_timeout: float = SHORTEST_TIMEOUT) -> None:
+        self.heard_at, self._shortest_timeout = -math.inf, shortest_timeout
         self.timeout = PATIENCE * FIRST_INTERVAL
         self._interval = FIRST_INTERVAL
 
@@ -26,7 +26,7 @@ class Pace:
         if (interval := max(time - self.heard_at, 0.0)) < math.inf:
             fading = self._interval * (1 - interval / INTERVAL_MEMORY)
             self._interval = max(fading, min(interval, self.timeout))
-            self.timeout = max(PATIENCE * self._interval, SHORTEST_TIMEOUT)
+            self.timeout = max(PATIENCE * self._interval, self._shortest_timeout)
         self.heard_at = max(time, self.heard_at)
 
 
@@ -65,6 +65,10 @@ class Odometer:
     def ahead(self, now: float) -> Move:
         """From the latest message to `now`."""
         return Move.at(self.speeds, max(now - self._measured_at, -self.pace.timeout))
+
+    def until(self, now: float) -> Move:
+        """`total`, and the move from the last step to `now`."""
+        return self.total.then(self._pending).then(self.ahead(now))
 
     def take(self, now: float) -> Move | None:
         """The move since the last call; None unless the odometry covered all of that time."""

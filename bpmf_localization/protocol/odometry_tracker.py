@@ -30,6 +30,7 @@ class OdometryReading(NamedTuple):
     twist: Speeds
     age: float = math.nan  # s at its receipt, if its stamp is on the receiver's clock
     source: str = ""  # poses from two sources cannot be compared
+    tilt: tuple[float, float] = (0.0, 0.0)  # roll and pitch
 
 
 class OdometryTracker:

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from itertools import compress
 
 from bpmf_localization.core.shared import (
     Measurements,
@@ -59,14 +60,17 @@ class Sender:
     def _ranges(
         self, step: Step, row: int, peers: PeerTable, since: float
     ) -> tuple[SharedRange, ...]:
-        """But for those that this robot only overheard, and that their measurer sends itself."""
+        """But for those that this robot only overheard, and that their measurer sends itself.
+
+        Differences are not shared.
+        """
         links, overheard = step.links, self.member.overheard
         rows = slice(*links.robot.searchsorted([row, row + 1]))
         columns = links.distance, links.variance, links.age, links.antenna, links.count
         ranges = map(SharedRange, step.far_ids[rows], *(c[rows].tolist() for c in columns))
         return tuple(
             each
-            for each in ranges
+            for each in compress(ranges, (links.partner[rows] < 0).tolist())
             if (each.antenna, each.to_id) not in overheard
             or not peers.reports(each.to_id, self._antennas[each.antenna].id, since)
         )

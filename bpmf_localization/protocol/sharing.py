@@ -8,6 +8,7 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Estimates, Mask, Prior, joined
 from bpmf_localization.core.health import Health, TeamHealth
+from bpmf_localization.core.kinematics import Kinematics
 from bpmf_localization.core.measurements import AnchorCalibration, Tag
 from bpmf_localization.core.shared import Measurements, PoseInFrame, Sightings
 from bpmf_localization.estimators.joint import outputs
@@ -124,15 +125,21 @@ class SharingTeam(Team):
         )
         return any(is_due) or super().awaits_beliefs(now)
 
-    def raw_estimates(self) -> tuple[Estimates, Mask]:
+    def _poses(self) -> tuple[Estimates, Mask]:
         circles = self._circles.all
         parts, known = zip(*(outputs.in_frame(c.filter, c.here) for c in circles), strict=True)
         if self.parameters.reference:
             return joined(parts), np.concatenate(known)
         helped = np.concatenate([outputs.has_teammates(c.filter, c.here) for c in circles])
-        return outputs.fused(
-            (joined(parts), np.concatenate(known) & helped), super().raw_estimates()
-        )
+        return outputs.fused((joined(parts), np.concatenate(known) & helped), super()._poses())
+
+    def _motion(self) -> Kinematics:
+        """The joint filter may know the heading of a robot whose own filter does not."""
+        kinematics = super()._motion()
+        for row, id in enumerate(self.ids):
+            if self._step.motion.measured[row] and self.health(id).odometry is None:
+                kinematics.wheel_scale[row] = 1
+        return kinematics
 
     def sightings(self) -> Sightings:
         present = list(self.peers.present(self.now, self.parameters))

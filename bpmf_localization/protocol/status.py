@@ -9,15 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Estimates, Floats, Indices, joined
-from bpmf_localization.core.health import LinkFault, OdometryFault, TeamHealth
+from bpmf_localization.core.health import ImuFault, LinkFault, OdometryFault, TeamHealth
 from bpmf_localization.estimators import is_robust
 from bpmf_localization.models.antenna import lever_arms, lever_variance
 from bpmf_localization.models.plane import as_points
+from bpmf_localization.models.ranging import expected_range
 from bpmf_localization.protocol.inputs import ID_SAMPLE
 from bpmf_localization.protocol.step import link_key, memory
 from bpmf_localization.protocol.team import Team
 
-_OUTLIVED = 2.0  # s for which ranges go on after the last odometry, unless the whole robot is off
+_OUTLIVED = (
+    2.0  # s for which ranges go on after a sensor's last message, unless the whole robot is off
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,10 @@ class Faults:
     anchor_offsets: dict[str, float] = field(default_factory=dict)
     lag: float | None = None
     height_error: float | None = None
+    imu: ImuFault | None = None
+    imu_size: float = 0.0
+    imu_silent: bool = False
+    reversed_differences: bool = False
 
 
 class PlacedRanges(NamedTuple):
@@ -78,9 +85,11 @@ def faults_of(team: Team, id: str) -> Faults:
     member, health = team.members[id], team.health(id)
     needs_names = health.faulty or health.undecided or health.anchor_offsets
     names = {link_key(name): name for name in member.last_ranged} if needs_names else {}
-    odometry, parameters = member.odometer.pace, team.parameters
-    ranged_at = team.now - member.seconds_without_range
-    silent = odometry.is_silent(team.now) and -math.inf < odometry.heard_at < ranged_at - _OUTLIVED
+    parameters, ranged_at = team.parameters, team.now - member.seconds_without_range
+    silent, imu_silent = (
+        pace.is_silent(team.now) and -math.inf < pace.heard_at < ranged_at - _OUTLIVED
+        for pace in (member.odometer.pace, member.imu.pace)
+    )
     lately = team.now - parameters.range_latency - memory(parameters) / 2
     return Faults(
         health.odometry,
@@ -93,6 +102,10 @@ def faults_of(team: Team, id: str) -> Faults:
         {names[key]: offset for key, offset in health.anchor_offsets.items() if key in names},
         health.lag,
         health.height_error,
+        health.imu,
+        health.imu_size,
+        imu_silent,
+        health.reversed_differences,
     )
 
 
@@ -127,6 +140,12 @@ def status_of(team: Team, id: str) -> Status:
     )
 
 
+def implied_ranges(difference: Floats, to_partner: Floats, own: Estimates) -> Floats:
+    """Differences as ranges, with the estimated range to the partner added. The residual stays."""
+    offset, scale = own.or_else("range_offset", 0.0), own.or_else("range_scale", 0.0)
+    return difference + expected_range(to_partner, offset, scale).value
+
+
 def _placed_ranges(team: Team, id: str) -> tuple[list[str], PlacedRanges]:
     past = [(step, rows[id], estimates) for step, rows, estimates in team.past if id in rows]
     steps, rows, answers = zip(*past, strict=True)
@@ -153,6 +172,13 @@ def _placed_ranges(team: Team, id: str) -> tuple[list[str], PlacedRanges]:
     z = z - tags[:, 2] if track.height is None else np.interp(time, times, track.height)
     separation = np.column_stack([x, y, z]) + arms - np.transpose(there)
     separation[np.isinf(variance)] = np.nan
+    partners = list(compress(chain.from_iterable(s.partner_ids for s in steps), mine.tolist()))
+    if any(partners):
+        places = np.array([(team.table.anchor(id) or [np.nan] * 3)[:3] for id in partners])
+        sign = -1 if team.health(id).reversed_differences else 1
+        to_partner = separation + np.transpose(there) - places
+        implied = implied_ranges(sign * gathered("links.difference"), to_partner, own)
+        distance = np.where(gathered("links.partner") < 0, distance, implied)
     return list(far_ids), PlacedRanges(
         time, number, distance, separation, own, variance + surveyed + doubt
     )

@@ -11,18 +11,20 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.estimators.interface import Links, Motion, Neighbours
+from bpmf_localization.models.preintegration import Increment
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.belief_table import BeliefTable, FarEnd
 from bpmf_localization.protocol.member import Member
 from bpmf_localization.protocol.poses import point_variance
 
 SHORTEST_RANGE = 0.001  # m, stands in for a slightly negative one
+_NO_IMU = Increment(), (math.nan,) * 8
 
 
 @functools.lru_cache(maxsize=16384)
 def link_key(id: str) -> int:
-    """What an estimator knows a far radio by."""
-    return zlib.crc32(id.encode(errors="replace"))
+    """What an estimator knows a far radio by; −1 for no id."""
+    return zlib.crc32(id.encode(errors="replace")) if id else -1
 
 
 class Step:
@@ -42,16 +44,24 @@ class Step:
         self._models_body = models_body
 
         span = memory(parameters)
-        taken = [member.take_ranges(now, duration, span) for member in members]
+        taken = [
+            member.take_ranges(now, duration, span, parameters.range_sigma) for member in members
+        ]
         fields: list[Any] = [*chain.from_iterable(chain.from_iterable(taken))]
-        self.far_ids: list[str] = fields[1::6]  # row for row with `links`
-        fields[1::6] = map(link_key, self.far_ids)
-        columns = _columns(fields, 6)
-        (antenna, key, count), (time, distance, variance) = columns[:3].astype(int), columns[3:]
+        self.far_ids: list[str] = fields[1::8]  # row for row with `links`
+        self.partner_ids: list[str] = fields[6::8]  # empty for a range
+        fields[1::8], fields[6::8] = map(link_key, self.far_ids), map(link_key, self.partner_ids)
+        columns = _columns(fields, 8)
+        antenna, key, count, partner = columns[[0, 1, 2, 6]].astype(int)
+        time, distance, variance, difference = columns[[3, 4, 5, 7]]
         robot = np.arange(len(members)).repeat([*map(len, taken)])
         age, time = np.maximum(now - time, 0.0), np.minimum(time, now)
         if range_offsets:
-            distance = distance - [range_offsets.get(id, 0.0) for id in self.far_ids]
+            far, near = (
+                [range_offsets.get(id, 0.0) for id in ids]
+                for ids in (self.far_ids, self.partner_ids)
+            )
+            distance, difference = distance - (partner < 0) * far, difference - far + near
         own = [(member, tag) for member in members for tag in member.antennas.values()]
         row = np.cumsum([0, *(len(member.antennas) for member in members)])[robot] + antenna
         if not models_body:
@@ -60,7 +70,7 @@ class Step:
             declared = np.where(variance, variance, parameters.range_sigma**2)
             variance = np.where(lever, declared + count * lever, variance)
         distance = np.maximum(distance, SHORTEST_RANGE)
-        self.links = Links(robot, key, distance, count, variance, age, antenna)
+        self.links = Links(robot, key, distance, count, variance, age, antenna, partner, difference)
         # Of each link's antenna, where heights are known.
         self.own_heights = np.array([member.height + tag.z for member, tag in own])[row]
 
@@ -100,9 +110,13 @@ def _take_motion(members: Sequence[Member], now: float, parameters: Parameters) 
         member.travel = member.odometer.total.displacement if move else None
         member.fresh_height = math.nan
     moves = _columns(rows, 8)
-    return Motion(
-        moves[0] > 0, moves[1:3].T.copy(), moves[3], moves[4], moves[5], moves[6:].T.copy()
-    )
+    odometry = moves[0] > 0, moves[1:3].T.copy(), moves[3], moves[4], moves[5], moves[6:].T.copy()
+    inertial = [member.imu.take(now) for member in members]
+    if all(member.imu.pace.heard_at == -math.inf for member in members):
+        return Motion(*odometry)
+    increments, readings = zip(*(taken or _NO_IMU for taken in inertial), strict=True)
+    matrices = np.array([increment.columns() for increment in increments]).swapaxes(1, 2)
+    return Motion(*odometry, matrices, np.array(readings))
 
 
 def _columns(values: list[float], width: int) -> Floats:

@@ -20,6 +20,7 @@ from bpmf_localization.core.beliefs import (
     Prior,
 )
 from bpmf_localization.core.health import Health, TeamHealth
+from bpmf_localization.core.kinematics import Kinematics
 from bpmf_localization.core.measurements import AnchorCalibration, Tag
 from bpmf_localization.core.shared import Measurements, Sightings
 from bpmf_localization.estimators import create_estimator
@@ -81,6 +82,7 @@ class Team(Inputs):
         self._senders = _senders([], [], False)
         self._restarting: set[str] = set()
         self._estimates: Estimates | None = None
+        self._kinematics: Kinematics | None = None
 
     def step(self, now: float) -> None:
         """A whole step at once, for a team that has no one else to listen to."""
@@ -97,7 +99,7 @@ class Team(Inputs):
         self._forget_outdated_ranges(now, duration)
         body = self._estimator.models_body
         self._step = Step(now, duration, self._roster, self._range_offsets, self.parameters, body)
-        self.now, self._estimates = now, None
+        self.now, self._estimates, self._kinematics = now, None, None
         if self._roster:
             self._estimator.begin_step(duration, self._step.links, self._step.motion)
             self._broadcast()
@@ -162,10 +164,28 @@ class Team(Inputs):
 
     def raw_estimates(self) -> tuple[Estimates, Mask]:
         """The input of `publishable`, for a caller that does many steps at once."""
+        estimates, known = self._poses()
+        if self._step.motion.imu_increment is not None:
+            kinematics = self.kinematics()
+            estimates = dataclasses.replace(
+                estimates, velocity=kinematics.velocity, tilt=kinematics.tilt
+            )
+        return estimates, known
+
+    def _poses(self) -> tuple[Estimates, Mask]:
         estimates, known = self._estimator.estimates(), self._estimator.known()
         if not self._estimator.models_body and (self._tags or self.parameters.antenna_offset):
             estimates = at_centres(estimates, np.array([_point(m) for m in self._roster]))
         return estimates, known
+
+    def kinematics(self) -> Kinematics:
+        """How each robot moves, at the step that has ended."""
+        self._kinematics = self._kinematics or self._motion()
+        return self._kinematics
+
+    def _motion(self) -> Kinematics:
+        found = self._estimator.kinematics()
+        return found or Kinematics.unknown(len(self.ids), self.parameters.velocity_sigma)
 
     def health(self, id: str) -> Health:
         """What a robot's estimator has found out about its sources."""
@@ -205,7 +225,7 @@ class Team(Inputs):
 
     def _iterate(self, turn: Callable[[Neighbours], None]) -> None:
         self._step.look_up(self.table)
-        self._estimates = None
+        self._estimates = self._kinematics = None
         if self._roster:
             turn(self._neighbours())
 

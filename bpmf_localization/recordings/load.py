@@ -21,12 +21,20 @@ from bpmf_localization.recordings.mrclam import is_mrclam, read_mrclam
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.plain import FILE_NAMES, find_file, with_other_tables
 from bpmf_localization.recordings.range_table import range_table, read_ranges
-from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording, Truth
+from bpmf_localization.recordings.recording import (
+    Differences,
+    Heights,
+    Imu,
+    Odometry,
+    Ranges,
+    Recording,
+    Truth,
+)
 from bpmf_localization.recordings.tags import read_tags
 from bpmf_localization.recordings.text_input import read_text_files, read_text_input
 
 Tags = Mapping[str, Tag]
-Rows = TypeVar("Rows", Ranges, Odometry, Heights, Truth)
+Rows = TypeVar("Rows", Ranges, Differences, Odometry, Imu, Heights, Truth)
 
 _TEXT_FILE = re.compile(r"[^.]*|.*\.(csv|tsv|txt|log|dat|jsonl?|ndjson|xlsx)(\.gz)?", re.IGNORECASE)
 _OWN_STEMS = {Path(name).stem for name in FILE_NAMES} - {"ranges"}
@@ -62,14 +70,14 @@ def load(
                 recording = _read_file(source, given, tags, options, notes)
     except OSError as error:
         raise InputError(f"{error.filename or path}: {error.strerror}") from None
-    if not len(recording.ranges.time):
+    if not len(recording.radio_times):
         raise InputError(f"{path}: no ranges in this input")
     recording = dataclasses.replace(
         recording, anchors=given or recording.anchors, tags=tags, calibration=calibration
     )
     recording = _tidied(recording, notes)
 
-    ranged = {*recording.ranges.from_id, *recording.ranges.to_id}
+    ranged = recording.radio_ids
     if require_anchors and not recording.anchors:
         raise InputError(f"{path}: {NO_ANCHORS} (the ranges name {listed(sorted(ranged))})")
     if recording.anchors and ranged.isdisjoint(recording.anchors):
@@ -84,11 +92,15 @@ def _entries(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "__", "~$")))
 
 
+def _is_plain(folder: Path) -> bool:
+    return bool(find_file(folder, "ranges") or find_file(folder, "tdoa"))
+
+
 def _innermost(path: Path) -> Path:
     """A bag's folder for its metadata.yaml, and the data's folder where an archive left one."""
     if path.name == "metadata.yaml" and path.is_file():
         return path.parent
-    if not path.is_dir() or find_file(path, "ranges") or is_mrclam(path) or bag_files(path):
+    if not path.is_dir() or _is_plain(path) or is_mrclam(path) or bag_files(path):
         return path
     inner = [entry for entry in _entries(path) if entry.is_dir()]
     alone = len(inner) == len(_entries(path)) == 1
@@ -97,7 +109,7 @@ def _innermost(path: Path) -> Path:
 
 def _own_file(path: Path, stem: str) -> Path | None:
     """That file of a plain recording, or of any other folder of tables."""
-    holds_tables = path.is_dir() and (find_file(path, "ranges") or not bag_files(path))
+    holds_tables = path.is_dir() and (_is_plain(path) or not bag_files(path))
     return find_file(path, stem) if holds_tables else None
 
 
@@ -128,9 +140,12 @@ def _read_folder(
     notes: Notes,
     read_already: Collection[Path | str | None],
 ) -> Recording:
-    if path := find_file(folder, "ranges"):
-        table = range_table(read_text_file(path, options.encoding), options, notes)
-        measured = read_ranges(table, anchors, options, in_recording=True)
+    if _is_plain(folder):
+        measured = Recording({}, Ranges())
+        if path := find_file(folder, "ranges"):
+            table = range_table(read_text_file(path, options.encoding), options, notes)
+            if len(table) or not find_file(folder, "tdoa"):
+                measured = read_ranges(table, anchors, options, in_recording=True)
         return with_other_tables(measured, folder, options, notes)
     if is_mrclam(folder):
         return read_mrclam(folder, options, notes)
@@ -146,7 +161,7 @@ def _read_folder(
         and path.resolve() not in others
     ]
     if not paths:
-        raise InputError(f"{folder}: no ranges.csv, bag, table or log in this folder")
+        raise InputError(f"{folder}: no ranges.csv, tdoa.csv, bag, table or log in this folder")
     measured = read_text_files(paths, anchors, options, notes)
     return with_other_tables(measured, folder, options, notes)
 
@@ -170,10 +185,10 @@ def _read_bags(
 
 def _tidied(recording: Recording, notes: Notes) -> Recording:
     """Each id in one spelling, and rows in an order that does not depend on the file's."""
-    ranges, truth = recording.ranges, recording.truth
+    truth = recording.truth
     names = common_spellings(
-        {*recording.anchors, *ranges.from_id, *ranges.to_id}
-        | {*recording.odometry.id, *recording.heights.id, *truth.id}
+        {*recording.anchors, *recording.radio_ids}
+        | {*recording.odometry.id, *recording.imu.id, *recording.heights.id, *truth.id}
         | {*recording.tags, *(tag.robot for tag in recording.tags.values())}
     )
     if names:
@@ -183,15 +198,17 @@ def _tidied(recording: Recording, notes: Notes) -> Recording:
     notes.drop("truth has no position", int(np.sum(~known)))
     tidy = Recording(
         {names.get(id, id): anchor for id, anchor in recording.anchors.items()},
-        _sorted(ranges, names),
+        _sorted(recording.ranges, names),
         _sorted(recording.odometry, names),
         _sorted(recording.heights, names),
-        _sorted(Truth(*(column[known] for column in vars(truth).values())), names),
+        _sorted(truth.of(known), names),
         tags={
             names.get(id, id): tag._replace(robot=names.get(tag.robot, tag.robot))
             for id, tag in recording.tags.items()
         },
         calibration={names.get(id, id): values for id, values in recording.calibration.items()},
+        differences=_sorted(recording.differences, names),
+        imu=_sorted(recording.imu, names),
     )
     _warn_of_other_clocks(tidy, notes)
     return tidy
@@ -203,7 +220,7 @@ def _sorted(rows: Rows, names: dict[str, str]) -> Rows:
     ]
     keys = [_ranks(column) if column.dtype == object else column for column in columns]
     # Of two rows for one robot and time the later one holds, so only ranges are ordered by value.
-    order = np.lexsort(keys[::-1] if isinstance(rows, Ranges) else keys[1::-1])
+    order = np.lexsort(keys[::-1] if isinstance(rows, Ranges | Differences) else keys[1::-1])
     return type(rows)(*(column[order] for column in columns))
 
 
@@ -213,8 +230,8 @@ def _ranks(ids: np.ndarray) -> np.ndarray:
 
 
 def _warn_of_other_clocks(recording: Recording, notes: Notes) -> None:
-    first, last = recording.ranges.time[[0, -1]]
-    for name in ("odometry", "truth"):
+    first, last = recording.radio_times[[0, -1]]
+    for name in ("odometry", "imu", "truth"):
         times = getattr(recording, name).time
         if len(times) and (times[0] > last + 10 or times[-1] < first - 10):
             notes.warn(

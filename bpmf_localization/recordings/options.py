@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from bpmf_localization.core.measurements import DEFAULT_TAG
 from bpmf_localization.errors import InputError
-from bpmf_localization.parameters import Settings, declare
+from bpmf_localization.parameters import ImuUnits, declare
 
 
 @dataclass(frozen=True)
-class InputOptions(Settings):
+class InputOptions(ImuUnits):
     """Empty means: tell it from the file."""
 
     time_column: str = declare("", "table: the column of times, by name or by number from 1")
@@ -42,6 +42,7 @@ class InputOptions(Settings):
     )
     truth_topic: str = declare("", "bag: ground truth topics, given as the odometry's are")
     height_topic: str = declare("", "bag: topics of measured heights, given as the odometry's are")
+    imu_topic: str = declare("", "bag: IMU topics, given as the odometry's are")
     message_path: str = declare("", "bag: a package folder with the .msg files that the bag lacks")
 
     def __post_init__(self) -> None:

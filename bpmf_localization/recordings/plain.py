@@ -8,18 +8,29 @@ from typing import Any
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
-from bpmf_localization.core.measurements import AnchorCalibration
+from bpmf_localization.core.measurements import DEFAULT_TAG, AnchorCalibration
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.csv_writer import write_table
-from bpmf_localization.files.headers import ANGLE, LENGTH, SPEED, TURN_RATE, Unit
+from bpmf_localization.files.headers import ACCELERATION, ANGLE, LENGTH, SPEED, TURN_RATE, Unit
 from bpmf_localization.files.ids import id_array
 from bpmf_localization.files.notes import Notes, listed
 from bpmf_localization.files.table import Table
 from bpmf_localization.recordings.options import InputOptions
-from bpmf_localization.recordings.recording import Columns, Heights, Odometry, Recording, Truth
+from bpmf_localization.recordings.recording import (
+    Columns,
+    Differences,
+    Heights,
+    Imu,
+    Odometry,
+    Recording,
+    Truth,
+)
 from bpmf_localization.recordings.tables import read_table
 
-FILE_NAMES = ("anchors.csv", "tags.csv", "ranges.csv", "odometry.csv", "heights.csv", "truth.csv")
+FILE_NAMES = (
+    *("anchors.csv", "tags.csv", "ranges.csv", "tdoa.csv"),
+    *("odometry.csv", "imu.csv", "heights.csv", "truth.csv"),
+)
 _ENDINGS = (  # the earlier kind wins
     (".csv",),
     (".tsv", ".txt", ".yaml", ".yml"),
@@ -43,7 +54,7 @@ def find_file(folder: Path, stem: str) -> Path | None:
 def with_other_tables(
     measured: Recording, folder: Path, options: InputOptions, notes: Notes
 ) -> Recording:
-    """Add the odometry, heights and truth that lie in the folder."""
+    """Add the differences, odometry, IMU, heights and truth that lie in the folder."""
 
     def table(stem: str) -> Table | None:
         path = find_file(folder, stem)
@@ -51,6 +62,8 @@ def with_other_tables(
 
     return replace(
         measured,
+        differences=read_differences(rows, options) if (rows := table("tdoa")) else Differences(),
+        imu=_imu(rows, options, notes) if (rows := table("imu")) else Imu(),
         odometry=_odometry(rows) if (rows := table("odometry")) else Odometry(),
         heights=_heights(rows) if (rows := table("heights")) else Heights(),
         truth=_truth(rows) if (rows := table("truth")) else Truth(),
@@ -63,8 +76,11 @@ def write_recording(recording: Recording, folder: Path | str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_anchors(recording, folder / "anchors.csv")
     write_tags(recording, folder / "tags.csv")
-    write_table(folder / "ranges.csv", _filled(recording.ranges), missing="nan")
-    for stem, missing in (("odometry", "nan"), ("heights", "nan"), ("truth", "")):
+    if len(recording.differences.time):
+        write_table(folder / "tdoa.csv", _filled(recording.differences), missing="nan")
+    if len(recording.ranges.time) or not len(recording.differences.time):
+        write_table(folder / "ranges.csv", _filled(recording.ranges), missing="nan")
+    for stem, missing in (("odometry", "nan"), ("imu", "nan"), ("heights", "nan"), ("truth", "")):
         if len((columns := getattr(recording, stem)).time):
             write_table(folder / f"{stem}.csv", _filled(columns), missing=missing)
 
@@ -107,6 +123,32 @@ def _odometry(table: Table) -> Odometry:
     return Odometry(
         table.times(time), table.ids(id), *speeds, np.where(np.isnan(left), 0, left), up
     )
+
+
+def read_differences(table: Table, options: InputOptions) -> Differences:
+    time, a, b, value = map(table.column, ("time", "anchor_a", "anchor_b", "difference"))
+    id = table.find("id", taken=[a, b])
+    variance, stamp = (table.find(name, taken=[time]) for name in ("variance", "stamp"))
+    table.refuse_short_rows(optional=[variance, stamp])
+    tags = id_array([options.tag_id or DEFAULT_TAG] * len(table)) if id is None else table.ids(id)
+    measured = table.numbers(value, LENGTH, unit=options.range_unit)
+    by_driver = np.nan_to_num(_optional(table, variance, {})), _optional(table, stamp, {})
+    return Differences(table.times(time), tags, table.ids(a), table.ids(b), measured, *by_driver)
+
+
+def _imu(table: Table, options: InputOptions, notes: Notes) -> Imu:
+    """A folder may hold a file of that name in a layout of its own, which does no harm."""
+    try:
+        time, id, *axes = map(table.column, ("time", "id", "ax", "ay", "az", "gx", "gy", "gz"))
+    except InputError as error:
+        notes.warn(f"{error}; the IMU was not used")
+        return Imu()
+    table.refuse_short_rows()
+    given = options.imu_force_unit, options.imu_rate_unit
+    force, rate = (unit if unit in ("g", "deg/s") else "" for unit in given)  # else as headed
+    readings = [table.numbers(axis, ACCELERATION, unit=force) for axis in axes[:3]]
+    readings += [table.numbers(axis, TURN_RATE, unit=rate) for axis in axes[3:]]
+    return Imu(table.times(time), table.ids(id), *readings)
 
 
 def _heights(table: Table) -> Heights:

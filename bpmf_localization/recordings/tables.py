@@ -18,7 +18,7 @@ def _devices(kinds: str) -> str:
 
 # Each role's spellings, without spaces or punctuation, in ranks from the surest down.
 _SPELLINGS = {
-    "time": ("", "rostime", "headerstamp", "headerstampsec"),
+    "time": ("", "rostime ttdoa", "headerstamp", "headerstampsec"),
     "nanoseconds": ("headerstampnanosec headerstampnsecs",),
     "from": (
         _devices("from fromnode") + " idfrom",
@@ -47,6 +47,9 @@ _SPELLINGS = {
         "posz zpos positionz zposition pz zcoord zcoordinate anchorz height",
         "h up alt altitude elevation",
     ),
+    "anchor_a": ("anchora", "ida"),
+    "anchor_b": ("anchorb", "idb"),
+    "difference": ("difference", "tdoa tdoameas"),
     "yaw": ("yaw", "heading theta orientation psi"),
     "v": ("v", "speed velocity vel vx linear linearx linearvelocity forwardvelocity"),
     "omega": ("omega", "w ω wz yawrate turnrate angular angularz angularvelocity"),
@@ -55,7 +58,12 @@ VOCABULARY = Vocabulary(_SPELLINGS, prefix=r"%?field\.")  # as `rostopic echo -p
 
 
 def table_options(options: InputOptions) -> TableOptions:
-    return TableOptions(VOCABULARY, ("id", "from", "to"), options.decimal_mark, options.time_unit)
+    return TableOptions(
+        VOCABULARY,
+        ("id", "from", "to", "anchor_a", "anchor_b"),
+        options.decimal_mark,
+        options.time_unit,
+    )
 
 
 def read_table(

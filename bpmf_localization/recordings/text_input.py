@@ -16,6 +16,7 @@ from bpmf_localization.files.text import MAX_TEXT_BYTES, NotText, TextFile, read
 from bpmf_localization.recordings.logs.kit_log import read_kit_log
 from bpmf_localization.recordings.logs.pattern import pattern_table
 from bpmf_localization.recordings.options import InputOptions
+from bpmf_localization.recordings.plain import read_differences
 from bpmf_localization.recordings.range_columns import AnchorNames, undecorated
 from bpmf_localization.recordings.range_table import range_table, read_ranges
 from bpmf_localization.recordings.recording import Ranges, Recording
@@ -39,7 +40,12 @@ def read_text_input(
             f"{file.path}: this DWM1001 log holds only positions and no ranges, as from `lep` or "
             "from a listener: record `les` or `lec` on the tag"
         )
-    return read_ranges(range_table(file, options, notes), anchors, options, target)
+    table = range_table(file, options, notes)
+    if all(table.find(role) is not None for role in ("difference", "anchor_a", "anchor_b")):
+        if target:  # one of several files
+            raise InputError(f"{file.path}: differences (TDoA) are read from a file named tdoa.csv")
+        return Recording({}, Ranges(), differences=read_differences(table, options))
+    return read_ranges(table, anchors, options, target)
 
 
 def read_text_files(

@@ -1,5 +1,6 @@
 """What is wrong with a whole recording, in plain words."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import compress
 
@@ -23,6 +24,7 @@ from bpmf_localization.report.wording import percent
 
 RESERVATION = "reservation"  # the kind of finding that is no fault, yet no proof of health
 DISTORTING = {"wrong_height", "changing_height"}  # kinds that make sound links look suspect
+_ENOUGH_VALID = 0.8  # share of the measurements
 _FEW_ROBOTS = 0.2  # share of the team
 FEWEST_RANGES = 100  # before the fit as a whole is worth a word
 _MOST_MISFITS = 0.1  # share of the ranges
@@ -75,8 +77,9 @@ def _overconfidence(run: Run, score: Score | None) -> Iterator[Advice]:
 
 def _ids(recording: Recording, fit: Fit) -> Iterator[Advice]:
     ranges, anchors = recording.ranges, recording.anchors
-    measuring, measured = set(ranges.from_id), set(ranges.to_id)
-    ranging, sensing = measuring | measured, {*recording.odometry.id, *recording.heights.id}
+    measuring, measured = {*ranges.from_id, *recording.differences.id}, set(ranges.to_id)
+    ranging = recording.radio_ids
+    sensing = {*recording.odometry.id, *recording.imu.id, *recording.heights.id}
     spelling = {
         id.casefold(): id for id in [*reversed(sorted_ids(ranging)), *sorted(sensing), *anchors]
     }
@@ -87,7 +90,7 @@ def _ids(recording: Recording, fit: Fit) -> Iterator[Advice]:
     ):
         yield Advice(
             "no_ranges",
-            f"There is odometry or a height for {listed(silent)}, but no range. "
+            f"There is odometry, an IMU or a height for {listed(silent)}, but no range. "
             "Is the id spelt the same in every file?",
         )
     if anchors and measuring.isdisjoint(anchors):
@@ -107,8 +110,18 @@ def _losses(recording: Recording, run: Run, fit: Fit) -> Iterator[Advice]:
     total = sum(
         a not in fixed or b not in fixed for a, b in zip(ranges.from_id, ranges.to_id, strict=True)
     )
-    valid = len(fit.time) + run.dropped[drops.RANGE_FROZEN]  # those have their own warning
-    if valid < 0.8 * total:
+    differences = len(recording.differences.time)
+    lost = Counter({fault: run.dropped[fault] for fault in drops.DIFFERENCE_FAULTS})
+    if lost.total() > (1 - _ENOUGH_VALID) * differences:
+        yield Advice(
+            "invalid_differences",
+            f"{percent(lost.total() / differences)} of the differences were dropped "
+            f"({lost.most_common(1)[0][0]}). Check their unit, and the anchors' ids and positions.",
+        )
+    valid = (
+        np.sum(~fit.is_difference) + run.dropped[drops.RANGE_FROZEN]
+    )  # those have their own warning
+    if valid < _ENOUGH_VALID * total:
         yield Advice(
             "invalid_ranges",
             f"{100 - 100 * valid / total:.0f} % of the robots' ranges are invalid and were "
@@ -214,7 +227,7 @@ def _poor_fit(run: Run, fit: Fit) -> Iterator[Advice]:
     if judged.sum() < FEWEST_RANGES:
         return
     typical, misfits = np.median(np.abs(fit.residual[judged])), fit.misfit[judged].mean()
-    if typical > max(1.5 * run.parameters.range_sigma, 0.05 * np.median(fit.distance)):
+    if typical > max(1.5 * run.parameters.range_sigma, 0.05 * np.median(fit.distance[judged])):
         noise = np.median(range_noise(run.tracks, run.parameters))
         learnt = noise > run.parameters.range_sigma  # as a coarse radio's is, which is no fault
         yield Advice(

@@ -14,24 +14,29 @@ from bpmf_localization.core.measurements import AnchorCalibration
 from bpmf_localization.diagnosis.episodes import Offsets, SourceFault
 from bpmf_localization.diagnosis.residuals import Residuals, residuals_of
 from bpmf_localization.evaluation.tracks import Timeline, Tracks, numbered, sorted_ids
+from bpmf_localization.files.ids import Ids
 from bpmf_localization.models.antenna import lever_arms, lever_variance
 from bpmf_localization.models.plane import as_points
 from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.protocol.drops import MAX_COORDINATE, range_fault
+from bpmf_localization.protocol.drops import MAX_COORDINATE, difference_fault, range_fault
 from bpmf_localization.protocol.inputs import measured_at
 from bpmf_localization.protocol.poses import only_antenna
-from bpmf_localization.protocol.status import PlacedRanges
-from bpmf_localization.recordings.recording import Recording
+from bpmf_localization.protocol.status import PlacedRanges, implied_ranges
+from bpmf_localization.recordings.recording import Ranges, Recording
 
 
 @dataclass(frozen=True)
 class Fit(Residuals):
-    """A row for each valid range, sorted by link and then by time. A robot's tags count as one."""
+    """A row for each valid range, sorted by link and then by time. A robot's tags count as one.
+
+    A difference (TDoA) has a row for each of its anchors, as the range that it implies to that one.
+    """
 
     names: list[str]  # robots first, then anchors
     robots: int
     ends: Indices  # (links, 2) into names, the lower first: so a robot, and then maybe an anchor
+    is_difference: Mask
 
     @property
     def misfits_read_long(self) -> bool:
@@ -46,19 +51,19 @@ class Fit(Residuals):
 def fit_ranges(recording: Recording, run: Run, located: Mask) -> Fit:
     """Compare each range that the robots accepted with the `located` rows around its time."""
     tracks, parameters = run.tracks, run.parameters
-    ranges, anchors = recording.ranges, recording.anchors
+    (ranges, partner_ids), anchors = _with_differences(recording, parameters), recording.anchors
     radios = sorted({*ranges.from_id, *ranges.to_id})
     robots = sorted_ids({*map(recording.robot_of, radios), *tracks.id} - anchors.keys())
     names = robots + sorted_ids(anchors)
     antennas = _Antennas(recording, radios, names, tracks, located, parameters)
     source, target = numbered(ranges.from_id, radios), numbered(ranges.to_id, radios)
-    valid = _valid(ranges.distance, parameters) & ~_frozen(
-        run, radios, source, target, ranges.distance
-    )
+    partner = numbered(partner_ids, radios)
+    valid = _valid(ranges.distance, parameters) | (partner >= 0)
+    valid &= ~_frozen(run, radios, source, target, ranges.distance)
     low, high = np.sort(antennas.node[np.stack([source, target])], axis=0)
     rows = np.flatnonzero(valid & (low < high) & (low < len(robots)) & (len(tracks.id) > 0))
     pairs, link = np.unique(low[rows] * len(names) + high[rows], return_inverse=True)
-    order = np.argsort(link, kind="stable")
+    order = np.lexsort((ranges.time[rows], link))
     rows, link = rows[order], link[order]
     time = ranges.time[rows]
     if parameters.range_latency or parameters.use_range_stamps:
@@ -69,10 +74,17 @@ def fit_ranges(recording: Recording, run: Run, located: Mask) -> Fit:
     own = np.where(antennas.node[source] < len(robots), source, target)[rows]
     other = (source + target)[rows] - own
     here, there = antennas.at(own, time), antennas.at(other, time)
+    distance, partner = ranges.distance[rows] - antennas.range_offset[other], partner[rows]
+    if (is_difference := partner >= 0).any():
+        to_partner = here.place - antennas.at(partner, time).place
+        implied = implied_ranges(
+            distance + antennas.range_offset[partner], to_partner, tracks.rows(here.row)
+        )
+        distance = np.where(is_difference, implied, distance)
     placed = PlacedRanges(
         time,
         link,
-        ranges.distance[rows] - antennas.range_offset[other],
+        distance,
         here.place - there.place,
         tracks.rows(here.row),
         there.variance + there.doubt + here.doubt,
@@ -83,7 +95,18 @@ def fit_ranges(recording: Recording, run: Run, located: Mask) -> Fit:
         for robot, end in ends.tolist()
     ]
     residuals = vars(residuals_of(placed, np.array(learnt)[link], parameters))
-    return Fit(**residuals, names=names, robots=len(robots), ends=ends)
+    return Fit(**residuals, names=names, robots=len(robots), ends=ends, is_difference=is_difference)
+
+
+def _with_differences(recording: Recording, parameters: Parameters) -> tuple[Ranges, Ids]:
+    """The ranges, and each valid difference once for each anchor. Also the other anchors, or ""."""
+    ranges, given = recording.ranges, recording.differences
+    pairs = zip(given.difference.tolist(), recording.baselines().tolist(), strict=True)
+    valid = np.array([not difference_fault(*pair, parameters.range_sigma) for pair in pairs], bool)
+    time, id, a, b, value, *by_driver = vars(given.of(valid)).values()
+    both = (time, id, b, value, *by_driver), (time, id, a, -value, *by_driver)
+    columns = map(np.concatenate, zip(vars(ranges).values(), *both, strict=True))
+    return Ranges(*columns), np.concatenate([np.full(len(ranges.time), "", object), a, b])
 
 
 def _valid(distances: Floats, parameters: Parameters) -> Mask:

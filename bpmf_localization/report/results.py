@@ -56,7 +56,7 @@ def write_results(
     if tum:
         write_tum(run.tracks, reviewed.recording.truth, folder)
     if bag:
-        bag_writer()(reviewed.recording, run.tracks, reviewed.informed, folder / "bag")
+        bag_writer()(reviewed.recording, reviewed.run.tracks, reviewed.informed, folder / "bag")
     pictures = pictures or Pictures()
     write_report(reviewed, title, folder, pictures)
     return replace(reviewed, warnings=[*reviewed.warnings, *pictures.warnings])

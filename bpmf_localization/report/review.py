@@ -10,14 +10,14 @@ from bpmf_localization.diagnosis.located import is_informed, is_located, positio
 from bpmf_localization.diagnosis.residuals import Verdicts
 from bpmf_localization.evaluation.relative import compare_relative, in_first_pose
 from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score, compare
-from bpmf_localization.offline.run import Run
+from bpmf_localization.offline.run import Run, with_signs_mended
 from bpmf_localization.protocol import drops
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.findings import RESERVATION, find_warnings
 from bpmf_localization.report.links import Fit, fit_ranges
 from bpmf_localization.report.notes import find_long_ranges, find_notes, find_reservations
 from bpmf_localization.report.suspects import judge_links, suspect_ends
-from bpmf_localization.report.wording import counted, span
+from bpmf_localization.report.wording import counted, counted_measurements, span
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ class Review:
     def outline(self) -> str:
         """The run in one line."""
         recording, parameters = self.recording, self.run.parameters
-        odometry = " with odometry" if len(recording.odometry.time) else ""
+        sensors = {"odometry": recording.odometry.time, "an IMU": recording.imu.time}
+        motion = " and ".join(name for name, times in sensors.items() if len(times))
         method = (
             "smoothed in hindsight" if self.run.smoothed else f"estimator {parameters.estimator}"
         )
@@ -60,22 +61,23 @@ class Review:
         if parameters.shares_measurements and not self.run.smoothed:
             method += " with shared measurements"
         return (
-            f"{counted(self.fit.robots, 'robot')}{odometry}, "
-            f"{anchors} and "
-            f"{counted(len(recording.ranges.time), 'range')} over {span(self.duration)}; "
+            f"{counted(self.fit.robots, 'robot')}{motion and ' with ' + motion}, "
+            f"{anchors} and {counted_measurements(recording)} over {span(self.duration)}; "
             f"{method} at {parameters.rate:g} Hz"
         )
 
 
 def review(recording: Recording, run: Run) -> Review:
+    """The errors are those of the run's rows. All else is judged by its steps."""
+    written, run = run.tracks, run.stepwise
     tracks, parameters = run.tracks, run.parameters
     given, recording = recording, in_first_pose(recording, parameters.reference)
     informed, located = is_informed(tracks, parameters), is_located(tracks, parameters)
-    fit = fit_ranges(recording, run, located)
+    fit = fit_ranges(with_signs_mended(recording, run), run, located)
     links = judge_links(recording, run, fit)
     blamed = suspect_ends(fit, links)
-    times = np.concatenate([recording.ranges.time, tracks.time])
-    errors = compare(recording, tracks, interpolate=run.smoothed)
+    times = np.concatenate([recording.radio_times, tracks.time])
+    errors = compare(recording, written, interpolate=run.smoothed)
     drift = errors if run.relative and errors.warmed_up.any() else None
     errors = compare_relative(given, run.relative) if run.relative else errors
     score = errors.score() if errors.warmed_up.any() else None

@@ -2,6 +2,8 @@
 
 import math
 
+from bpmf_localization.recordings.recording import Recording
+
 CLEAR_SCREEN = "\033[H\033[J"
 
 
@@ -55,3 +57,9 @@ def span(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.3g} s"
     return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+def counted_measurements(recording: Recording) -> str:
+    ranges, differences = len(recording.ranges.time), len(recording.differences.time)
+    parts = [counted(ranges, "range")] * (ranges > 0 or not differences)
+    return " and ".join(parts + [counted(differences, "difference")] * (differences > 0))

@@ -1,6 +1,7 @@
 """What the robots' radios measure."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -26,6 +27,30 @@ class Measurements:
 
     def of(self, rows: Mask) -> "Measurements":
         return Measurements(*(column[rows] for column in vars(self).values()))
+
+    def as_differences(self, radios: int) -> tuple["Measurements", "Differences"]:
+        """The ranges between robots, and those to anchors as differences round a ring.
+
+        Each anchor that a radio hears is paired with the one before. `radios` are the robots'.
+        """
+        anchors = self.of(self.targets >= radios)
+        first = anchors.sources.searchsorted(anchors.sources)
+        stop = anchors.sources.searchsorted(anchors.sources, "right")
+        b = np.flatnonzero(stop - first > 1)
+        a = np.where(b > first[b], b, stop[b]) - 1
+        ends = anchors.sources[b], anchors.targets[a], anchors.targets[b]
+        return self.of(self.targets < radios), Differences(
+            *ends, anchors.ranges[b] - anchors.ranges[a]
+        )
+
+
+class Differences(NamedTuple):
+    """One step's, with the radios numbered as in `Measurements`."""
+
+    tags: Indices
+    anchors_a: Indices
+    anchors_b: Indices
+    values: Floats
 
 
 @dataclass(frozen=True)

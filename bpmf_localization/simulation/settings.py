@@ -44,6 +44,10 @@ class WorldSettings(Settings):
     odometry_drift: float = declare(
         0.02, "error of the odometry, as a share of the distance and the turn", bounds=(0, 1)
     )
+    imu: bool = declare(False, "give the robots an IMU; not in the scenario paper")
+    tdoa: bool = declare(
+        False, "the robots measure differences (TDoA) between anchors, and no ranges to them"
+    )
 
     @property
     def robot_ids(self) -> list[str]:

@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.errors import InputError
+from bpmf_localization.estimators import is_robust
 from bpmf_localization.parameters import Parameters
+from bpmf_localization.recordings import recording
 from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Recording, Truth
 from bpmf_localization.recordings.tags import read_tags
 from bpmf_localization.simulation.drones import Drones
 from bpmf_localization.simulation.formation import Formation
+from bpmf_localization.simulation.imu import Imus
 from bpmf_localization.simulation.indoor_radio import IndoorRadio
 from bpmf_localization.simulation.mounts import Mounts
 from bpmf_localization.simulation.paper import Paper
-from bpmf_localization.simulation.ranging import Measurements, Radio
+from bpmf_localization.simulation.ranging import Differences, Measurements, Radio
 from bpmf_localization.simulation.scenario import TICKS_PER_STEP, Scenario
 from bpmf_localization.simulation.settings import WorldSettings, scenario_defaults
 from bpmf_localization.simulation.warehouse import Warehouse
@@ -42,6 +45,8 @@ class Tick:
     speeds: Speeds  # held until the next tick
     odometry: Speeds | None  # the same, as measured
     measurements: Measurements | None  # at the first tick of each step
+    differences: Differences | None = None  # likewise
+    imu: Floats | None = None  # (robots, 6): the force and the rate since the tick before
 
     def truth_after(self, delay: float) -> Poses:
         """The true poses some time before the next tick."""
@@ -54,13 +59,21 @@ class World:
     def __init__(self, parameters: Parameters, settings: WorldSettings) -> None:
         self.parameters, self.settings = parameters, settings
         # Separate streams: turning a sensor's fault on changes neither the tracks nor the others.
-        *self._seeds, arena_seed = np.random.SeedSequence(parameters.seed).spawn(4)
+        *self._seeds, arena_seed, self._imu_seed = np.random.SeedSequence(parameters.seed).spawn(5)
         self.scenario = _SCENARIOS[settings.scenario](parameters, settings)
         self.arena = self.scenario.build_arena(np.random.default_rng(arena_seed))
         self.tick_period = self.scenario.tick_period
         self.robot_ids = settings.robot_ids
         places = self.arena.antennas(np.empty((0, 2))).tolist()
         self.anchors = {f"a{number}": Anchor(*xyz) for number, xyz in enumerate(places, start=1)}
+        if settings.imu and not self.scenario.realistic_sensors:
+            raise InputError(
+                f"the robots of the scenario {settings.scenario} move too abruptly for imu"
+            )
+        if settings.tdoa and not (self.anchors and is_robust(parameters) and not self.arena.torus):
+            raise InputError(
+                "tdoa needs the scenario warehouse or drones, and the estimator robust"
+            )
         file = parameters.tags_file
         self.tags = read_tags(Path(file).expanduser(), self.anchors) if file else {}
         self._mounts = Mounts(self.robot_ids, self.tags)
@@ -78,18 +91,25 @@ class World:
         radio = IndoorRadio(ideal, len(self.ids), radio_rng) if realistic else ideal
         encoders = Encoders(settings.robots, settings.odometry_drift, realistic, wheel_rng)
 
-        def measure(poses: Poses) -> Measurements:
+        imu_rng = np.random.default_rng(self._imu_seed)
+        imus = Imus(settings.robots, self.scenario.flying, self.tick_period, imu_rng)
+
+        def measure(poses: Poses) -> tuple[Measurements, Differences | None]:
             positions, heights = self._mounts.place(poses)
-            return self._mounts.between_robots(radio.measure(arena, positions, radio_rng, heights))
+            found = self._mounts.between_robots(radio.measure(arena, positions, radio_rng, heights))
+            return found.as_differences(len(positions)) if settings.tdoa else (found, None)
 
         for number, (poses, speeds) in enumerate(self.scenario.move(arena, motion_rng)):
             step, tick = divmod(number, TICKS_PER_STEP)
+            measured, differences = (None, None) if tick else measure(poses)
             yield Tick(
                 (step + tick / TICKS_PER_STEP) / self.parameters.rate,
                 poses,
                 speeds,
                 encoders.measure(speeds) if settings.odometry else None,
-                None if tick else measure(poses),
+                measured,
+                differences,
+                imus.measure(poses, speeds) if settings.imu else None,
             )
 
     def ticks_until(self, end: float) -> Iterator[Tick]:
@@ -100,7 +120,7 @@ class World:
         settings = self.settings
         in_reach = len(self.ids) * min(np.pi * (settings.radius / self.arena.side) ** 2, 1)
         rows_a_step = len(self._mounts.radios) * in_reach
-        rows_a_step += settings.robots * (1 + TICKS_PER_STEP * settings.odometry)
+        rows_a_step += settings.robots * (1 + TICKS_PER_STEP * (settings.odometry + settings.imu))
         if (rows := rows_a_step * (1 + duration * self.parameters.rate)) > MAX_ROWS:
             raise InputError(
                 f"this run would record about {rows:,.0f} rows, more than the limit of "
@@ -110,7 +130,7 @@ class World:
     def record(self, ticks: Iterable[Tick], truth_delay: float = 0.0) -> Recording:
         """These ticks as a recording, with the truth `truth_delay` after each step's ranges."""
         robots, scenario = np.array(self.robot_ids, dtype=object), self.scenario
-        ranges, odometry, truth, heights = [], [], [], Heights()
+        ranges, differences, odometry, imu, truth, heights = [], [], [], [], [], Heights()
         zero, unknown = np.zeros(len(robots)), np.full(len(robots), np.nan)
         for tick in ticks:
             times = np.full(len(robots), tick.time)
@@ -120,6 +140,13 @@ class World:
                 poses = tick.truth_after(truth_delay)
                 z = poses.height if scenario.flying or scenario.known_heights else unknown
                 truth.append((times + truth_delay, robots, *poses.position.T, poses.heading, z))
+            if tick.differences:
+                *radios, values = tick.differences
+                differences.append(
+                    (np.full(len(values), tick.time), *self.ids[np.array(radios, int)], values)
+                )
+            if tick.imu is not None:
+                imu.append((times, robots, *tick.imu.T))
             if tick.odometry:
                 v, omega, climb = tick.odometry
                 v_z = climb if scenario.flying else unknown
@@ -133,6 +160,8 @@ class World:
             heights,
             Truth(*_joined(truth)),
             tags=self.tags,
+            differences=recording.Differences(*_joined(differences)),
+            imu=recording.Imu(*_joined(imu)),
         )
 
 

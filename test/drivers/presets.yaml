@@ -13,6 +13,23 @@ definitions:
   gtec_msgs/msg/Ranging: "int16 anchor_id\nint16 tag_id\nint32 range\nfloat64 rss"
   marvelmind_ros2_msgs/msg/BeaconDistance: "uint8 address_hedge\nuint8 address_beacon\nfloat64 distance_m"
   crazyflie_interfaces/msg/LogDataGeneric: "std_msgs/Header header\nuint32 timestamp\nfloat32[] values"
+  cf_msgs/msg/Tdoa: "std_msgs/Header header\nint32 id_a\nint32 id_b\nfloat64 data"
+tdoa_cases:  # each with its differences [tag, a, b, m]
+  - preset: crazyflie_tdoa
+    type: crazyflie_interfaces/msg/LogDataGeneric
+    topic: /cf1/tdoa
+    message: {values: [0.5, -1.25]}
+    differences: [[cf1, "7", "0", 0.5], [cf1, "0", "1", -1.25]]
+  - preset: crazyflie_tdoa
+    type: crazyflie_interfaces/msg/LogDataGeneric
+    topic: /cf1/tdoa_6
+    message: {values: [2.0, 0.75]}
+    differences: [[cf1, "5", "6", 2.0], [cf1, "6", "7", 0.75]]
+  - preset: util
+    type: cf_msgs/msg/Tdoa
+    topic: /tdoa_data
+    message: {id_a: 3, id_b: 4, data: -0.5}
+    differences: [[tag, "3", "4", -0.5]]
 cases:
   - preset: range
     type: sensor_msgs/msg/Range

@@ -147,3 +147,23 @@ def test_a_bad_mapping_is_refused(translator, text, cause):
 def test_a_mapping_that_does_not_fit_the_message_says_why(translator, text, cause):
     with pytest.raises(Mismatch, match=cause):
         translate(translator("type: kit/Frame\n" + text), Frame())
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("difference: far", "by `anchor_a` and `anchor_b`, or by `pairs`"),
+        ("difference: far\nanchor_a: tag", "by `anchor_a` and `anchor_b`, or by `pairs`"),
+        ("range: far\nanchor_a: tag\nanchor_b: tag", "neither `range` nor `to`"),
+        ("difference: far\npairs: [[0, 1]]", "needs a"),
+        ("difference: distances[]\npairs: [0, 1]", "anchors a and b for each element"),
+    ],
+)
+def test_a_tdoa_mapping_must_name_both_anchors(translator, text, cause):
+    with pytest.raises(InputError, match=cause):
+        translator("type: kit/Frame\n" + text)
+
+
+def test_an_array_with_more_differences_than_pairs_does_not_fit(translator):
+    with pytest.raises(Mismatch, match="no anchors for element 1"):
+        translate(translator("type: kit/Frame\ndifference: distances[]\npairs: [[a, b]]"), Frame())

@@ -6,7 +6,14 @@ import pytest
 from bpmf_localization.models.dead_reckoning import DeadReckoning
 from bpmf_localization.models.free_motion import FreeMotion
 from bpmf_localization.models.increments import IncrementModel, Increments
-from bpmf_localization.models.modes import DRIVEN, SLOW, Mode, Sensing, transition_probabilities
+from bpmf_localization.models.modes import (
+    DRIVEN,
+    INERTIAL,
+    SLOW,
+    Mode,
+    Sensing,
+    transition_probabilities,
+)
 from bpmf_localization.models.moves import Move, Speeds, path_of
 from bpmf_localization.models.odometry import TURN_BIAS, Drive, OdometryModel, WheelScaleModel
 from bpmf_localization.models.state import (
@@ -86,10 +93,12 @@ def test_every_column_of_the_wheel_scale(random, differences):
 @pytest.mark.parametrize("duration", [0.01, 1.0, 500.0])
 def test_the_modes_make_a_markov_chain_that_suits_what_is_sensed(duration):
     table = transition_probabilities(duration, "random_walk")
-    assert table.min() >= 0 and table.sum(axis=2) == pytest.approx(1, abs=2e-3)
+    assert table.min() >= 0 and table.sum(axis=3) == pytest.approx(1, abs=2e-3)
     assert not table[..., Mode.UNDECIDED].any()
-    assert not table[Sensing.ANCHORS, :, DRIVEN].any()
-    assert not table[Sensing.NEIGHBOURS, :, SLOW].any()
+    assert not table[Sensing.ANCHORS, ..., DRIVEN].any()
+    assert not table[Sensing.NEIGHBOURS, ..., SLOW].any()
+    without_imu = table[:, 0]
+    assert not without_imu[..., INERTIAL].any() and not without_imu[..., Mode.GYRO_ODOMETRY].any()
 
 
 def driven_arc(turn_rate):

@@ -1,5 +1,6 @@
 """The readers are held to what ROS itself serializes."""
 
+import math
 import struct
 
 import pytest
@@ -7,11 +8,20 @@ from geometry_msgs.msg import TransformStamped
 from hypothesis import given
 from hypothesis import strategies as st
 from nav_msgs.msg import Odometry
-from rclpy.serialization import serialize_message
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import Imu
 
-from bpmf_localization.msg import GaussianBelief, RangeMeasurement
+from bpmf_localization.msg import GaussianBelief, RangeDifference, RangeMeasurement
 from bpmf_localization.ros.transforms import TFMessage
-from bpmf_localization.ros.wire import read_belief, read_odometry, read_range, read_transforms
+from bpmf_localization.ros.wire import (
+    read_belief,
+    read_difference,
+    read_imu,
+    read_odometry,
+    read_range,
+    read_transforms,
+    write_stamped,
+)
 
 texts = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=12)
 floats = st.floats(allow_nan=False)
@@ -34,6 +44,34 @@ def test_a_belief(frame, id, values):
 def test_a_range(frame, from_id, to_id, distance, variance):
     message = RangeMeasurement(from_id=from_id, to_id=to_id, range=distance, variance=variance)
     assert read_range(serialized(message, frame)) == (-6.75, from_id, to_id, distance, variance)
+
+
+@given(texts, st.tuples(texts, texts, texts, floats, floats))
+def test_a_difference(frame, values):
+    names = "id", "anchor_a", "anchor_b", "difference", "variance"
+    message = RangeDifference(**dict(zip(names, values, strict=True)))
+    assert read_difference(serialized(message, frame)) == (-6.75, *values)
+
+
+@given(texts)
+def test_an_imu(frame):
+    message = Imu()
+    force, rate = message.linear_acceleration, message.angular_velocity
+    force.x, force.y, force.z, rate.x, rate.y, rate.z = 1.0, 2.0, 3.0, 4.0, 5.0, 6.0
+    message.orientation_covariance[0] = -1
+    assert read_imu(serialized(message, frame)) == (-6.75, frame.lstrip("/"), (1, 2, 3), (4, 5, 6))
+    message.linear_acceleration_covariance[0] = -1
+    _, _, force, rate = read_imu(serialized(message, frame))
+    assert math.isnan(force[0]) and rate == (4, 5, 6)
+
+
+@given(texts, texts)
+def test_odometry_that_is_written(frame, child):
+    message = deserialize_message(write_stamped(5 * 10**9 + 7, [frame, child], range(85)), Odometry)
+    header, pose, twist = message.header, message.pose, message.twist
+    assert (header.stamp.sec, header.stamp.nanosec) == (5, 7)
+    assert (header.frame_id, message.child_frame_id) == (frame, child)
+    assert (pose.pose.position.y, pose.covariance[0], twist.covariance[-1]) == (1, 7, 84)
 
 
 @given(texts, texts)

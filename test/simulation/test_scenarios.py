@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+import bpmf_localization
+from bpmf_localization.core.health import ImuFault
 from bpmf_localization.simulation.anchor_layouts import LAYOUTS
 from bpmf_localization.simulation.indoor_radio import crosses_wall
 from bpmf_localization.simulation.settings import scenario_defaults
@@ -88,3 +90,23 @@ def test_a_formation_has_no_anchors_stays_together_and_keeps_travelling(robots):
     assert not recording.anchors and places.real.min() > 0 and places.imag.min() > 0
     assert np.abs(places - centre).max() < 3 + robots / 2 + 3
     assert np.abs(np.diff(centre[300:, 0])).sum() > 3
+
+
+@pytest.mark.parametrize(("scenario", "dimensions"), [("drones", 3), ("warehouse", 2)])
+def test_an_imu_and_differences_give_the_robots_their_places_and_headings(scenario, dimensions):
+    world = {"robots": 2, "anchor_layout": "dense", "odometry": False}
+    plain, recording = (
+        simulate_scenario(scenario, 40, imu=on, tdoa=on, **world) for on in (False, True)
+    )
+    assert np.array_equal(plain.truth.x, recording.truth.x)
+    assert recording.anchors.keys().isdisjoint(recording.ranges.to_id)
+    run = bpmf_localization.localize(recording, dimensions=dimensions)
+    score = bpmf_localization.evaluate(recording, run)
+    assert score.median < 0.3 and score.coverage95 > 0.85 and score.heading < 10
+    assert not any(isinstance(episode.fault, ImuFault) for episode in run.episodes)
+
+
+@pytest.mark.parametrize(("scenario", "sensor"), [("paper", "imu"), ("formation", "tdoa")])
+def test_a_scenario_that_cannot_have_a_sensor_says_so(scenario, sensor):
+    with pytest.raises(bpmf_localization.InputError, match=sensor):
+        simulate_scenario(scenario, 1, **{sensor: True})

@@ -9,6 +9,7 @@ from itertools import compress
 import numpy as np
 
 from bpmf_localization.core.beliefs import Mask, Prior
+from bpmf_localization.core.kinematics import Kinematics
 from bpmf_localization.estimators.interface import Estimator, Links, Motion, Neighbours
 from bpmf_localization.estimators.paper.model import (
     LOST_VARIANCE,
@@ -74,6 +75,15 @@ class GaussianEstimator(Estimator):
         means, covariances = self._update(ranges, neighbours)
         self._states.means[ranges.robots] = means
         self._states.covariances[ranges.robots] = covariances
+
+    def kinematics(self) -> Kinematics | None:
+        if self._model.rows == 1:  # a random walk
+            return None
+        means, covariances = self._states
+        result = Kinematics.unknown(len(means), 0.0)
+        result.velocity[:, :2] = means[:, 1]
+        result.velocity_variance[:] = covariances[:, -1, -1:]
+        return result
 
     def _have_news(self, neighbours: Neighbours) -> Mask:
         """The links of robots that have heard something new since their last update."""

@@ -83,6 +83,33 @@ RESTART_WEIGHT = 0.01  # of a rival at the robot's own place, whose links start 
 RIVAL_PERIOD = 5.0  # s until it searches again for labels that are as rare as before
 MIRROR_SIGMAS = 2.0  # within which a robot is on the line of its references
 
+SIGN_NATS = 8.0  # the most that one place counts towards the sign of the differences
+SIGN_TRAVEL = 1.0  # m after which a place counts fully,
+LEAST_NOVELTY = 0.2  # the share of that before which it is not tested,
+SETTLED_SIGN = 25.0  # and the log odds at which the sign is no longer tested
+
+# ---- The IMU
+
+IMU_MEMORY = 5.0  # s over which its readings are averaged
+RATE_MEMORY = 60.0  # s for which its highest rate and its misfits are remembered
+STILL_TIME = 1.0  # s. An IMU is still if its force is within
+STILL_FORCE = 0.1  # so many m/s² of its mean over that time,
+STILL_RATE = 0.08  # and it turns more slowly than so many rad/s
+STOPPED_SIGMA = 0.2  # m/s within which the velocity must be 0 for the robot to come to rest
+SPEED_CHANGE_SIGMA = 0.1  # m/s, of the odometry's change of speed over a step
+MOST_FORCE = 50.0  # m/s², on average, of a racing drone
+MOST_TILT = 0.7  # rad by which its mounting may differ from the declared one
+LEAST_IMU_GAIN = 0.8  # |u|, surely below which an IMU's accelerations are not the robot's
+MISFIT_TIME = 1.5  # s for which an IMU may misfit, before it is left out
+IMU_PAUSES = 5.0, 160.0  # s for which it then is: the first time, and at most
+MOST_RATE = 4.0  # rad/s, on average. An IMU that reads more is taken to be in degrees,
+BRISK_RATE = 1.5  # and so is one that misfits and reads more than this
+GAIN_TOLERANCE = 2.0  # the factor by which a reading may differ from what it should be
+COMPARED_TURNS = 0.1  # rad²/s of the odometry that it takes to compare the IMU with it,
+COMPARED_ACCELERATIONS = 0.5  # and m²/s³
+COMPARISON_MEMORY = 10.0  # times as much is remembered
+NED_SPEED = 0.1  # m/s sideways or up, below which north-east-down odometry is merely mirrored
+
 # ---- What users get
 
 # Real errors have heavier tails than any model. As in aviation's Gaussian overbounding, the
@@ -105,6 +132,7 @@ UNKNOWN_HEIGHT_SIGMA = 3.0  # m, of a robot that is told only its x and y: a sto
 # ---- Findings
 
 LIKELY = 0.5  # probability above which a label is taken to hold
+SURE = 0.9  # and to be beyond dispute
 UNDECIDED = 0.1, 0.9  # a link whose fault has a probability between these is in dispute
 DETERMINED_SIGMAS = 3.0  # by which a lag, a height error or a wheel scale must be off
 FAULT_SIGMAS = 2.5  # of the radio's noise and multipath, by which a link must be off

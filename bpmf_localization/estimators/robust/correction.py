@@ -2,6 +2,8 @@
 have given some components children with another label for their link.
 
     z = r(x) + σ_far · far error + path error + white noise
+
+A difference (TDoA) is that less the same for its partner's link.
 """
 
 from __future__ import annotations
@@ -20,11 +22,10 @@ from bpmf_localization.estimators.robust.noise import Fit, Sample
 from bpmf_localization.estimators.robust.state import FAR_ERROR, PATH_ERROR, POINT
 from bpmf_localization.models import link_errors
 from bpmf_localization.models.bounds import bounds_of, log_inside
+from bpmf_localization.models.differences import DifferenceModel
 from bpmf_localization.models.link_errors import Condition, LinkErrorModel, normal_density
 from bpmf_localization.models.ranging import (
     RANGE_SCALE,
-    RangeModel,
-    Ranges,
     second_order_bias,
 )
 from bpmf_localization.parameters import Parameters
@@ -73,11 +74,9 @@ def correct(
     errors = by_robot.rows(prior.owner)
     mixture = _aged(prior, errors, context)
     geometry = Geometry(mixture, context)
-    innovations = _innovations(mixture, geometry.of(mixture), errors, context)
+    innovations = _innovations(mixture, geometry, errors, context)
     if children := _relabelled(mixture, errors, innovations, context):
-        further = _innovations(
-            children, geometry.of(children), by_robot.rows(children.owner), context
-        )
+        further = _innovations(children, geometry, by_robot.rows(children.owner), context)
         owner = np.append(mixture.owner, children.owner)
         mixture = mixture.joined(children)
         innovations = Innovations(*by_owner(owner, innovations, further))
@@ -117,7 +116,7 @@ def _link_errors(context: Context, before: Readings, usable: Mask) -> LinkErrors
         far.correlation * continued,
         ranges.variance * context.noise.white_factors(slice(None), ranges),
         far.white,
-        context.noise.model(slice(None), ranges, sigma),
+        context.noise.model(slice(None), ranges, sigma, ranges.is_difference),
     )
 
 
@@ -138,19 +137,26 @@ def _aged(prior: GaussianSum, errors: LinkErrors, context: Context) -> GaussianS
 
 
 def _innovations(
-    mixture: GaussianSum, ranges: Ranges, errors: LinkErrors, context: Context
+    mixture: GaussianSum, geometry: Geometry, errors: LinkErrors, context: Context
 ) -> Innovations:
-    layout, (_, _, labels, x, P) = context.layout, mixture
-    far, path = layout[FAR_ERROR], layout[PATH_ERROR]
-    residual, H = RangeModel(layout).linearize(x, ranges)
+    layout, (owner, _, labels, x, P) = context.layout, mixture
+    far, path, measured = layout[FAR_ERROR], layout[PATH_ERROR], geometry.of(mixture)
+    residual, H = DifferenceModel(layout).linearize(x, measured)
     kalman.diagonal(H[..., far])[:], kalman.diagonal(H[..., path])[:] = errors.far_sigma, 1
+    lasting, white = errors.far_sigma * x[:, far] + x[:, path], errors.model.white(labels[:, path])
+    if geometry.partner_slots is not None:
+        partner = np.arange(len(x))[:, None], geometry.partner_slots[owner]
+        present, both = errors.model.two_sided, slice(far.start, path.stop)
+        H[..., both] -= present[..., None] * H[..., both][partner]
+        lasting, white = lasting - present * lasting[partner], white + present * white[partner]
     H *= errors.usable[..., None]
     # A neighbour's error is in this column too, which would bias the scale (errors in variables).
-    H[..., layout.index(RANGE_SCALE)] *= context.links.latest.is_anchor[mixture.owner]
-    bias = second_order_bias(ranges.distance, H[..., :POINT], P[:, :POINT, :POINT])
-    nu = errors.usable * (residual - errors.far_sigma * x[:, far] - x[:, path])
-    acceleration = context.parameters.acceleration_sigma / 2 * ranges.mounts.age**2
-    R = errors.radio_noise + errors.far_noise + errors.model.white(labels[:, path])
+    H[..., layout.index(RANGE_SCALE)] *= context.links.latest.is_anchor[owner]
+    distance = context.links.latest.distance[owner]
+    bias = second_order_bias(distance, H[..., :POINT], P[:, :POINT, :POINT])
+    nu = errors.usable * (residual - lasting)
+    acceleration = context.parameters.acceleration_sigma / 2 * measured.to_b.mounts.age**2
+    R = errors.radio_noise + errors.far_noise + white
     R += 2 * bias * bias + acceleration * acceleration  # what the linearization leaves out
 
     PHt = P @ H.swapaxes(1, 2).copy()
@@ -188,6 +194,8 @@ def _relabelled(
     mean, spread = model.mean(_CONDITIONS), model.variance(_CONDITIONS)
     odds, total = redraw[at] * model.prior(_CONDITIONS), rest + spread + model.white(_CONDITIONS)
     gain = odds * normal_density(nu[at] + error[at] - mean, total) / density[at]
+    if context.links.has_differences:
+        gain = gain * _partners_gain(mixture, errors, innovations, context)[at]
     promise = weight[row] * gain * ((condition[at] != _CONDITIONS) | (gain > 1))
     new, pair = np.nonzero(promise > c.CHILD_FLOOR)
     order = np.lexsort((-promise[new, pair], mixture.owner[row[pair]]))
@@ -201,6 +209,21 @@ def _relabelled(
     children.covariance[each, state] = children.covariance[each, :, state] = 0
     children.covariance[each, state, state] = spread[new, pair]
     return children._replace(weight=children.weight * odds[new, pair])
+
+
+def _partners_gain(
+    mixture: GaussianSum, errors: LinkErrors, innovations: Innovations, context: Context
+) -> Floats:
+    """By (components, slots): how much likelier the other differences with that anchor become, if
+    its error takes up all of its own innovation."""
+    nu, _, _, variance, _, density = innovations
+    partner = context.links.latest.partner_slots()[0][mixture.owner]
+    at = np.arange(len(nu))[:, None], partner
+    gain = normal_density(nu + nu[at], variance + variance[at]) / density
+    is_other = errors.usable * (partner[at] != np.arange(nu.shape[1]))
+    total = np.ones(nu.shape)
+    np.multiply.at(total, at, np.maximum(is_other * gain, 1))
+    return total
 
 
 def _fit(

@@ -7,18 +7,28 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Beliefs, Estimates, Floats, Mask, Prior
 from bpmf_localization.core.health import Health
+from bpmf_localization.core.kinematics import Kinematics
 from bpmf_localization.estimators.interface import Estimator, Links, Motion, Neighbours
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust import outputs, state
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.correction import correct, within_bounds
+from bpmf_localization.estimators.robust.difference_sign import DifferenceSign
 from bpmf_localization.estimators.robust.findings import health_of
 from bpmf_localization.estimators.robust.guesses import Guesses
-from bpmf_localization.estimators.robust.links import LinkTable, NewRanges, firm_below, readings_of
+from bpmf_localization.estimators.robust.kinematics import kinematics
+from bpmf_localization.estimators.robust.links import (
+    LinkTable,
+    NewRanges,
+    Readings,
+    firm_below,
+    readings_of,
+)
 from bpmf_localization.estimators.robust.noise import RadioNoise
 from bpmf_localization.estimators.robust.prediction import Predictor
 from bpmf_localization.estimators.robust.relocalization import Relocalizer
 from bpmf_localization.estimators.robust.review import review
+from bpmf_localization.models.inertial import TILT_ERROR
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
@@ -33,15 +43,19 @@ class GaussianSumFilter(Estimator):
         self._layout, self._table = state.whole_layout(self._body, 1), LinkTable.empty(1)
         self._sum = state.blank(self._layout, np.zeros(0, int))
         self._levers, self._antennas = np.zeros((0, 1, 3)), np.zeros(0, int)
-        self._motion, self._noise = Predictor(self._body), RadioNoise()
+        self._motion, self._noise = Predictor(), RadioNoise()
         self._relocalizer, self._guesses = Relocalizer(), Guesses()
+        self._sign = DifferenceSign()
         self._health: list[Health] = []
 
     def begin_step(self, duration: float, links: Links, motion: Motion) -> None:
         """Predict. That is the step's first broadcast."""
         self._now, self._duration, self._links = self._now + duration, duration, links
+        if motion.imu_increment is not None and TILT_ERROR not in self._body:
+            self._body = state.body_layout(self.parameters.dimensions, imu=True)
+            self._widen(self._table.slots)
         step = self._now, duration, self.parameters
-        self._sum = self._motion.predict(self._sum, motion, self._table, *step)
+        self._sum = self._motion.predict(self._sum, self._body, motion, self._table, *step)
         self._anchored: GaussianSum | None = None
 
     def iterate(self, neighbours: Neighbours) -> None:
@@ -71,7 +85,8 @@ class GaussianSumFilter(Estimator):
         self._sum = self._relocalizer.relocalize(mixture, context, reviewing)
         self._table, self._context, self._anchored = context.links, context, None
         if reviewing:
-            self._health = health_of(self._sum, context)
+            self._restart(self._sign.review(self._sum, context))
+            self._health = health_of(self._sum, context, self._sign.is_reversed)
 
     def beliefs(self) -> Beliefs:
         x, P = self._sum.moments(state.POSE)
@@ -88,7 +103,11 @@ class GaussianSumFilter(Estimator):
 
     def estimates(self) -> Estimates:
         guesses = self._guesses.likeliest, self._guesses.active
-        return outputs.estimates(self._sum, self._relocalizer.searching, *guesses, self._context)
+        searching, rival = self._relocalizer.searching, self._sign.rival_covariance
+        return outputs.estimates(self._sum, searching, *guesses, rival, self._context)
+
+    def kinematics(self) -> Kinematics:
+        return kinematics(self._sum, self._context)
 
     def health(self, robot: int) -> Health:
         """As of the latest review."""
@@ -119,21 +138,34 @@ class GaussianSumFilter(Estimator):
         self._health = [*compress(self._health, staying), *[Health()] * new]
         self._levers = np.pad(self._levers[staying], ((0, new), (0, 0), (0, 0)))
         self._antennas = np.append(self._antennas[staying], np.ones(new, int))
-        for part in (self._motion, self._noise, self._relocalizer, self._guesses):
+        for part in (self._motion, self._noise, self._relocalizer, self._guesses, self._sign):
             part.resize(staying, new)
+
+    def _widen(self, slots: int) -> None:
+        old, self._layout = self._layout, state.whole_layout(self._body, slots)
+        self._sum = state.widened(self._sum, old, self._layout)
+        self._table = self._table.widened(slots)
+
+    def _restart(self, robots: Mask) -> None:
+        """Have some robots forget their places, and what they have learnt of their radios."""
+        if len(rows := np.flatnonzero(robots)):
+            others = self._sum.rows(~robots[self._sum.owner])
+            self._sum = others.joined(state.blank(self._layout, rows))
+            self._table = self._table.without(robots)
+            for part in (self._noise, self._relocalizer, self._guesses):
+                part.clear(rows)
 
     def _hear(self, neighbours: Neighbours) -> Context:
         """Enter the ranges to references, and make room for their states."""
         links, now, parameters, motion = self._links, self._now, self.parameters, self._motion
         lever, travel = self._levers[links.robot, links.antenna], motion.travel[links.robot]
         readings = readings_of(links, neighbours, lever, travel, now, parameters)
+        Readings(*readings).difference[self._sign.is_reversed[links.robot]] *= -1
         ranges = NewRanges(now, links.robot, readings, self._antennas)
         firm = neighbours.variance < firm_below(links.distance, parameters)
         table = self._table.with_ranges(ranges.only(firm), c.MAX_NEIGHBOURS)
         if table.slots > self._table.slots:
-            old, self._layout = self._layout, state.whole_layout(self._body, table.slots)
-            self._sum = state.widened(self._sum, old, self._layout)
-            self._table = self._table.widened(table.slots)
+            self._widen(table.slots)
         layouts = self._body, self._layout
         context = Context(
             now, self._duration, parameters, *layouts, ranges, table, motion, self._noise

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,20 +13,26 @@ from bpmf_localization.core.health import Health, LinkCause, LinkFault, Odometry
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.far_ends import constant_variance
-from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR
+from bpmf_localization.estimators.robust.state import (
+    FAR_ERROR,
+    MODE,
+    PATH_ERROR,
+    mode_probabilities,
+)
 from bpmf_localization.models.antenna import LAG
 from bpmf_localization.models.link_errors import IS_NLOS, RADIO_OFFSET, UWB_NOISE, Condition
-from bpmf_localization.models.modes import SOUND, Mode
+from bpmf_localization.models.modes import IS_INERTIAL, SOUND, Mode
 from bpmf_localization.models.odometry import PARKED_SPEED, WHEEL_SCALE_SIGMA
 from bpmf_localization.models.plane import as_points
 from bpmf_localization.models.ranging import HEIGHT_ERROR, RANGE_OFFSET, RANGE_SCALE
-from bpmf_localization.models.state import DIRECTION, HEIGHT
+from bpmf_localization.models.state import DIRECTION, HEIGHT, VELOCITY
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 from bpmf_localization.solvers.kalman import diagonal
 
 _MISREADINGS: dict[int, OdometryFault] = {
     Mode.MIRRORED_ODOMETRY: OdometryFault.YAW_SIGN,
     Mode.ODOMETRY_IN_DEGREES: OdometryFault.YAW_UNIT,
+    Mode.NED_ODOMETRY: OdometryFault.NED,
 }
 
 
@@ -41,7 +48,7 @@ class _Link(NamedTuple):
     offset: float  # m, of a clear anchor; NaN unless it is determined
 
 
-def health_of(mixture: GaussianSum, context: Context) -> list[Health]:
+def health_of(mixture: GaussianSum, context: Context, is_reversed: Mask) -> list[Health]:
     """By robot."""
     layout, best = context.layout, mixture.heaviest()
     x, P = mixture.mean[best], mixture.covariance[best]
@@ -55,35 +62,41 @@ def health_of(mixture: GaussianSum, context: Context) -> list[Health]:
     shown[:, lag] &= np.abs(x[:, lag]) * context.motion.path.speed > sigma
     lags, heights = _or_none(x, shown)[:, [lag, layout.index(HEIGHT_ERROR)]].T
     odometry, found = _odometry_faults(mixture, x, P, context), []
+    settled = context.noise.is_settled
     for robot, own in enumerate(links):
         faulty, undecided, anchors = _judged(list(map(_Link, *own)), sigma[robot])
         # A faulty link can pass for a wrong height, and so can a coarse radio's lasting errors.
         masked = faulty or sigma[robot] > c.COARSE_RADIO * UWB_NOISE
         height = heights[robot] if context.parameters.dimensions == 2 and not masked else None
         faulty, calibration = _lone_offset(anchors) | faulty, (common[robot], anchors)
-        found.append(Health(*odometry[robot], faulty, undecided, *calibration, lags[robot], height))
-    settled = zip(found, context.noise.is_settled, strict=True)
-    return [health if is_settled else Health() for health, is_settled in settled]
+        health = Health(*odometry[robot], faulty, undecided, *calibration, lags[robot], height)
+        imu, imu_size = context.motion.imus.checks.fault(robot)
+        health = replace(health if settled[robot] else Health(), imu=imu, imu_size=imu_size)
+        found.append(replace(health, reversed_differences=is_reversed.item(robot)))
+    return found
 
 
 def _odometry_faults(
     mixture: GaussianSum, x: Floats, P: Floats, context: Context
 ) -> list[tuple[OdometryFault | None, float]]:
     """Each with the odometry's scale. x and P are the heaviest components'."""
-    probability = mixture.average(np.eye(len(Mode))[mixture.labels[:, MODE]])
+    probability = mode_probabilities(mixture)
     u, motion = context.layout[DIRECTION], context.motion
     size = np.hypot(*x[:, u].T)
     misscaled = is_misscaled(size, diagonal(P)[:, u].sum(axis=1))
     sound, moving = probability[:, SOUND].sum(axis=1) > c.LIKELY, motion.path.speed > PARKED_SPEED
+    is_slower = np.hypot(*x[:, context.layout[VELOCITY]].T) < motion.path.speed / 2
 
     def fault(robot: int, mode: int) -> tuple[OdometryFault | None, float]:
         if not motion.driven[robot] or mode == Mode.UNDECIDED:
             return None, 1.0
+        if misturned := motion.imus.checks.odometry_fault(robot, mode):
+            return misturned, 1.0
         if sound[robot]:
             return (
                 (OdometryFault.SCALE, 1 / float(size[robot])) if misscaled[robot] else (None, 1.0)
             )
-        if mode == Mode.STANDING:
+        if mode == Mode.STANDING or (IS_INERTIAL[mode] and is_slower[robot]):
             return (OdometryFault.SLIP if moving[robot] else None), 1.0
         return _MISREADINGS.get(mode, OdometryFault.MISFIT), 1.0
 

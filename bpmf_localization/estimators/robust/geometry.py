@@ -10,6 +10,7 @@ from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.state import MODE, PATH_ERROR, POSE
 from bpmf_localization.models.antenna import LAG, Mounts
+from bpmf_localization.models.differences import Differences, Partners
 from bpmf_localization.models.link_errors import Condition
 from bpmf_localization.models.modes import IS_SOUND
 from bpmf_localization.models.plane import as_places, as_points
@@ -28,22 +29,30 @@ class Geometry:
         self._age = age = (context.now - ranges.time + self._lag) * context.links.is_fresh
         self._far, self._lever = ranges.x + 1j * ranges.y, ranges.lever_x + 1j * ranges.lever_y
         self._far_sigma = np.sqrt(ranges.far_variance * (1 - ranges.is_anchor))
+        self.partner_slots = ranges.partner_slots()[0] if context.links.has_differences else None
         self._past = None
         if context.motion.driven.any():
             self._past = context.motion.path.at(np.arange(len(age)), context.now - age)
 
-    def of(self, mixture: GaussianSum) -> Ranges:
+    def of(self, mixture: GaussianSum) -> Differences:
         """By (components, slots), as their labels have it."""
-        owner, ranges, past = mixture.owner, self._ranges, self._past
+        owner, ranges, partners = mixture.owner, self._ranges, None
         end = owner[:, None], _far_slots(mixture.labels[:, self._layout[PATH_ERROR]])
-        far_end = ranges.distance[owner], self._far[end], ranges.z[end], self._far_sigma[owner]
+        far_end = ranges.measured[owner], self._far[end], ranges.z[end], self._far_sigma[owner]
+        if self.partner_slots is not None:
+            end = owner[:, None], self.partner_slots[owner]
+            partners = Partners(ranges.is_difference[owner], self._far[end], ranges.z[end])
+        return Differences(Ranges(*far_end, self._mounts(mixture)), partners)
+
+    def _mounts(self, mixture: GaussianSum) -> Mounts:
+        owner, past = mixture.owner, self._past
         lever, age = self._lever[owner], self._age[owner]
         if past is None:
-            return Ranges(*far_end, Mounts(lever, age=age))
+            return Mounts(lever, age=age)
         on_path = IS_SOUND[mixture.labels[:, MODE, None]]
         by_lag = -past.velocity[owner] * _shows_lag(mixture, self._layout)[:, None]
         arm = (past.position + past.heading * self._lever)[owner] - by_lag * self._lag[owner]
-        return Ranges(*far_end, Mounts(np.where(on_path, arm, lever), by_lag, age=age * ~on_path))
+        return Mounts(np.where(on_path, arm, lever), by_lag, age=age * ~on_path)
 
 
 def keep_lag_hidden(prior: GaussianSum, update: kalman.Update, context: Context) -> None:

@@ -20,7 +20,7 @@ _LONG_AGO = -1e6  # s
 class Readings(NamedTuple):
     """Ranges with the beliefs of their far ends, as arrays (robots, slots). Flags are 0 or 1."""
 
-    link: Floats  # the far radio's key + the own antenna × _KEYS; −1 in an empty slot
+    link: Floats  # the far radio's key + (2 × the own antenna, + 1 for TDoA) × _KEYS; −1 for none
     lever_x: Floats  # of the own antenna
     lever_y: Floats
     time: Floats  # s, when it was measured
@@ -38,13 +38,31 @@ class Readings(NamedTuple):
     scatter: Floats  # m, by which its recent changes have exceeded TOP_RANGE_RATE, on average
     outlier_share: Floats  # of the link's recent ranges
     noise_factor: Floats  # on `variance`, as learnt of this link alone
+    partner: Floats  # the link whose range a difference subtracts; −1 for a range
+    difference: Floats
+
+    @property
+    def is_difference(self) -> Mask:
+        return self.partner >= 0
+
+    @property
+    def measured(self) -> Floats:
+        return np.where(self.is_difference, self.difference, self.distance)
+
+    def partner_slots(self) -> tuple[Indices, Mask]:
+        """The slot of each difference's partner, and whether it has one. A range has its own."""
+        match = (
+            np.where(self.is_difference, self.partner, self.link)[..., None] == self.link[:, None]
+        )
+        return match.argmax(axis=2), match.any(axis=2)
 
     @property
     def key(self) -> Indices:
         return (self.link % _KEYS).astype(int)
 
 
-_EMPTY = dict.fromkeys(Readings._fields, 0.0) | {"link": -1, "distance": 1, "variance": 1, "x": 1}
+_EMPTY = dict.fromkeys(Readings._fields, 0.0) | {"link": -1, "partner": -1}
+_EMPTY |= {"distance": 1, "variance": 1, "x": 1}
 EMPTY = np.array([*(_EMPTY | {"time": _LONG_AGO, "received": _LONG_AGO}).values()])[:, None, None]
 
 
@@ -76,9 +94,10 @@ def readings_of(
 ) -> Floats:
     """A step's ranges as (fields of Readings, links). `lever` and `travel` are by link."""
     spatial, is_anchor = parameters.dimensions == 3, neighbours.variance == 0
-    zero = np.zeros(len(travel))
+    zero, is_difference = np.zeros(len(travel)), links.partner >= 0
+    radio = (2 * links.antenna + is_difference) * _KEYS
     readings = Readings(
-        link=links.neighbour + links.antenna * _KEYS,
+        link=links.neighbour + radio,
         lever_x=lever[:, 0],
         lever_y=lever[:, 1],
         time=now - links.age,
@@ -96,6 +115,8 @@ def readings_of(
         scatter=zero,
         outlier_share=zero,
         noise_factor=zero + 1,
+        partner=is_difference * radio + links.partner + zero,
+        difference=links.difference,
     )
     return np.array(readings)
 
@@ -108,6 +129,7 @@ class LinkTable:
         self.latest = latest = Readings(*data)
         self.is_fresh: Mask = latest.received == now
         self.is_recent: Mask = latest.received > now - c.RECENT
+        self.has_differences = bool(latest.is_difference.any())
 
     @classmethod
     def empty(cls, slots: int) -> LinkTable:
@@ -135,8 +157,9 @@ class LinkTable:
         row, slot = np.nonzero(match)
         data, continued = self.data.copy(), new.data[:, row]
         before, after = Readings(*data[:, robot[row], slot]), Readings(*continued)
-        change, elapsed = np.abs(after.distance - before.distance), now - before.received
-        after.rate[:] = np.minimum(change / elapsed, c.TOP_RANGE_RATE)
+        change, elapsed = np.abs(after.measured - before.measured), now - before.received
+        change = np.where(after.partner == before.partner, change, before.rate * elapsed)
+        after.rate[:] = np.minimum(change / elapsed, c.TOP_RANGE_RATE * (1 + after.is_difference))
         jump = change - after.rate * elapsed
         after.scatter[:] = before.scatter + (jump - before.scatter) / c.OUTLIER_MEMORY
         after.outlier_share[:], after.noise_factor[:] = before.outlier_share, before.noise_factor

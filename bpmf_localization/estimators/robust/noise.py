@@ -69,14 +69,18 @@ class RadioNoise(PerRobot):
         return np.sqrt(np.sum(self._learnt(slice(None), range_sigma)[:2], axis=0))[:, 0]
 
     def model(
-        self, robots: Indices | slice, ranges: LinkLengths, range_sigma: float
+        self,
+        robots: Indices | slice,
+        ranges: LinkLengths,
+        range_sigma: float,
+        is_difference: Mask | bool = False,
     ) -> LinkErrorModel:
         """Of some robots' links."""
         white, multipath, wild, spike = self._learnt(robots, range_sigma)
         seen = np.maximum(self.obstructed[robots, None], link_errors.NLOS_SHARE)
         nlos = np.minimum(seen, link_errors.MOST_NLOS)
-        is_anchor = ranges.is_anchor > 0
-        return link_error_model(ranges.distance, is_anchor, white, multipath, nlos, wild, spike)
+        levels = white, multipath, nlos, wild, spike
+        return link_error_model(ranges.distance, ranges.is_anchor > 0, *levels, is_difference)
 
     def _learnt(self, robots: Indices | slice, range_sigma: float) -> tuple[Floats, ...]:
         """A radio that is noisier than expected has more multipath too."""

@@ -59,9 +59,14 @@ def beliefs(
 
 
 def estimates(
-    mixture: GaussianSum, searching: Mask, guess: Floats, guessing: Mask, context: Context
+    mixture: GaussianSum,
+    searching: Mask,
+    guess: Floats,
+    guessing: Mask,
+    rival: Floats,
+    context: Context,
 ) -> Estimates:
-    """The likeliest place, with a covariance that covers all others."""
+    """The likeliest place, with a covariance that covers all others, and has `rival` added."""
     body, parameters, spatial = context.body, context.parameters, context.parameters.dimensions == 3
     near = near_heaviest(mixture)
     x = likeliest_place(mixture, near, body.size, spatial)
@@ -70,11 +75,13 @@ def estimates(
     position, covariance = x[:, :POINT], _overbound(x, P[:, :POINT, :POINT], context)
     if parameters.area or parameters.height_range:
         position = mean_inside(position, P[:, :POINT, :POINT], bounds_of(parameters))
-    u = body[DIRECTION]
+    u, imu = body[DIRECTION], context.motion.imus.checks
+    # The search knows nothing of the IMU, so a mirrored place would keep its reversed heading.
+    doubted = imu.is_on_trial | (imu.in_use & searching & ~context.motion.driven)
     return Estimates(
         position[:, :2],
-        covariance[:, :2, :2],
-        *_heading(mixture, as_points(x[:, u]), P[:, u, u]),
+        covariance[:, :2, :2] + rival,
+        *_heading(mixture, as_points(x[:, u]), P[:, u, u], doubted),
         range_offset=x[:, body.index(RANGE_OFFSET)],
         range_scale=x[:, body.index(RANGE_SCALE)],
         range_sigma=parameters.range_sigma * np.sqrt(context.noise.white_factor),
@@ -85,9 +92,11 @@ def estimates(
     )
 
 
-def hidden_sigma(obstructed: Floats, links: Indices, travel: Floats) -> Floats:
+def hidden_sigma(
+    obstructed: Floats, links: Indices, travel: Floats, lone_shows: Mask | bool = True
+) -> Floats:
     """In m, of the errors that no residual shows, if that share of so many links is obstructed."""
-    lone = c.LONE_OBSTRUCTION / np.maximum(links, 1)
+    lone = lone_shows * c.LONE_OBSTRUCTION / np.maximum(links, 1)
     unverified = c.UNVERIFIED_SIGMA * np.exp(travel / -c.VERIFYING_TRAVEL)
     return np.maximum(c.HIDDEN_NLOS * (obstructed - lone), unverified)
 
@@ -96,7 +105,13 @@ def _overbound(x: Floats, P: Floats, context: Context) -> Floats:
     """P with what the model leaves out. That is not broadcast, or each robot would add it again."""
     links, travel = context.links, context.motion.travel
     factor = c.OVERBOUND + links.mean(1 - links.latest.is_anchor, links.is_recent)
-    hidden = hidden_sigma(context.noise.obstructed, links.is_recent.sum(axis=1), travel)
+    heard, tdoa = (
+        links.is_recent.sum(axis=1),
+        (links.is_recent & links.latest.is_difference).any(axis=1),
+    )
+    # TDoA has one unknown more, and it takes two spare measurements to tell which one is off.
+    lone_shows = ~tdoa | (heard - 1 >= context.parameters.dimensions + 2)
+    hidden = hidden_sigma(context.noise.obstructed, heard, travel, lone_shows)
     late = c.TIMING_SIGMA * x[:, context.body[VELOCITY]]
     P = factor[:, None, None] * P
     P[:, :2, :2] += hidden[:, None, None] ** 2 * np.eye(2) + late[:, :, None] * late[:, None]
@@ -105,13 +120,15 @@ def _overbound(x: Floats, P: Floats, context: Context) -> Floats:
     return P
 
 
-def _heading(mixture: GaussianSum, u: Points, covariance: Floats) -> tuple[Floats, Floats]:
+def _heading(
+    mixture: GaussianSum, u: Points, covariance: Floats, doubted: Mask
+) -> tuple[Floats, Floats]:
     """And its variance. Misread odometry gives none, since it would misplace the odom frame."""
     heading, squared = np.angle(u), np.abs(u) ** 2 + 1e-12
     variance = variance_along(1j * np.exp(1j * heading), covariance) / squared
     may_be_reversed = c.REVERSAL_SIGMAS**2 * covariance.trace(axis1=1, axis2=2) > squared
     misread = mixture.average(_MISREADS[mixture.labels[:, MODE]]) > c.LIKELY
-    known = (variance < c.KNOWN_HEADING_SIGMA**2) & ~may_be_reversed & ~misread
+    known = (variance < c.KNOWN_HEADING_SIGMA**2) & ~may_be_reversed & ~misread & ~doubted
     return np.where(known, heading, np.nan), np.where(known, variance, UNKNOWN_HEADING_VARIANCE)
 
 

@@ -16,7 +16,7 @@ from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.search import Search, Task
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, PLACE, blank
 from bpmf_localization.models.link_errors import Condition, LinkErrorModel
-from bpmf_localization.models.modes import FAULTY_ODOMETRY_SHARE, IS_SOUND, Mode
+from bpmf_localization.models.modes import FAULTY_SENSOR_SHARE, IS_SOUND, Mode
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
@@ -67,7 +67,7 @@ class Placement:
         top = self._log_weight.max(axis=1, keepdims=True)
         return self._components(self._log_weight - top, self._follows)
 
-    def as_rivals(self, own: GaussianSum) -> GaussianSum:
+    def as_rivals(self, own: GaussianSum, rarity: Floats) -> GaussianSum:
         """With weights against the 1 that each robot's `own` components have together.
 
         A place where components about as heavy are already would gain weight with every search. So
@@ -75,8 +75,8 @@ class Placement:
         """
         motion, places, best = self._context.motion, self._places, own.heaviest()
         distrusts = motion.driven[self._robots] > TRUSTS_ODOMETRY[own.labels[best, MODE]]
-        incumbent = self._search.log_likelihood(own.covariance[best])
-        incumbent += distrusts * np.log(FAULTY_ODOMETRY_SHARE)
+        incumbent = self._search.log_likelihood(own.covariance[best], rarity)
+        incumbent += distrusts * np.log(FAULTY_SENSOR_SHARE)
         # If anchors are swapped, a mirrored track may have fitted all along. So the robot's own
         # place has no better prior than any other.
         swapped = own.labels[best, self._context.layout[PATH_ERROR]] == Condition.SWAPPED

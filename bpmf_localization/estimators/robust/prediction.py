@@ -5,6 +5,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.estimators.interface import Motion
 from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.estimators.robust.imu import Imus
 from bpmf_localization.estimators.robust.links import LinkTable
 from bpmf_localization.estimators.robust.state import MODE, PerRobot
 from bpmf_localization.models.dead_reckoning import DeadReckoning
@@ -25,17 +26,19 @@ class Predictor(PerRobot):
     height: Floats = np.array(np.nan)  # m, as last measured
     height_time: Floats = np.array(-np.inf)
 
-    def __init__(self, body: StateLayout) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._body, self.path = body, DeadReckoning()
+        self.path, self.imus = DeadReckoning(), Imus()
 
     def resize(self, staying: Mask, new: int) -> None:
         super().resize(staying, new)
         self.path.resize(staying, new)
+        self.imus.resize(staying, new)
 
     def predict(
         self,
         prior: GaussianSum,
+        body: StateLayout,
         motion: Motion,
         links: LinkTable,
         now: float,
@@ -44,19 +47,29 @@ class Predictor(PerRobot):
     ) -> GaussianSum:
         """x ← f(x) and P ← F P Fᵀ + Q."""
         period = float(f"{duration:.4g}")  # so that a jittering clock finds its matrices cached
-        mixture = self._mixed(prior, motion.measured, links, period, parameters)
-        owner, mode, body = mixture.owner, mixture.labels[:, MODE], self._body
+        begins, has_imu = motion.measured > self.driven, motion.imu_increment is not None
+        if has_imu:
+            begins |= self.imus.take(motion, prior, body, duration)
+        self.driven = motion.measured
+        mixture = self._mixed(prior, body, begins, motion, links, period, parameters)
+        owner, mode = mixture.owner, mixture.labels[:, MODE]
         x, P = mixture.mean[:, : body.size], mixture.covariance
         free = FreeMotion(body, parameters.acceleration_sigma, parameters.velocity_sigma)
+        if has_imu:
+            by_imu = self.imus.predict(mixture, body, self.path.is_parked, duration)
         if motion.measured.any():
             step, velocity = as_points(motion.displacement), as_points(motion.velocity)
             moving = self.path.advance(now, duration, step, motion.turn, motion.climb)
             columns = step, motion.turn * moving, motion.climb, velocity, moving
             drive = Drive._make([mode, *[column[owner] for column in columns]])
-            moved, F, Q = OdometryModel(free).predict(x, drive, period)
+            transition = OdometryModel(free).predict(x, drive, period)
             turn = np.abs(TURN_GAIN[mode] * drive.turn)
         else:
-            (moved, F, Q), turn = free.predict(x, mode, period), np.zeros(len(mode))
+            transition, turn = free.predict(x, mode, period), np.zeros(len(mode))
+        if has_imu:
+            transition = self.imus.merged(by_imu, transition, mixture, body)
+            turn = np.where(self.driven[owner], turn, self.imus.turn[owner])
+        moved, F, Q = transition
 
         variance, v = kalman.diagonal(P), body[VELOCITY]
         speed = np.sqrt((moved[:, v] ** 2 + np.abs(variance[:, v])).sum(axis=1))
@@ -72,26 +85,39 @@ class Predictor(PerRobot):
         x[:] = moved * kept
         widening = variance[:, body[POSITION]].sum(axis=1) - before
         self.diffusion = np.maximum(mixture.average(widening), 0) / (2 * duration)
-        return self._with_heights(mixture, motion.height, now)
+        return self._with_heights(mixture, body, motion.height, now)
 
     def _mixed(
         self,
         prior: GaussianSum,
-        driven: Mask,
+        body: StateLayout,
+        begins: Mask,
+        motion: Motion,
         links: LinkTable,
         duration: float,
         parameters: Parameters,
     ) -> GaussianSum:
-        """A robot whose odometry begins decides anew how it moves."""
-        mode = np.where((driven > self.driven)[prior.owner], Mode.UNDECIDED, prior.labels[:, MODE])
-        self.driven, table = driven, transition_probabilities(duration, parameters.motion_model)
+        """A robot whose odometry or IMU `begins` decides anew how it moves."""
+        owner, driven, checks = prior.owner, motion.measured, self.imus.checks
+        mode = np.where(begins[owner], Mode.UNDECIDED, prior.labels[:, MODE])
+        table = transition_probabilities(duration, parameters.motion_model)
         anchors = (links.is_recent * links.latest.is_anchor).sum(axis=1)
         adrift = anchors < np.minimum(links.is_recent.sum(axis=1), POSITION.size)
         sensing = np.where(driven, Sensing.ODOMETRY, adrift * Sensing.NEIGHBOURS)
-        probability = table[sensing[prior.owner], mode]
+        probability = table[sensing[owner], 1 * checks.in_use[owner], mode]
+        if driven.any():
+            sideways = np.fmax(np.abs(motion.velocity[:, 1]), np.abs(motion.climb) / duration)
+            may_be_ned = (sideways > c.NED_SPEED)[owner] | (mode == Mode.NED_ODOMETRY)
+            probability[:, Mode.NED_ODOMETRY] *= may_be_ned
+        if checks.in_use.any():
+            moving = probability[:, Mode.STANDING] * (1 - self.imus.may_stand(prior, body))
+            probability[:, Mode.STANDING] -= moving
+            probability[:, Mode.FINE_INERTIAL] += moving
         return prior.switched(MODE, probability, c.WEIGHT_FLOOR, c.MAX_COMPONENTS)
 
-    def _with_heights(self, mixture: GaussianSum, height: Floats, now: float) -> GaussianSum:
+    def _with_heights(
+        self, mixture: GaussianSum, body: StateLayout, height: Floats, now: float
+    ) -> GaussianSum:
         measured = np.isfinite(height)
         if not measured.any():
             return mixture
@@ -99,6 +125,6 @@ class Predictor(PerRobot):
         rows, log_likelihood = measured[mixture.owner], np.zeros(len(mixture.owner))
         _, _, _, x, P = mixture
         value, R = height[mixture.owner[rows], None], np.array(c.MEASURED_HEIGHT_SIGMA**2)
-        update = kalman.observe(x[rows], P[rows], self._body.indices(HEIGHT), value, R)
+        update = kalman.observe(x[rows], P[rows], body.indices(HEIGHT), value, R)
         x[rows], P[rows], log_likelihood[rows], *_ = update
         return mixture._replace(weight=mixture.posterior_weight(log_likelihood))

@@ -62,7 +62,10 @@ class Relocalizer(PerRobot):
 
     def usable(self, context: Context) -> Mask:
         """The slots whose ranges go into the Kalman update."""
-        return context.links.is_fresh & ~self.searching[:, None]
+        usable = context.links.is_fresh & ~self.searching[:, None]
+        if context.links.has_differences:  # a partner may have found no slot
+            usable &= context.links.latest.partner_slots()[1]
+        return usable
 
     def remember(self, mixture: GaussianSum, context: Context) -> None:
         """Keep some clear ranges for later searches, while the odometry holds."""
@@ -72,6 +75,7 @@ class Relocalizer(PerRobot):
         if sound.any():
             condition = mixture.labels[mixture.heaviest(), context.layout[PATH_ERROR]]
             wanted = context.links.is_recent & (condition == Condition.CLEAR) & sound[:, None]
+            wanted &= ~context.links.latest.is_difference
             self._history = self._history.with_history(context.links, wanted)
 
     def relocalize(self, mixture: GaussianSum, context: Context, reviewing: bool) -> GaussianSum:
@@ -150,7 +154,8 @@ class Relocalizer(PerRobot):
         ranges = table[:, rows], live[rows]
         search = Search(context, rows, *ranges, prediction.mean, task)
         placement = Placement(context, rows, search, prediction)
-        found = placement.as_replacements() if replacing else placement.as_rivals(own)
+        rarity = self._rarity[rows]
+        found = placement.as_replacements() if replacing else placement.as_rivals(own, rarity)
         found.labels[:, PLACE] += self._places + 1
         self._places = found.labels[:, PLACE].max(initial=self._places)
         return found

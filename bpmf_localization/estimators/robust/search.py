@@ -16,16 +16,17 @@ from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.far_ends import inflation
 from bpmf_localization.estimators.robust.links import LinkTable, Readings
+from bpmf_localization.estimators.robust.state import PATH_ERROR
 from bpmf_localization.models import odometry
 from bpmf_localization.models.antenna import LAG, Mounts, lever_variance
 from bpmf_localization.models.bounds import bounds_of, log_inside
+from bpmf_localization.models.differences import DifferenceModel, Differences, Partners
 from bpmf_localization.models.link_errors import RADIO_OFFSET, Condition, LinkErrorModel, LinkLoss
 from bpmf_localization.models.odometry import TURN_BIAS, WheelScaleModel
 from bpmf_localization.models.plane import Points, as_places, as_points, crossings, largest_variance
 from bpmf_localization.models.ranging import (
     RANGE_OFFSET,
     RANGE_SCALE,
-    RangeModel,
     Ranges,
     horizontal_distance,
 )
@@ -34,6 +35,8 @@ from bpmf_localization.solvers import gauss_newton
 from bpmf_localization.solvers.gauss_newton import GaussianPrior, Minima, StudentLoss, Term
 
 _RING = np.exp(2j * np.pi * np.arange(c.RING_STARTS) / c.RING_STARTS)
+# Differences give no radius, so their starts lie among the anchors and round them.
+_INSIDE_AND_OUT = _RING * np.resize([0.2, 0.7, 1.5], c.RING_STARTS)
 _PAIRS = np.array(list(combinations(range(c.PAIRED_REFERENCES), 2))).T
 
 
@@ -74,11 +77,16 @@ class Search:
         self._context, self._robots, self._mean = context, robots, mean
         self.task, self._slots = task, table.shape[2]
         unsorted = Readings(*table)
-        self._order = np.lexsort((-unsorted.received, unsorted.far_variance, ~live))
+        if has_differences := unsorted.is_difference.any():
+            partner, has_partner = unsorted.partner_slots()
+            live = live & has_partner
+        by_merit = -unsorted.received, unsorted.far_variance, unsorted.is_difference, ~live
+        self._order = np.lexsort(by_merit)
         self._order = self._order[:, : live.sum(axis=1).max()]
         each = np.arange(len(robots))[:, None]
         self._live = live = live[each, self._order]
-        ranges = Readings(*table[:, each, np.where(live, self._order, self._order[:, :1])])
+        slots = each, np.where(live, self._order, self._order[:, :1])
+        ranges = Readings(*table[(slice(None), *slots)])
 
         spatial, body = context.parameters.dimensions == 3, context.body
         (self.layout, self._pose), with_path = _unknowns(spatial, task), task is Task.PATH
@@ -109,10 +117,21 @@ class Search:
         columns = ranges.distance, ranges.x + 1j * ranges.y, rise, np.sqrt(c_p)
         mounts = Mounts(lever[:, None], lever_by_turn_bias=veer[:, None])
         self._ranges = Ranges._make([*[each[:, None] for each in columns], mounts])
-        errors = context.noise.model(robots, ranges, context.parameters.range_sigma)
+        self._is_difference, sigma = ranges.is_difference, context.parameters.range_sigma
+        errors = context.noise.model(robots, ranges, sigma, ranges.is_difference)
+        self._measured = Differences(self._ranges._replace(distance=ranges.measured[:, None]), None)
+        if has_differences:
+            other = Readings(*table[:, each, partner[slots]])
+            ends = ranges.is_difference, other.x + 1j * other.y, rise + other.z - ranges.z
+            self._ends = slots, (each, partner[slots])
+            self._measured = self._measured._replace(
+                partners=Partners._make(e[:, None] for e in ends)
+            )
+            variance += ranges.is_difference * (RADIO_OFFSET.sigma**2 + errors.multipath)
+            weight /= 1 + (other.partner == ranges.link)  # one pair in both of its anchors' slots
         self._errors = LinkErrorModel(*[column[:, None] for column in errors])
         self._variance, self._weight = variance[:, None], weight[:, None]
-        anchors = (live * ranges.is_anchor > 0)[:, None]
+        anchors = (live * ranges.is_anchor > ranges.is_difference)[:, None]
         self._swappable = (
             anchors & (anchors.sum(axis=2, keepdims=True) >= c.SWAP_ANCHORS) & (not with_path)
         )
@@ -122,7 +141,7 @@ class Search:
     def places(self) -> Places:
         """By Laplace's approximation round each minimum."""
         layout, context = self.layout, self._context
-        ranges = partial(RangeModel(layout).linearize, measured=self._ranges)
+        ranges = partial(DifferenceModel(layout).linearize, measured=self._measured)
         loss = LinkLoss(self._errors, self._variance, self._weight)
         rough = Term(ranges, StudentLoss(loss.clear_variance, c.ROUGH_DEGREES, self._weight))
         wheels = []
@@ -145,18 +164,26 @@ class Search:
         distinct = gauss_newton.distinct(Minima(pose, covariance, cost), c.TWIN_SIGMAS)
         conditions = np.zeros((*cost.shape, self._slots), int)
         likeliest = np.where(swapped, Condition.SWAPPED, loss.densities(residual).argmax(axis=0))
-        likeliest *= self._live[:, None]
+        likeliest *= (self._live & ~self._is_difference)[:, None]  # which end is off is not known
         np.put_along_axis(conditions, self._order[:, None], likeliest, axis=2)
         states = context.body.indices(*self._pose.blocks)
         return Places(states, pose, covariance, np.where(distinct, evidence, -np.inf), conditions)
 
-    def log_likelihood(self, covariance: Floats) -> Floats:
-        """Of the ranges at each robot's present estimate, which has that covariance."""
+    def log_likelihood(self, covariance: Floats, rarity: Floats) -> Floats:
+        """Of the ranges at each robot's present estimate, which has that covariance.
+
+        The loss would count one anchor's error in each of its differences. So those may also fit
+        with the estimate's path errors, at the price of its labels' `rarity`.
+        """
         state = self._mean[:, None, self._context.body.indices(*self.layout.blocks)]
         widening = largest_variance(covariance) + self._motion_variance
-        residual = RangeModel(self.layout).linearize(state, self._ranges).residual
+        residual = DifferenceModel(self.layout).linearize(state, self._measured).residual
         loss = LinkLoss(self._errors, self._variance + widening[:, None, None], self._weight)
         fit = self._swaps(loss, residual)[0] - loss(residual).cost.sum(axis=2)
+        if self._measured.partners is not None:
+            b, a = (self._mean[:, self._context.layout[PATH_ERROR]][end] for end in self._ends)
+            rest = residual - (self._is_difference * (b - a))[:, None]
+            fit = np.maximum(fit, -loss(rest).cost.sum(axis=2) - rarity[:, None])
         return self._log_inside(self._mean, covariance) + fit[:, 0]
 
     def _swaps(self, loss: LinkLoss, residual: Floats) -> tuple[Floats, Mask]:
@@ -223,6 +250,10 @@ class Search:
         """Positions and directions (robots, starts), for the ranges reduced to the plane."""
         far, lever = self._ranges.far[:, 0], np.asarray(self._ranges.mounts.lever)[:, 0]
         ring, each = far[:, :1] + radius[:, :1] * _RING, np.arange(len(far))[:, None]
+        if (only_differences := self._is_difference[:, :1]).any():
+            centre = np.average(far, axis=1, weights=self._live)[:, None]
+            spread = np.abs(far - centre).max(axis=1, keepdims=True)
+            ring = np.where(only_differences, centre + spread * _INSIDE_AND_OUT, ring)
         if DIRECTION not in self.layout:
             pairs = _PAIRS[:, _PAIRS[1] < far.shape[1]]
             first, second = ((each, pick % self._live.sum(axis=1)[:, None]) for pick in pairs)

@@ -11,6 +11,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import UNKNOWN_HEADING_VARIANCE, Floats, Indices, Mask, Prior
 from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.models.antenna import LAG
+from bpmf_localization.models.inertial import IMU_ERRORS
 from bpmf_localization.models.link_errors import RADIO_OFFSET
 from bpmf_localization.models.modes import Mode
 from bpmf_localization.models.odometry import TURN_BIAS, WHEEL_SCALE_SIGMA
@@ -39,10 +40,12 @@ POINT = POSITION.size + HEIGHT.size  # a state begins with x, y and z,
 POSE = POINT + DIRECTION.size  # and then the direction
 
 
-def body_layout(dimensions: int) -> StateLayout:
+def body_layout(dimensions: int, imu: bool = False) -> StateLayout:
     vertical, climb = (HEIGHT, [CLIMB_RATE]) if dimensions == 3 else (HEIGHT_ERROR, [])
     calibration = TURN_BIAS, RANGE_OFFSET, RANGE_SCALE, LAG
-    return StateLayout(POSITION, vertical, DIRECTION, VELOCITY, *climb, *calibration)
+    return StateLayout(
+        POSITION, vertical, DIRECTION, VELOCITY, *climb, *calibration, *IMU_ERRORS * imu
+    )
 
 
 def whole_layout(body: StateLayout, slots: int) -> StateLayout:
@@ -62,12 +65,17 @@ def blank(layout: StateLayout, owner: Indices) -> GaussianSum:
 
 
 def widened(mixture: GaussianSum, old: StateLayout, new: StateLayout) -> GaussianSum:
-    """With the further states of a layout that has more links."""
+    """With the further states of a layout that has more links or sensors."""
     wide, states = blank(new, mixture.owner), new.indices(*old.blocks)
     wide.labels[:, [*states, PLACE, MODE]] = mixture.labels
     wide.mean[:, states] = mixture.mean
     wide.covariance[:, states[:, None], states] = mixture.covariance
     return wide._replace(weight=mixture.weight)
+
+
+def mode_probabilities(mixture: GaussianSum) -> Floats:
+    """(robots, modes)."""
+    return mixture.average(np.eye(len(Mode))[mixture.labels[:, MODE]])
 
 
 def seeded(layout: StateLayout, robot: int, prior: Prior, parameters: Parameters) -> GaussianSum:

@@ -1,10 +1,8 @@
 """From a recording and rough tracks to the smoother's problem and its starting values."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.core.measurements import AnchorCalibration
@@ -20,8 +18,17 @@ from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.alignment import align
 from bpmf_localization.offline.smoother.factors import range_factor
 from bpmf_localization.offline.smoother.frame import hold_frame
-from bpmf_localization.offline.smoother.knots import Knots
-from bpmf_localization.offline.smoother.problem import HEADING, OdometrySteps, Problem, Unknowns, Z
+from bpmf_localization.offline.smoother.imu_start import fill_inertial, lean_on_headings
+from bpmf_localization.offline.smoother.inertial import BIASES
+from bpmf_localization.offline.smoother.knots import Knots, bridged
+from bpmf_localization.offline.smoother.problem import (
+    HEADING,
+    ImuSteps,
+    OdometrySteps,
+    Problem,
+    Unknowns,
+    Z,
+)
 from bpmf_localization.offline.smoother.range_noise import likeliest_offset
 from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
 from bpmf_localization.offline.smoother.standing import standing_durations
@@ -41,14 +48,17 @@ def build(
 
     Only those stays of a robot get knots in which `start` determines it at some time.
     """
-    knots, rough = _rough_poses(radios, start, _knot_period(start, parameters.rate))
+    has_imu = start.tilt is not None and len(recording.imu.time) > 0
+    period = 1 / parameters.rate if has_imu else _knot_period(start, parameters.rate)
+    knots, rough = _rough_poses(radios, start, period)
     values = Unknowns.zeros(knots, radios)
     values.anchors[:, :3] = np.reshape([recording.anchors[id] for id in radios.anchors], (-1, 3))
     increments = _fill_poses(values.knots, recording, radios, knots, rough)
     if parameters.dimensions == 2:
         values.knots[:, Z] = known_heights(recording, parameters, radios, knots.robot, knots.time)
 
-    free = _free(knots, radios, increments, parameters.dimensions)
+    imu = fill_inertial(values, recording, radios, knots, start, rough, increments)
+    free = _free(knots, radios, increments, imu, parameters.dimensions)
     oriented = np.isin(radios.node, knots.robot[free.knots[:, HEADING]])
     radios = replace(radios, lever=radios.lever * np.where(oriented[:, None], 1, [0, 0, 1]))
     standing = standing_durations(radios, ranges, knots.robot, knots.time + knots.period / 2)
@@ -56,6 +66,7 @@ def build(
     prior_mean, prior_sigma = _priors(recording, radios, values)
     if parameters.reference:
         hold_frame(start, radios, knots, prior_mean, prior_sigma)
+    lean_on_headings(start, radios, knots, imu, values, prior_mean, prior_sigma)
     free.anchors[:, :2] = prior_sigma.anchors[:, :2] > 0
     values.offsets[:] += _own_offsets(radios, start)[radios.node]
 
@@ -68,6 +79,7 @@ def build(
         pose,
         fraction,
         increments,
+        imu,
         standing,
         free,
         prior_mean,
@@ -140,11 +152,11 @@ def _fill_poses(
         own, heading, _ = align(odometry, rows, time[stay], track)
         if not own.measured.any() and (given := np.isfinite(rough[stay, HEADING])).any():
             heading[given] = np.unwrap(rough[stay, HEADING][given])
-            heading = _bridged(np.where(given, heading, np.nan))
+            heading = bridged(np.where(given, heading, np.nan))
         path = own.path(heading)
-        position = path + _bridged(track - path)
+        position = path + bridged(track - path)
         poses[stay] = np.column_stack(
-            [position.real, position.imag, _bridged(rough[stay, Z]), heading]
+            [position.real, position.imag, bridged(rough[stay, Z]), heading]
         )
         for column, part in zip(moves, own, strict=True):
             column[stay.start : stay.stop - 1] = part
@@ -155,21 +167,20 @@ def _fill_poses(
     return OdometrySteps(knot, Increments(step, turn * ~parked, knots.period * ~parked))
 
 
-def _bridged(values: NDArray[Any]) -> NDArray[Any]:
-    """With each NaN replaced by interpolation."""
-    known = np.flatnonzero(np.isfinite(values))
-    return np.interp(np.arange(len(values)), known, values[known])
-
-
-def _free(knots: Knots, radios: Radios, odometry: OdometrySteps, dimensions: int) -> Unknowns:
-    """A heading is solved for where odometry or several tags show it, and the lag by odometry."""
+def _free(
+    knots: Knots, radios: Radios, odometry: OdometrySteps, imu: ImuSteps, dimensions: int
+) -> Unknowns:
+    """A heading is solved for where a sensor or several tags show it, and the lag by odometry."""
     free = Unknowns.zeros(knots, radios, bool)
     free.knots[:, :dimensions] = free.offsets[:] = free.common_offset[:] = free.scale[:] = True
     free.odometry[knots.robot[odometry.knot]] = True
     free.lag[:] = len(odometry.knot) > 0
     places = np.unique(np.column_stack([radios.node, radios.lever[:, :2]]), axis=0)
     several_tags = np.bincount(places[:, 0].astype(int), minlength=radios.nodes) > 1
-    free.knots[:, HEADING] = free.odometry[knots.robot, 0] | several_tags[knots.robot]
+    free.imu[knots.robot[imu.knot]] = free.inertial[imu.knot] = free.inertial[imu.knot + 1] = True
+    free.inertial[:, Z] &= dimensions == 3
+    free.knots[:, HEADING] = (free.odometry[:, 0] | free.imu[:, 0])[knots.robot]
+    free.knots[:, HEADING] |= several_tags[knots.robot]
     return free
 
 
@@ -180,6 +191,7 @@ def _priors(recording: Recording, radios: Radios, values: Unknowns) -> tuple[Unk
     sigma.common_offset[:] = RANGE_OFFSET.sigma
     sigma.scale[:], sigma.lag[:] = RANGE_SCALE.sigma, LAG.sigma
     sigma.odometry[:] = np.sqrt(ODOMETRY_ERRORS.variance)
+    sigma.imu[:] = np.sqrt(BIASES.variance)
     first = len(radios.names) - len(radios.anchors)
     for anchor, id in enumerate(radios.anchors):
         given = recording.calibration.get(id, AnchorCalibration())

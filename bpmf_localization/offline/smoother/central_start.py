@@ -30,6 +30,8 @@ def with_central_start(
     advance: Callable[[], object],
 ) -> Tracks:
     """`start`, in which a row is also determined between two epochs that have a unique place."""
+    if not len((ranges := ranges.of(~ranges.is_difference)).time):
+        return start
     given, node = Given.of(recording), radios.node[ranges.radio]
     tied = main_group(radios, ranges, given)[node[:, 0]]
     heard = np.unique(node[node >= len(radios.robots)])

@@ -1,5 +1,6 @@
 """The least-squares problem's terms: residuals z − h(x), and the Jacobians of h."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from bpmf_localization.models.plane import as_places, as_points
 from bpmf_localization.models.ranging import RANGE_OFFSET, RANGE_SCALE, RangeModel, Ranges
 from bpmf_localization.models.state import DIRECTION, HEIGHT, POSITION, StateLayout
 from bpmf_localization.offline.smoother import tuning
+from bpmf_localization.offline.smoother.inertial import inertial_factor
 from bpmf_localization.offline.smoother.problem import HEADING, Problem, Unknowns, X, Y, Z
 from bpmf_localization.solvers.sparse_gauss_newton import Factor
 
@@ -20,6 +22,7 @@ _END = StateLayout(POSITION, HEIGHT, DIRECTION, RANGE_OFFSET, RANGE_SCALE)  # on
 class Factors(NamedTuple):
     ranges: Factor
     odometry: Factor
+    inertial: Factor
     motion: Factor
     priors: Factor
     bounds: Factor
@@ -27,7 +30,14 @@ class Factors(NamedTuple):
 
 def evaluate(problem: Problem, values: Unknowns) -> Factors:
     slots = values.slots
-    terms = range_factor, odometry_factor, motion_factor, prior_factor, bounds_factor
+    terms = (
+        range_factor,
+        odometry_factor,
+        inertial_factor,
+        motion_factor,
+        prior_factor,
+        bounds_factor,
+    )
     return Factors(*(term(problem, values, slots) for term in terms))
 
 
@@ -50,6 +60,23 @@ def antennas(problem: Problem, values: Unknowns) -> Floats:
 
 
 def range_factor(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
+    """Ranges, and differences as the range to anchor b less that to the partner."""
+    to_b, ranges = _between_ends(problem, values, slots), problem.ranges
+    if not (present := ranges.is_difference).any():
+        return to_b
+    radio, pose = ranges.radio.copy(), problem.pose.copy()
+    radio[present, 1] = ranges.partner[present]
+    pose[present, 1] += radio[present, 1] - ranges.radio[present, 1]  # anchors have one order
+    ranges = replace(ranges, radio=radio, distance=0 * ranges.distance)
+    to_a = _between_ends(replace(problem, ranges=ranges, pose=pose), values, slots)
+    return Factor(
+        to_b.residual - present * to_a.residual,
+        np.hstack([to_b.slots, to_a.slots]),
+        np.hstack([to_b.jacobian, -to_a.jacobian * present[:, None]]),
+    )
+
+
+def _between_ends(problem: Problem, values: Unknowns, slots: Unknowns) -> Factor:
     """`RangeModel` between the poses of both ends at the range's time less the lag.
 
     The offset is the sum of the common one and both radios' own.

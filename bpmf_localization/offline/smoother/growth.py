@@ -23,7 +23,7 @@ def good_starts(start: Tracks, parameters: Parameters, radios: Radios, ranges: L
     rows = numbered(start.id, radios.robots) + 1j * (start.time // tuning.NEAREST_WINDOW)
     windows, window = np.unique(np.append(rows, sources), return_inverse=True)
     nearest = np.full(len(windows), np.nan)
-    np.fmin.at(nearest, window[len(rows) :], ranges.distance.repeat(2))
+    np.fmin.at(nearest, window[len(rows) :], ranges.length.repeat(2))
     afar = position_sigma(start.covariance) < tuning.LINEAR_BEARING * nearest[window[: len(rows)]]
     unique = is_informed(start, parameters) & (start.or_else("determined", 1) > 0)
     return is_located(start, parameters) | (unique & afar)

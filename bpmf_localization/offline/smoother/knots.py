@@ -1,8 +1,10 @@
 """The times at which each robot's pose is an unknown. Between them it moves in a straight line."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 
@@ -63,3 +65,9 @@ def between(values: Floats, knot: Indices, fraction: Floats) -> Floats:
     """Values at knots, interpolated that far towards the next knot."""
     weight = fraction.reshape(fraction.shape + (1,) * (values.ndim - 1))
     return values[knot] * (1 - weight) + values[knot + (fraction != 0)] * weight
+
+
+def bridged(values: NDArray[Any]) -> NDArray[Any]:
+    """With each NaN replaced by interpolation."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known])

@@ -7,9 +7,11 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
+from bpmf_localization.models import inertial
 from bpmf_localization.models import odometry as wheels
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.factors import Factors, motion_rows
+from bpmf_localization.offline.smoother.inertial import KIND_OF_ROW, fine_variances, used_rows
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns, X, Y, Z
 from bpmf_localization.offline.smoother.range_noise import Levels, RangeNoise, by_node
 from bpmf_localization.solvers.gauss_newton import Loss, StudentLoss
@@ -23,6 +25,7 @@ class Losses(NamedTuple):
 
     ranges: Loss
     odometry: Loss
+    inertial: Loss
     motion: Loss
     priors: Loss
     bounds: Loss
@@ -32,6 +35,7 @@ class Losses(NamedTuple):
 class Noise:
     ranges: RangeNoise
     odometry: Floats  # (robots, 3): forward, left and turn, over the sigmas of good wheel encoders
+    imu: Floats  # (robots, 2): the force and the rate, over the sigmas of a fine IMU
     speed: Floats  # (robots, 3), sigmas: in the plane, in height, and of the heading
     updates: int = 0  # how often they have been learnt
 
@@ -46,7 +50,12 @@ def first_guess(
         return replace(earlier, ranges=ranges)
     robots = len(problem.radios.robots)
     odometry = np.full((robots, 3), np.sqrt(wheels.COARSE))
-    return Noise(ranges, odometry, np.full((robots, 3), tuning.SPEED))
+    return Noise(
+        ranges,
+        odometry,
+        np.full((robots, 2), np.sqrt(inertial.COARSE)),
+        np.full((robots, 3), tuning.SPEED),
+    )
 
 
 def losses(noise: Noise, problem: Problem, factors: Factors, least_slack: float = 1.0) -> Losses:
@@ -62,6 +71,7 @@ def losses(noise: Noise, problem: Problem, factors: Factors, least_slack: float 
     return Losses(
         noise.ranges.loss(problem.clear_degrees),
         GaussianLoss(_odometry_variances(noise, problem, factors.odometry.residual)),
+        StudentLoss(_imu_variances(noise, problem), tuning.PRIOR_DEGREES),
         StudentLoss(_motion_variances(noise, problem), tuning.PRIOR_DEGREES, 1 / slack),
         StudentLoss(prior_sigma**2, tuning.PRIOR_DEGREES),
         GaussianLoss(tuning.BOUNDS_SIGMA**2),
@@ -87,8 +97,10 @@ def learn(
     group = 3 * robot[problem.odometry.knot, None] + np.arange(3)
     driving = np.repeat(problem.odometry.increments.moving > 0, 3)
     odometry = noise.odometry * ratios("odometry", group.ravel(), driving, noise.odometry.shape)
+    group = (2 * robot[problem.imu.knot, None] + KIND_OF_ROW[used_rows(problem)]).ravel()
+    imu = noise.imu * ratios("inertial", group, group >= 0, noise.imu.shape)
     knot, axis, _ = motion_rows(problem)
-    unaided = ~_has_odometry(problem, knot, axis) & (problem.standing[knot] == 0)
+    unaided = ~_is_aided(problem, knot, axis) & (problem.standing[knot] == 0)
     group = 3 * robot[knot] + _KIND_OF_AXIS[axis]
     speed = noise.speed * ratios("motion", group, unaided, noise.speed.shape)
 
@@ -100,6 +112,7 @@ def learn(
     return Noise(
         RangeNoise.of(problem, values, residual, levels),
         odometry.clip(*tuning.ODOMETRY_LIMITS),
+        imu.clip(*tuning.IMU_LIMITS),
         speed.clip(*tuning.SPEED_LIMITS),
         noise.updates + 1,
     )
@@ -122,16 +135,23 @@ def _odometry_variances(noise: Noise, problem: Problem, residual: Floats) -> Flo
     return (variance + jump**2 * np.minimum(jump / tuning.JUMP_SCALE, 1) ** 4).ravel()
 
 
-def _has_odometry(problem: Problem, knot: Indices, axis: Indices) -> Mask:
-    measured = np.zeros(len(problem.knots), bool)
-    measured[problem.odometry.knot] = True
-    return measured[knot] & (_KIND_OF_AXIS[axis] != 1)
+def _imu_variances(noise: Noise, problem: Problem) -> Floats:
+    levels = noise.imu[problem.knots.robot[problem.imu.knot]][:, KIND_OF_ROW]
+    return (fine_variances(problem) * levels**2)[:, used_rows(problem)].ravel()
+
+
+def _is_aided(problem: Problem, knot: Indices, axis: Indices) -> Mask:
+    """Whether odometry or an IMU measures that motion."""
+    measured = np.zeros((len(problem.knots), len(_KIND_OF_AXIS)), bool)
+    measured[problem.odometry.knot] = _KIND_OF_AXIS != 1
+    measured[problem.imu.knot] = True
+    return measured[knot, axis]
 
 
 def _motion_variances(noise: Noise, problem: Problem) -> Floats:
     knot, axis, memory = motion_rows(problem)
     period, standing = problem.knots.period, problem.standing[knot]
     speed = noise.speed[problem.knots.robot[knot], _KIND_OF_AXIS[axis]]
-    speed = np.where(_has_odometry(problem, knot, axis), tuning.FREE_SPEED, speed)
+    speed = np.where(_is_aided(problem, knot, axis), tuning.FREE_SPEED, speed)
     creep = tuning.STEADY_TOLERANCE[0] * np.sqrt(period / np.maximum(standing, period))
     return np.where(standing > 0, creep, speed * period * np.sqrt(1 - memory**2)) ** 2

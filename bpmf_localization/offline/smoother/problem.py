@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.models.increments import Increments
+from bpmf_localization.models.levelling import LevelIncrements
 from bpmf_localization.offline.smoother.knots import Knots
 from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
 
 X, Y, Z, HEADING = range(4)
+VELOCITY, _INERTIAL = slice(0, 3), 5  # of `Unknowns.inertial`
 
 
 class Unknowns:
@@ -22,19 +24,21 @@ class Unknowns:
 
     def __init__(self, flat: NDArray[Any], radios: Radios) -> None:
         self.flat, self._radios = flat, radios
-        sizes = [4 * len(radios.anchors), len(radios.names), 1, 1, 1, 4 * len(radios.robots)]
-        knots = len(flat) - sum(sizes)
-        _, anchors, self.offsets, self.common_offset, self.scale, self.lag, odometry = np.split(
-            flat, np.cumsum([knots, *sizes[:-1]])
+        sizes = _sizes(radios)
+        knots = (len(flat) - sum(sizes)) // (4 + _INERTIAL)
+        poses, anchors, self.offsets, self.common_offset, self.scale, self.lag, *rest = np.split(
+            flat, np.cumsum([4 * knots, *sizes])
         )
         # x, y, z and heading: of the knots, and after them of the anchors
-        self.poses = flat[: knots + len(anchors)].reshape(-1, 4)
-        self.knots, self.anchors = self.poses[: knots // 4], self.poses[knots // 4 :]
-        self.odometry = odometry.reshape(-1, 4)  # each robot's `ODOMETRY_ERRORS`
+        self.poses = flat[: len(poses) + len(anchors)].reshape(-1, 4)
+        self.knots, self.anchors = self.poses[:knots], self.poses[knots:]
+        self.odometry = rest[0].reshape(-1, 4)  # each robot's `ODOMETRY_ERRORS`
+        self.imu = rest[1].reshape(-1, 6)  # and the biases of its force and rate
+        self.inertial = rest[2].reshape(-1, _INERTIAL)  # each knot's velocity and tilt error
 
     @classmethod
     def zeros(cls, knots: Knots, radios: Radios, dtype: type = float) -> "Unknowns":
-        size = 4 * (len(knots) + radios.nodes) + len(radios.names) + 3
+        size = (4 + _INERTIAL) * len(knots) + sum(_sizes(radios))
         return cls(np.zeros(size, dtype), radios)
 
     def like(self, flat: NDArray[Any]) -> "Unknowns":
@@ -48,12 +52,27 @@ class Unknowns:
         return self.like(np.arange(len(self.flat)))
 
 
+def _sizes(radios: Radios) -> list[int]:
+    """Of the parts of `Unknowns` that do not grow with the knots."""
+    robots = len(radios.robots)
+    return [4 * len(radios.anchors), len(radios.names), 1, 1, 1, 4 * robots, 6 * robots]
+
+
 @dataclass(frozen=True)
 class OdometrySteps:
     """Odometry from some knots to the next."""
 
     knot: Indices
     increments: Increments
+
+
+@dataclass(frozen=True)
+class ImuSteps:
+    """The IMU from some knots to the next."""
+
+    knot: Indices
+    increments: LevelIncrements
+    scatter: Floats
 
 
 @dataclass(frozen=True)
@@ -64,6 +83,7 @@ class Problem:
     pose: Indices  # (ranges, 2): for each end, its anchor's pose or the knot before the range
     fraction: Floats  # (ranges, 2): how far from that knot to the next
     odometry: OdometrySteps
+    imu: ImuSteps
     standing: Floats  # by knot: s for which the robot stands still around it, or 0
     free: Unknowns  # whether each is solved for, or held at its starting value
     prior_mean: Unknowns

@@ -71,7 +71,12 @@ class RangeNoise:
         white = np.maximum(_white_sigmas(problem, residual) ** 2, ranges.variance)
         is_anchor = problem.pose.max(axis=1) >= len(problem.knots)
         errors = link_error_model(
-            ranges.distance, is_anchor, white, np.array(levels.multipath), *levels[1:]
+            ranges.length,
+            is_anchor,
+            white,
+            np.array(levels.multipath),
+            *levels[1:],
+            is_difference=ranges.is_difference,
         )
         multipath = np.maximum(errors.multipath, tuning.MIN_MULTIPATH_SIGMA**2)
         errors = errors._replace(multipath=multipath)
@@ -113,7 +118,7 @@ class RangeNoise:
         """`used_up` is how many unknowns were fitted to these ranges, which hides some error."""
         if not self.clear.any():
             return self.levels
-        distance, ones = problem.ranges.distance, np.ones(len(residual))
+        distance, ones = problem.ranges.length, np.ones(len(residual))
         growth = link_error_model(distance, ones > 0, self.white, ones).multipath
         shown = self.clear @ (residual**2 - _white_sigmas(problem, residual) ** 2)
         redundancy = 1 - used_up / max(np.sum(self.clear / self.nearby), 1)
@@ -130,9 +135,9 @@ def likeliest_offset(problem: Problem, residual: Floats) -> float:
     NLOS only lengthens a range, so that is the lowest one that many ranges agree on. From a higher
     one, blocked ranges would pass for clear.
     """
-    if not len(residual):
+    if not len(rows := np.flatnonzero(~problem.ranges.is_difference)):
         return 0.0
-    rows = slice(None, None, -(-len(residual) // _OFFSET_RANGES))
+    rows = rows[:: -(-len(rows) // _OFFSET_RANGES)]
     distance, residual = problem.ranges.distance[None, rows], residual[rows]
     none, multipath = np.zeros(distance.shape), np.array(Levels().multipath)
     errors = link_error_model(distance, none == 0, none, multipath, link_errors.MOST_NLOS)

@@ -1,6 +1,7 @@
 """A recording's usable ranges as numbered columns, and the radios that measured them."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,9 @@ from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.frozen import FEWEST_REPEATS, FrozenRanges
 from bpmf_localization.protocol.inputs import measured_at
 from bpmf_localization.recordings.recording import Recording
+
+# The time of receipt, the stamp, the variance, the value, the radios, the partner and the length.
+_Columns = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
@@ -33,13 +37,23 @@ class Radios:
 
 @dataclass(frozen=True)
 class LinkRanges:
-    """Ranges by link, and by time within each. A link is a pair of radios, whichever measured."""
+    """Ranges by link, and by time within each. A link is a pair of radios, whichever measured.
+
+    A difference (TDoA) is a row from the tag to anchor b, whose `partner` is anchor a. Its link
+    is that of all three.
+    """
 
     time: Floats
-    distance: Floats
+    distance: Floats  # or the difference
     variance: Floats  # m², by the driver; 0 if unknown
     radio: Indices  # (ranges, 2)
     link: Indices
+    partner: Indices  # a radio, or −1 for a range
+    length: Floats  # m: the range, or for a difference the distance between its anchors
+
+    @property
+    def is_difference(self) -> Mask:
+        return self.partner >= 0
 
     @property
     def links(self) -> int:
@@ -57,30 +71,54 @@ class LinkRanges:
         starts |= np.diff(self.link, prepend=-1) != 0
         group = np.cumsum(starts) - 1
         group = np.cumsum(starts := starts | (np.bincount(group)[group] < 3)) - 1
-        return replace(
-            self.of(starts),
-            time=group_medians(group, self.time),
-            distance=group_medians(group, self.distance),
-        )
+        names = "time", "distance", "length"
+        medians: dict[str, Any] = {name: group_medians(group, vars(self)[name]) for name in names}
+        return replace(self.of(starts), **medians)
 
 
 def usable_ranges(recording: Recording, parameters: Parameters) -> tuple[Radios, LinkRanges]:
-    """The radios, and the ranges that a robot would accept, those between anchors included."""
-    ranges, radios = recording.ranges, _radios(recording, parameters)
+    """The radios, and what a robot would accept of their measurements, between anchors too."""
+    radios = _radios(recording, parameters)
+    parts = _ranges(recording, radios, parameters), _differences(recording, radios, parameters)
+    received, stamp, variance, distance, radio, partner, length = map(
+        np.concatenate, zip(*parts, strict=True)
+    )
+    dated = zip(stamp.tolist(), received.tolist(), strict=True)
+    time = np.array([measured_at(*each, parameters) for each in dated])
+    count = len(radios.names)
+    link = np.unique(radio @ [count, 1] + partner * count**2, return_inverse=True)[1]
+    variance = np.where((variance > 0) & (variance < drops.MAX_VARIANCE), variance, 0)
+    usable = LinkRanges(time, distance, variance, radio, link, partner, length)
+    return radios, usable.of(np.lexsort((time, link)))
+
+
+def _ranges(recording: Recording, radios: Radios, parameters: Parameters) -> _Columns:
+    ranges = recording.ranges
     radio = np.column_stack([numbered(ids, radios.names) for ids in (ranges.from_id, ranges.to_id)])
     node = np.append(radios.node, -1)[radio]
     valid = [not drops.range_fault(d, parameters.max_range) for d in ranges.distance.tolist()]
-    rows = np.flatnonzero(valid & (node.min(axis=1) >= 0) & (node[:, 0] != node[:, 1]))
+    rows = np.flatnonzero(
+        np.array(valid, bool) & (node.min(axis=1) >= 0) & (node[:, 0] != node[:, 1])
+    )
     rows = rows[~_frozen(radios, radio[rows], ranges.time[rows], ranges.distance[rows])]
+    ranges, radio = ranges.of(rows), np.sort(radio[rows], axis=1)
+    measured = ranges.time, ranges.stamp, ranges.variance, ranges.distance
+    return *measured, radio, np.full(len(rows), -1), ranges.distance
 
-    dated = zip(ranges.stamp[rows].tolist(), ranges.time[rows].tolist(), strict=True)
-    time = np.array([measured_at(stamp, received, parameters) for stamp, received in dated])
-    radio = np.sort(radio[rows], axis=1)
-    link = np.unique(radio @ [len(radios.names), 1], return_inverse=True)[1]
-    variance = ranges.variance[rows]
-    variance = np.where((variance > 0) & (variance < drops.MAX_VARIANCE), variance, 0)
-    usable = LinkRanges(time, ranges.distance[rows], variance, radio, link)
-    return radios, usable.of(np.lexsort((time, link)))
+
+def _differences(recording: Recording, radios: Radios, parameters: Parameters) -> _Columns:
+    given, baseline = recording.differences, recording.baselines()
+    tag, a, b = (numbered(ids, radios.names) for ids in (given.id, given.anchor_a, given.anchor_b))
+    pairs = zip(given.difference.tolist(), baseline.tolist(), strict=True)
+    valid = np.array([not drops.difference_fault(*p, parameters.range_sigma) for p in pairs], bool)
+    valid &= (tag >= 0) & (radios.node[tag] < len(radios.robots))
+    for own in np.unique(tag[valid]):
+        rows = np.flatnonzero(valid & (tag == own))
+        anchors = np.column_stack([a, b])[rows]
+        valid[rows] = ~_frozen(radios, anchors, given.time[rows], given.difference[rows])
+    value, radio = np.sign(b - a) * given.difference, np.column_stack([tag, np.maximum(a, b)])
+    columns = given.time, given.stamp, given.variance, value, radio, np.minimum(a, b), baseline
+    return tuple(column[valid] for column in columns)
 
 
 def components(vertices: int, edges: Indices) -> Indices:
@@ -112,7 +150,10 @@ def _frozen(radios: Radios, radio: Indices, time: Floats, distance: Floats) -> M
 
 def _radios(recording: Recording, parameters: Parameters) -> Radios:
     ranges, anchors = recording.ranges, list(recording.anchors)
-    heard = filter(drops.is_valid_id, {*ranges.from_id, *ranges.to_id} - set(anchors))
+    heard = filter(
+        drops.is_valid_id,
+        {*ranges.from_id, *ranges.to_id, *recording.differences.id} - set(anchors),
+    )
     tagged = {tag.robot for tag in recording.tags.values()} - recording.tags.keys()
     carried = sorted_ids(set(heard) - tagged)
     robots = sorted_ids(map(recording.robot_of, carried))

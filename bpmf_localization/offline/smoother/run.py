@@ -8,18 +8,20 @@ from scipy.special import expit, logit
 from tqdm import tqdm
 
 from bpmf_localization.core.beliefs import Estimates, Floats, Indices, Mask
-from bpmf_localization.diagnosis.located import position_sigma
+from bpmf_localization.core.health import ImuFault
+from bpmf_localization.diagnosis.episodes import SourceFault
+from bpmf_localization.diagnosis.located import is_located, position_sigma
 from bpmf_localization.evaluation.tracks import Tracks, numbered
 from bpmf_localization.files.ids import Ids
 from bpmf_localization.models.antenna import LAG
-from bpmf_localization.offline.run import Run, localize
+from bpmf_localization.offline.run import Run, localize, with_signs_mended
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.build import build
 from bpmf_localization.offline.smoother.central_start import with_central_start
 from bpmf_localization.offline.smoother.frame import with_frame_error
 from bpmf_localization.offline.smoother.growth import good_starts, solve_outwards
 from bpmf_localization.offline.smoother.knots import between
-from bpmf_localization.offline.smoother.problem import HEADING, Z
+from bpmf_localization.offline.smoother.problem import HEADING, VELOCITY, Z
 from bpmf_localization.offline.smoother.range_noise import by_node, hidden_nlos_sigmas
 from bpmf_localization.offline.smoother.ranging import usable_ranges
 from bpmf_localization.offline.smoother.sightings import smoothed_sightings
@@ -37,17 +39,43 @@ def smooth(recording: Recording, parameters: Parameters, *, progress: bool = Fal
     It starts from the robust estimator's run, which tells mirror images apart and knows when it
     cannot. Least squares does neither.
     """
-    start = localize(recording, parameters.updated(estimator="robust"), progress=progress)
-    rough, solved = _solve(start.tracks, recording, parameters, progress)
-    tracks, seen = _improved(rough, solved), start.relative
+    robust = parameters.updated(estimator="robust")
+    first = start = localize(recording, robust, progress=progress)
+    if (mended := with_signs_mended(recording, first)) is not recording:
+        start = localize(mended, robust, progress=progress)
+    rough, solved = _solve(
+        start.stepwise.tracks, _with_sound_imus(mended, start), parameters, progress
+    )
+
+    def improved(causal: Tracks) -> Tracks:
+        tracks = _improved(causal, solved)
+        return with_frame_error(tracks, causal, solved[0].problem) if seen and solved else tracks
+
+    seen = start.relative
+    tracks, steps = improved(rough), None
+    if start.steps:
+        determined = is_located(start.tracks, parameters)
+        tracks, steps = improved(replace(start.tracks, determined=determined)), tracks
     if seen and solved:
         solution, _, determined = solved
-        tracks = with_frame_error(tracks, rough, solution.problem)
         both = (_locate(solution, ids, seen.time) for ids in (seen.id, seen.other))
         seen = smoothed_sightings(
             seen, solution, determined, *map(np.array, zip(*both, strict=True))
         )
-    return replace(start, tracks=tracks, relative=seen, smoothed=True)
+    reversals = [episode for episode in first.episodes if episode.fault is SourceFault.REVERSED]
+    episodes = start.episodes + reversals * (start is not first)
+    return replace(
+        start, tracks=tracks, steps=steps, relative=seen, smoothed=True, episodes=episodes
+    )
+
+
+def _with_sound_imus(recording: Recording, run: Run) -> Recording:
+    """Without those that the run has found at fault, at any time."""
+    faulty = {episode.robot for episode in run.episodes if isinstance(episode.fault, ImuFault)}
+    if not faulty:
+        return recording
+    sound = np.array([recording.robot_of(id) not in faulty for id in recording.imu.id], bool)
+    return replace(recording, imu=recording.imu.of(sound))
 
 
 def smooth_from(
@@ -92,10 +120,20 @@ def _improved(start: Tracks, solved: _Solved | None) -> Tracks:
     surer = position_sigma(smoothed.covariance) < position_sigma(start.covariance)
     kept = (knot < 0) | ~(determined[knot] | surer)
     columns = {name: column for name, column in vars(smoothed).items() if column is not None}
+    if start.velocity is not None:
+        columns["velocity"] = _velocities(solution, knot, fraction)
     for name, column in columns.items():
         causal = getattr(start, name)
         column[kept] = np.nan if causal is None else causal[kept]
     return replace(start, **columns)
+
+
+def _velocities(solution: Solution, knot: Indices, fraction: Floats) -> Floats:
+    """Those that are solved for, with an IMU; or else the mean from each knot to the next."""
+    problem, values, *_ = solution
+    mean = (values.knots[knot + 1] - values.knots[knot])[:, :HEADING] / problem.knots.period
+    solved = problem.free.inertial[knot, :1] & problem.free.inertial[knot + 1, :1]
+    return np.where(solved, between(values.inertial[:, VELOCITY], knot, fraction), mean)
 
 
 def iteration_counter(title: str, progress: bool) -> "tqdm[Any]":

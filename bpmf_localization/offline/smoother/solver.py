@@ -108,10 +108,13 @@ def _ordering(problem: Problem) -> Ordering:
     team = components(robots, ends[(ends < robots).all(axis=1)])[problem.knots.robot]
     moment = np.unique(team + 1j * problem.knots.tick, return_inverse=True)[1]
     order = np.argsort(moment, kind="stable")
-    band = slots.knots[order][free.knots[order]]
-    border = slots.flat[free.flat & (slots.flat >= slots.knots.size)]
+    of_knots = np.hstack([slots.knots, slots.inertial])[order]
+    band = of_knots[free.flat[of_knots]]
+    in_border = free.flat.copy()
+    in_border[band] = False
+    border = slots.flat[in_border]
     # A velocity ties each pose to those of the two ticks before it.
-    width = 2 * np.bincount(moment, free.knots.sum(axis=1), 1).max()
+    width = 2 * np.bincount(moment[order], free.flat[of_knots].sum(axis=1), 1).max()
     coupled = len(border) * np.bincount(team, minlength=1).max() / max(len(team), 1)
     if (size := 8 * len(band) * (2 * width + coupled)) > tuning.MAX_FACTOR_BYTES:
         raise InputError(

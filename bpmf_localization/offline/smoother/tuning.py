@@ -33,11 +33,15 @@ JUMP_SCALE = 0.5  # m of misfit within one knot that halve the weight: the robot
 HEADING_CHORD = 1.0  # m over which a track's direction is compared with the odometry's
 HEADING_WINDOW = 3.0  # m of travel over which those comparisons are averaged
 
+# --- The IMU
+IMU_LIMITS = (1.0, 100.0)  # of its learnt sigmas, over those of a fine IMU
+HEADING_MEMORY = 60.0  # s for which the filter's headings share their error
+
 # --- Motion without odometry: a velocity that forgets itself (Ornstein-Uhlenbeck)
 VELOCITY_MEMORY = 3.0  # s for which people, carts and drones keep their course
 SPEED = 0.5  # m/s or rad/s, first guess of the velocity's sigma
 SPEED_LIMITS = (0.02, 30.0)  # m/s or rad/s, for the learnt sigma of the velocity
-FREE_SPEED = 5.0  # m/s or rad/s; that sigma beside odometry, where it must not bind
+FREE_SPEED = 5.0  # m/s or rad/s; that sigma beside odometry or an IMU, where it must not bind
 
 # --- Standing still, told from ranges that stay the same
 STANDING_BLOCK = 2.0  # s of a link's ranges that make one median

@@ -23,6 +23,8 @@ from bpmf_localization.recordings.recording import Recording
 
 def survey(recording: Recording, parameters: Parameters, *, progress: bool = False) -> Survey:
     """Find the anchors' positions and range offsets. An unknown x and y is NaN in `recording`."""
+    if len(recording.differences.time):
+        raise InputError("a survey cannot use differences (TDoA): record two-way ranges for it")
     if len(recording.anchors) < 2:
         raise InputError(
             "a survey needs at least two anchors: list them in --anchors-file as id,x,y,z, with x "

@@ -13,10 +13,13 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.files.text import read_text
 
 RANGE_TYPE = "bpmf_localization/msg/RangeMeasurement"
+DIFFERENCE_TYPE = "bpmf_localization/msg/RangeDifference"
 BELIEF_TYPE = "bpmf_localization/msg/GaussianBelief"
 OWN_DEFINITIONS = {
     RANGE_TYPE: "std_msgs/Header header\nstring from_id\nstring to_id\n"
     "float64 range\nfloat64 variance",
+    DIFFERENCE_TYPE: "std_msgs/Header header\nstring id\nstring anchor_a\nstring anchor_b\n"
+    "float64 difference\nfloat64 variance",
     BELIEF_TYPE: "std_msgs/Header header\nstring id\nuint32 iteration\n"
     "float64 x\nfloat64 y\nfloat64 c_p\nfloat64 z",
 }

@@ -4,6 +4,7 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +18,12 @@ from bpmf_localization.protocol.base_odometry import BaseOdometry, OdometryMessa
 from bpmf_localization.protocol.frame_tree import MAX_FRAMES, Transform
 from bpmf_localization.protocol.odometry_tracker import OdometryReading, OdometryTracker
 from bpmf_localization.recordings.bag import poses
-from bpmf_localization.recordings.bag.pairing import Pairs
+from bpmf_localization.recordings.bag.pairing import Pairs, pair_by_preference
 from bpmf_localization.recordings.bag.storage import Bag
 from bpmf_localization.recordings.recording import Odometry
 
 _MAP_FRAME = "map"
+_MOUNTING_MESSAGES = 1000  # of TF, among which a mounting is sought
 _TF_TYPES = "tf2_msgs/msg/TFMessage", "tf/msg/tfMessage"
 # How the names of odometry topics end. A robot gets the first kind that it has.
 _ENDINGS = "odom(etry)?", "odom(etry)?[/_](filtered|local)", "Odom(etry)?|odom(etry)?[/_]raw"
@@ -48,15 +50,7 @@ class BagOdometry:
         """Each source's robot. `pair` finds that for some sources, by the user's `option`."""
         if option:
             return pair(self._topics + (self._find_in_tf() if "/tf/" in option else []))
-        pairs: Pairs = {}
-        for sources in self._by_preference():
-            taken = set(pairs.values())
-            pairs |= {
-                source: robot for source, robot in pair(sources).items() if robot not in taken
-            }
-            if len(pairs) == len(robots):
-                break
-        return pairs
+        return pair_by_preference(self._by_preference(), robots, pair)
 
     def read(self, pairs: Pairs, *, chosen: bool, notes: Notes) -> Odometry:
         """The speeds at each reading. Topics that the user has `chosen` do not give way to TF."""
@@ -68,6 +62,17 @@ class BagOdometry:
             self._give_up_tf(error)
         pairs = {name: robot for name, robot in pairs.items() if name in self._topics}
         return self.read(pairs, chosen=chosen, notes=notes)
+
+    def mounting(self, topic: str, frame: str) -> SpatialPose:
+        """The pose in its robot's base of the sensor on that topic."""
+        base = BaseOdometry(_MAP_FRAME, "", namespace=topic.lstrip("/").partition("/")[0])
+        tf_topic = self._tf_topic_of(topic)
+        for static in (True, False):  # /tf may repeat a fixed mounting
+            messages = self._bag.messages({tf_topic + "_static" * static} & self._tf_topics)
+            for time, _, message in islice(messages, _MOUNTING_MESSAGES):
+                for transform in _transforms(message):
+                    base.hear_transform(time, transform, static)
+        return base.pose_in_base(frame)
 
     def warn_of_unused(self, pairs: Pairs) -> None:
         """Name the topics that the user may have meant, unless a warning already does."""
@@ -116,12 +121,14 @@ class BagOdometry:
             for name, source in sources.items()
         }
 
-    def _source_of(self, topic: str) -> _Source:
-        """With the TF tree of the nearest namespace that has one."""
+    def _tf_topic_of(self, topic: str) -> str:
+        """That of the nearest namespace that has one, or empty."""
         namespaces = [topic[:end] for end in reversed(range(len(topic))) if topic[end] == "/"]
         trees = (f"{namespace}/tf" for namespace in namespaces)
-        tf_topic = next((t for t in trees if {t, f"{t}_static"} & self._tf_topics), "")
-        if not tf_topic:
+        return next((t for t in trees if {t, f"{t}_static"} & self._tf_topics), "")
+
+    def _source_of(self, topic: str) -> _Source:
+        if not (tf_topic := self._tf_topic_of(topic)):
             return _Source(topic, "", "")
         frames = (_message(message).frame for _, _, message in self._bag.messages([topic]))
         return _Source(topic, tf_topic, next(frames, ""))
@@ -168,7 +175,7 @@ def _message(message: Any) -> OdometryMessage:
         frames = message.header.frame_id.lstrip("/"), message.child_frame_id.lstrip("/")
         pose = _pose(message.pose.pose.position, message.pose.pose.orientation)
     return OdometryMessage(
-        poses.stamp_of(message), *frames, pose, _vector(twist.linear), _vector(twist.angular)
+        poses.stamp_of(message), *frames, pose, vector_of(twist.linear), vector_of(twist.angular)
     )
 
 
@@ -180,8 +187,8 @@ def _transforms(message: Any) -> Iterator[Transform]:
 
 
 def _pose(position: Any, rotation: Any) -> SpatialPose:
-    return SpatialPose(_vector(position), (*_vector(rotation), rotation.w))
+    return SpatialPose(vector_of(position), (*vector_of(rotation), rotation.w))
 
 
-def _vector(vector: Any) -> Vector:
+def vector_of(vector: Any) -> Vector:
     return vector.x, vector.y, vector.z

@@ -1,8 +1,8 @@
-"""Whose odometry, height or truth a topic of a bag holds. A pairing needs evidence, and is told."""
+"""Whose sensor or truth a topic of a bag holds. A pairing needs evidence, and is told."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from bpmf_localization.drivers.fields import Mismatch
@@ -79,6 +79,19 @@ def pair_topics(
             f"{bag.path}: it is unclear whose {kind.name} is on {listed(unclear)}, so it was not "
             f"used; pair it as in {flag} {example},... with the ids {listed(sorted(radios.robots))}"
         )
+    return pairs
+
+
+def pair_by_preference(
+    kinds: Iterable[list[str]], robots: Collection[str], pair: Callable[[list[str]], Pairs]
+) -> Pairs:
+    """Each robot gets a topic of the first kind in which `pair` finds it one."""
+    pairs: Pairs = {}
+    for topics in kinds:
+        taken = set(pairs.values())
+        pairs |= {topic: robot for topic, robot in pair(topics).items() if robot not in taken}
+        if len(pairs) == len(robots):
+            break
     return pairs
 
 

@@ -1,4 +1,4 @@
-"""The kinds of topic that tell a robot's pose, and measured heights and ground truth from a bag."""
+"""The kinds of topic that tell of one robot, and measured heights and ground truth from a bag."""
 
 import math
 import re
@@ -39,6 +39,7 @@ TRUTH = PoseKind(
     _TRUTH_NAME.search,
 )
 HEIGHT = PoseKind("height", ("std_msgs/msg/Float64",), re.compile("(^|/)height$").search)
+IMU = PoseKind("imu", ("sensor_msgs/msg/Imu",), bool)  # likewise chosen by their names already
 
 
 def topics_of(bag: Bag, kind: PoseKind) -> list[str]:

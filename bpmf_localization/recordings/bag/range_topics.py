@@ -1,4 +1,4 @@
-"""Which of a bag's topics hold the ranges, and how to read them."""
+"""Which of a bag's topics hold the ranges and the differences, and how to read them."""
 
 import dataclasses
 import re
@@ -15,11 +15,15 @@ from bpmf_localization.drivers.mapping import (
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.ids import id_key
 from bpmf_localization.files.notes import Notes, listed
-from bpmf_localization.recordings.bag.definitions import RANGE_TYPE
+from bpmf_localization.recordings.bag.definitions import DIFFERENCE_TYPE, RANGE_TYPE
 from bpmf_localization.recordings.bag.storage import Bag
 
 _STANDARD_RANGE = "sensor_msgs/msg/Range"
-_OWN = {"type": RANGE_TYPE, "range": "range", "from": "from_id", "to": "to_id"}
+_OWN = (
+    {"type": RANGE_TYPE, "range": "range", "from": "from_id", "to": "to_id"},
+    {"type": DIFFERENCE_TYPE, "from": "id", "variance": "variance"}
+    | {key: key for key in ("difference", "anchor_a", "anchor_b")},
+)
 # Two numbers behind one prefix, as in n_1/n_2, or within one name, as in range_1_2.
 _NUMBERED_PAIR = re.compile(r"(.*/([^/\d]*))\d+(/\2|_|_to_)\d+(\D*)")
 
@@ -29,43 +33,55 @@ class RangeTopics(NamedTuple):
     named: dict[str, dict[str, str]]  # by topic, the ids in its name
 
 
-def find_range_topics(bag: Bag, source: str, anchors: Collection[str], notes: Notes) -> RangeTopics:
-    """By the user's mapping; else our own messages; else a preset or the topics' names."""
-    found = _matched(bag, read_mapping(source) if source else mapping_from("own", _OWN))
-    if not found.named and source:
-        wanted = f"{listed(found.mapping.types)} on {listed(t.text for t in found.mapping.topics)}"
-        raise InputError(f"{bag.path}: {source} expects {wanted}, but {_contents(bag)}")
-    if not found.named:
-        found = _recognized(bag, {id_key(id) for id in anchors}, notes)
+def find_range_topics(
+    bag: Bag, source: str, anchors: Collection[str], notes: Notes
+) -> list[RangeTopics]:
+    """By the user's mapping; else our own messages; else presets or the topics' names.
+
+    There is at most one for the ranges, and one for the differences (TDoA).
+    """
+    own = [found for keys in _OWN if (found := _matched(bag, mapping_from("own", keys))).named]
+    if source:
+        mapping, named = _matched(bag, read_mapping(source))
+        if not named:
+            wanted = f"{listed(mapping.types)} on {listed(t.text for t in mapping.topics)}"
+            raise InputError(f"{bag.path}: {source} expects {wanted}, but {_contents(bag)}")
+        other_kind = (each for each in own if each.mapping.is_tdoa != mapping.is_tdoa)
+        return [RangeTopics(mapping, named), *other_kind]
+    all_found = own or _recognized(bag, {id_key(id) for id in anchors}, notes)
     others = [
-        t for t, kind in bag.types.items() if found.mapping.takes(kind) and t not in found.named
+        topic
+        for topic, kind in bag.types.items()
+        if any(each.mapping.takes(kind) for each in all_found)
+        and not any(topic in each.named for each in all_found)
     ]
-    if others and not source:
+    if others:
         notes.warn(f"{bag.path}: not read as ranges: {listed(others)}; --mapping can add them")
-    return found
+    return all_found
 
 
-def _recognized(bag: Bag, anchors: set[str], notes: Notes) -> RangeTopics:
+def _recognized(bag: Bag, anchors: set[str], notes: Notes) -> list[RangeTopics]:
     def reaches_anchors(candidate: RangeTopics) -> bool:
         ids = {
             id_key(n[end]) for n in candidate.named.values() for end in ("from", "to") if end in n
         }
-        return not anchors or candidate.mapping.to_id is not None or not anchors.isdisjoint(ids)
+        in_message = candidate.mapping.to_id is not None or candidate.mapping.is_tdoa
+        return not anchors or in_message or not anchors.isdisjoint(ids)
 
     presets = [
         found for name in preset_names() if (found := _matched(bag, read_mapping(name))).named
     ]
     fitting = list(filter(reaches_anchors, presets))
-    if len(fitting) > 1:
+    if len(fitting) > len({found.mapping.is_tdoa for found in fitting}):
         names = listed(found.mapping.name for found in fitting)
         raise InputError(f"{bag.path}: the presets {names} all fit: choose one with --mapping")
     if fitting:
-        return fitting[0]
+        return fitting
     guesses = list(_from_names(bag, anchors))
     for guess in filter(reaches_anchors, guesses):
         pattern = guess.mapping.topics[0].text
         notes.warn(f"{bag.path}: the ids were taken from the topics' names, as {pattern}")
-        return guess
+        return [guess]
     for found in presets + guesses:
         ids = sorted({n[end] for n in found.named.values() for end in ("from", "to") if end in n})
         raise InputError(

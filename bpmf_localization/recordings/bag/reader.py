@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +22,13 @@ from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.inputs import is_plausible_stamp
 from bpmf_localization.recordings.bag import motion_match, poses
 from bpmf_localization.recordings.bag.definitions import BELIEF_TYPE
+from bpmf_localization.recordings.bag.imu import read_imus
 from bpmf_localization.recordings.bag.odometry import BagOdometry
 from bpmf_localization.recordings.bag.pairing import Pairs, Radios, pair_topics
 from bpmf_localization.recordings.bag.range_topics import RangeTopics, find_range_topics
 from bpmf_localization.recordings.bag.storage import MAX_MESSAGES, Bag, open_bag
 from bpmf_localization.recordings.options import InputOptions
-from bpmf_localization.recordings.recording import Heights, Ranges, Recording
+from bpmf_localization.recordings.recording import Differences, Heights, Ranges, Recording
 
 
 def read_bag(
@@ -42,10 +44,11 @@ def read_bag(
         notes.warn(f"{listed(path.name for path in paths)} were read as parts of one recording")
     with open_bag(paths, shown, options.message_path, notes) as bag:
         anchors, broadcast = _read_beliefs(bag, notes)
-        found = find_range_topics(bag, options.mapping, given_anchors or anchors, notes)
-        ranges, measurers = _read_ranges(bag, found, options.tag_id, notes)
+        all_found = find_range_topics(bag, options.mapping, given_anchors or anchors, notes)
+        ranges, differences, measurers = _read_radios(bag, all_found, options.tag_id, notes)
+        found = all_found[0]
         odometry = BagOdometry(bag, notes)
-        team = _Team(bag, odometry, ranges, given_anchors or anchors, tags)
+        team = _Team(bag, odometry, ranges, set(differences.id), given_anchors or anchors, tags)
         carriers = {topic: set(map(team.robot_of, ids)) for topic, ids in measurers.items()}
         radios = Radios(
             team.robots,
@@ -67,7 +70,10 @@ def read_bag(
         speeds = odometry.read(sources, chosen=bool(chosen), notes=notes)
         if not chosen:
             odometry.warn_of_unused(sources | truth)
-        return Recording(anchors, ranges, speeds, heights, poses.read_truth(bag, truth))
+        pair_imus = partial(pair, poses.IMU, options.imu_topic)
+        imu = read_imus(bag, options, team.robots, pair_imus, odometry, notes)
+        tables = ranges, speeds, heights, poses.read_truth(bag, truth)
+        return Recording(anchors, *tables, differences=differences, imu=imu)
 
 
 class _Team:
@@ -78,6 +84,7 @@ class _Team:
         bag: Bag,
         odometry: BagOdometry,
         ranges: Ranges,
+        tdoa_tags: set[str],
         anchors: Collection[str],
         tags: Mapping[str, Tag],
     ) -> None:
@@ -85,7 +92,7 @@ class _Team:
         self._carriers = {id_key(id): tag.robot for id, tag in tags.items()}
         ids, keys = {*ranges.from_id, *ranges.to_id}, set(map(id_key, anchors))
         fixed = {id for id in ids if id_key(id) in keys}
-        self.robots = set(map(self.robot_of, ids - fixed))
+        self.robots = set(map(self.robot_of, ids - fixed | tdoa_tags))
         self._fixed = fixed or ids - set(ranges.from_id)  # unnamed anchors only ever answer
 
     def robot_of(self, id: str) -> str:
@@ -94,7 +101,7 @@ class _Team:
     def by_motion(
         self, kind: poses.PoseKind, topics: Collection[str], robots: Collection[str]
     ) -> Pairs:
-        if kind is poses.HEIGHT:  # which is no path
+        if kind in (poses.HEIGHT, poses.IMU) or not len(self._ranges.time):  # no path to compare
             return {}
         unpaired = {topic: topic for topic in topics}
         if kind is poses.ODOMETRY:
@@ -105,13 +112,27 @@ class _Team:
         return motion_match.match_tracks(tracks, robots, self._ranges, self._fixed, self.robot_of)
 
 
-def _read_ranges(
-    bag: Bag, found: RangeTopics, tag_id: str, notes: Notes
-) -> tuple[Ranges, dict[str, set[str]]]:
-    """The ranges, and by topic who measured them."""
-    measurers = defaultdict(set)
+def _read_radios(
+    bag: Bag, all_found: list[RangeTopics], tag_id: str, notes: Notes
+) -> tuple[Ranges, Differences, dict[str, set[str]]]:
+    """The ranges, the differences, and by topic who measured."""
+    ranges, differences = Ranges(), Differences()
+    measurers: dict[str, set[str]] = defaultdict(set)
+    for found in all_found:
+        columns = _read_columns(bag, found, tag_id, measurers, notes)
+        if found.mapping.is_tdoa:
+            differences = Differences(*columns)
+        else:
+            ranges = Ranges(*columns)
+    return ranges, differences, measurers
+
+
+def _read_columns(
+    bag: Bag, found: RangeTopics, tag_id: str, measurers: dict[str, set[str]], notes: Notes
+) -> list[Any]:
+    """The time, a reading's ids, its value and variance, and the stamp."""
     translator = Translator(found.mapping, tag_id)
-    numbers, from_ids, to_ids = array("d"), [], []
+    numbers, ids = array("d"), list[str]()
     for time, topic, message in bag.messages(found.named):
         try:
             named = found.named[topic]
@@ -124,15 +145,14 @@ def _read_ranges(
         if abs(time - stamp) < 1e-6 or not is_plausible_stamp(stamp, time):
             stamp = math.nan
         for reading in readings:
-            measurers[topic].add(reading.from_id)
-            numbers.extend((time, reading.distance, reading.variance, stamp))
-            from_ids.append(sys.intern(reading.from_id))
-            to_ids.append(sys.intern(reading.to_id))
-        if len(from_ids) > MAX_MESSAGES:
+            measurers[topic].add(reading[0])
+            numbers.extend((time, *reading[-2:], stamp))
+            ids.extend(map(sys.intern, reading[:-2]))
+        if len(numbers) > 4 * MAX_MESSAGES:
             raise InputError(f"{bag.path}: more than the limit of {MAX_MESSAGES:,} ranges")
     notes.dropped += translator.dropped
     times, *values = np.array(numbers).reshape(-1, 4).T
-    return Ranges(times, id_array(from_ids), id_array(to_ids), *values), measurers
+    return [times, *id_array(ids).reshape(-1, 2 + found.mapping.is_tdoa).T, *values]
 
 
 def _read_beliefs(bag: Bag, notes: Notes) -> tuple[dict[str, Anchor], Heights]:

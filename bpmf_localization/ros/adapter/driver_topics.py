@@ -3,7 +3,7 @@
 import importlib
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 
 from rclpy.node import Node
@@ -11,7 +11,7 @@ from rclpy.serialization import deserialize_message
 
 from bpmf_localization.drivers.fields import Mismatch
 from bpmf_localization.drivers.mapping import read_mapping
-from bpmf_localization.drivers.translator import Translator
+from bpmf_localization.drivers.translator import DifferenceReading, Translator
 from bpmf_localization.files.notes import listed
 from bpmf_localization.live.stall_watch import StallWatch
 from bpmf_localization.ros import qos
@@ -25,16 +25,18 @@ _PATIENCE = 5.0  # s of silence before it is a problem; discovery takes up to 3.
 _LONGEST_REST = 1.2  # s between two calls of `look_around`
 _DEPTH = 256
 
-Publish = Callable[[Sequence[tuple[str, str, float, float]]], None]  # the ends, range and variance
+# Each has its ids, its value and its variance: two ids for a range, and three for a difference.
+Readings = Sequence[tuple[str, str, float, float] | DifferenceReading]
+Publish = Callable[[Readings], None]
 
 
 class DriverTopics:
-    """Subscribes to every topic that fits the mapping, also later ones, but never to `output`."""
+    """Subscribes to every topic that fits the mapping, also later ones, but never to `outputs`."""
 
     def __init__(
-        self, node: Node, settings: AdapterSettings, publish: Publish, output: str
+        self, node: Node, settings: AdapterSettings, publish: Publish, outputs: Collection[str]
     ) -> None:
-        self._node, self._publish, self._output = node, publish, output
+        self._node, self._publish, self._outputs = node, publish, outputs
         self._mapping = read_mapping(settings.mapping, settings.topic)
         self._translator = Translator(self._mapping, settings.id)
         self._topics: set[str] = set()
@@ -59,7 +61,7 @@ class DriverTopics:
         self._stalls.look(time.monotonic())
         self._elsewhere = []
         for topic, types in self._node.get_topic_names_and_types():
-            if topic in self._topics or topic == self._output:
+            if topic in self._topics or topic in self._outputs:
                 continue
             # The graph also lists a topic that others merely wait for.
             fitting = list(filter(self._mapping.takes, types))

@@ -1,4 +1,5 @@
-"""range_adapter: any driver's messages, or a kit's serial port, as RangeMeasurement."""
+"""range_adapter: any driver's messages, or a kit's serial port, as RangeMeasurement or
+RangeDifference."""
 
 import time
 from collections.abc import Sequence
@@ -7,15 +8,17 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from std_msgs.msg import Header
 
 from bpmf_localization.drivers.mapping import preset_names
+from bpmf_localization.drivers.translator import DifferenceReading
 from bpmf_localization.errors import InputError
-from bpmf_localization.msg import RangeMeasurement
+from bpmf_localization.msg import RangeDifference, RangeMeasurement
 from bpmf_localization.ros import qos
-from bpmf_localization.ros.adapter.driver_topics import DriverTopics
+from bpmf_localization.ros.adapter.driver_topics import DriverTopics, Readings
 from bpmf_localization.ros.adapter.serial_driver import SerialDriver
 from bpmf_localization.ros.adapter.settings import SERIAL, AdapterSettings
-from bpmf_localization.ros.node.shared_topics import RANGES_TOPIC
+from bpmf_localization.ros.node.shared_topics import DIFFERENCES_TOPIC, RANGES_TOPIC
 from bpmf_localization.ros.parameters import declare_settings, refuse_undeclared
 from bpmf_localization.ros.runtime import run_nodes
 
@@ -36,6 +39,9 @@ class RangeAdapter(Node):
         self._published = 0
         self._logged: dict[str, float] = {}
         self._ranges = self.create_publisher(RangeMeasurement, RANGES_TOPIC, qos.publishing(_DEPTH))
+        self._differences = self.create_publisher(
+            RangeDifference, DIFFERENCES_TOPIC, qos.publishing(_DEPTH)
+        )
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.publishing())
 
         settings = settings.updated(id=self._id)
@@ -43,16 +49,23 @@ class RangeAdapter(Node):
         if settings.mapping == SERIAL:
             self._source = SerialDriver(self, settings, self._publish)
         else:
-            self._source = DriverTopics(self, settings, self._publish, self._ranges.topic_name)
+            outputs = self._ranges.topic_name, self._differences.topic_name
+            self._source = DriverTopics(self, settings, self._publish, outputs)
         self.create_timer(_PERIOD, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def destroy_node(self) -> None:
         self._source.close()
         super().destroy_node()
 
-    def _publish(self, readings: Sequence[tuple[str, str, float, float]]) -> None:
+    def _publish(self, readings: Readings) -> None:
         stamp = self.get_clock().now().to_msg()  # a driver's own may be zero, or device time
-        for from_id, to_id, distance, variance in readings:
+        for reading in readings:
+            if isinstance(reading, DifferenceReading):
+                self._differences.publish(
+                    RangeDifference(header=Header(stamp=stamp), **reading._asdict())
+                )
+                continue
+            from_id, to_id, distance, variance = reading
             out = RangeMeasurement(from_id=from_id, to_id=to_id, range=distance, variance=variance)
             out.header.stamp = stamp
             self._ranges.publish(out)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 from bpmf_localization.core.measurements import Tag
-from bpmf_localization.diagnosis.advice import Advice
+from bpmf_localization.diagnosis.advice import Advice, listed
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol.base_odometry import BaseOdometry
 from bpmf_localization.protocol.status import Status
@@ -88,6 +88,12 @@ def check_running(condition: Condition, dropped: Counter[str], overruns: int) ->
             "prior_frame",
             "An initial pose in another frame was ignored. "
             f"Set RViz's fixed frame to {settings.map_frame!r}.",
+        )
+    if (frame := condition.odometry.topic_frame).endswith("_ned") and condition.odometry_arrives:
+        yield Advice(
+            "ned_frame",
+            f"The odometry's frame {listed([frame])} is named as north-east-down (NED) frames are. "
+            "Convert it to ROS's axes: x forward, y left and z up.",
         )
     if dropped[STALLED]:
         remedy = (

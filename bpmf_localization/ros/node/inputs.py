@@ -6,14 +6,17 @@ from operator import itemgetter
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu
 from std_msgs.msg import Float64
 
 from bpmf_localization.core.beliefs import Prior
 from bpmf_localization.core.measurements import Range
+from bpmf_localization.core.poses import SpatialPose
 from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.base_odometry import BaseOdometry, OdometryMessage
 from bpmf_localization.protocol.belief_table import Heard
 from bpmf_localization.protocol.frame_tree import Transform
+from bpmf_localization.protocol.mounted_imu import MountedImu
 from bpmf_localization.protocol.team import Team
 from bpmf_localization.ros import conversions, qos
 from bpmf_localization.ros.inbox import Inbox, InboxNode
@@ -24,7 +27,7 @@ from bpmf_localization.ros.node.shared_topics import Delivery, SharedTopics
 from bpmf_localization.ros.receipts import Dating, Receipts
 from bpmf_localization.ros.ticker import Ticker
 from bpmf_localization.ros.transforms import TFMessage
-from bpmf_localization.ros.wire import read_odometry, read_transforms
+from bpmf_localization.ros.wire import read_imu, read_odometry, read_transforms
 
 _RIVAL_MEMORY = 5.0  # s for which another node's transform to the odom frame counts as current
 _WAITING_TRANSFORMS = 65_536
@@ -46,8 +49,11 @@ class RobotInputs:
         frames = settings.map_frame, settings.odom_frame, settings.base_frame
         self.odometry = BaseOdometry(*frames, node.get_namespace())
         self.height: float | None = None  # from its topic, which may not say it again
+        self.imu_mounting = SpatialPose()  # in the base, as of the latest step
+        self._imu_frame: str | None = None
 
         self._messages = node.create_inbox(Odometry, "odom", qos.listening(1024), read_odometry)
+        self._samples = node.create_inbox(Imu, "imu", qos.listening(), read_imu)
         self._mountings = node.create_inbox(
             TFMessage, "/tf_static", qos.latched(qos.SHARED_TOPIC_DEPTH), read_transforms
         )
@@ -62,6 +68,7 @@ class RobotInputs:
         self._team = team
         self.receipts = Receipts(self._ticker, 1 / team.parameters.rate)
         self.odometry.restart()
+        self._imu = MountedImu(self._settings)
         # With their times of arrival and receipt, to be merged with the topic's messages.
         self._transforms: deque[tuple[int, float, Transform]] = deque(maxlen=_WAITING_TRANSFORMS)
         self._rival, self._rival_until = "", -math.inf
@@ -82,7 +89,9 @@ class RobotInputs:
     def read(self) -> Prior | None:
         """Take all that waits. Returns the initial pose, if there was one."""
         self._shared.deliver(self._node)
-        self._read_odometry(self.look())
+        self._read_odometry(dated := self.look())
+        self._imu_frame = None  # so that its mounting is looked up again
+        self._read_imu(dated)
         for height, _ in self._heights.take(self._dropped):
             self._team.set_height(self._id, height.data)
             if abs(height.data) < drops.MAX_COORDINATE:
@@ -92,6 +101,15 @@ class RobotInputs:
             if self._in_map_frame(message.header.frame_id, condition.PRIOR_FRAME):
                 self._team.seed(self._id, prior := conversions.prior_of(message))
         return prior
+
+    def read_motion(self) -> None:
+        """Take only what a prediction needs, of the sources that there are."""
+        if self.odometry.is_in_tf:
+            self._shared.deliver(self._node)
+        dated = self.look()
+        if self.odometry.is_in_tf or self.odometry.topic_child or self.odometry.topic_frame:
+            self._read_odometry(dated)
+        self._read_imu(dated)
 
     def read_broadcasts(self) -> None:
         self._shared.deliver(self._node, broadcasts_only=True)
@@ -116,6 +134,10 @@ class RobotInputs:
             if (received := dated(arrival_ns, stamp)) is not None:
                 measured_at = stamp + to_own_clock if stamp else math.nan
                 team.hear_range(Range(measured_at, from_id, to_id, distance, variance), received)
+        for difference, arrival_ns in delivery.differences:
+            if (received := dated(arrival_ns, stamp := difference.time)) is not None:
+                measured_at = stamp + to_own_clock if stamp else math.nan
+                team.hear_difference(difference._replace(time=measured_at), received)
         for transforms, arrival_ns in delivery.transforms:
             for transform in transforms:
                 if (received := dated(arrival_ns, transform.stamp)) is not None:
@@ -146,6 +168,16 @@ class RobotInputs:
                 reading = odometry.hear_message(received, heard)
             if reading:
                 self._team.hear_odometry(self._id, reading)
+
+    def _read_imu(self, dated: Dating) -> None:
+        offset = self._ticker.time_at(0)
+        for message, arrival_ns in self._samples.take(self._dropped):
+            if message.frame != self._imu_frame:
+                self._imu_frame = message.frame
+                self.imu_mounting = self.odometry.pose_in_base(message.frame)
+            if (received := dated(arrival_ns, message.stamp)) is not None:
+                sample = self._imu.sample(received, message, self.imu_mounting, offset)
+                self._team.hear_imu(self._id, sample, received)
 
     def _notice_rival(self, transform: Transform, until: float) -> None:
         if transform.child == self._settings.odom_frame and not self._outputs.has_sent(transform):

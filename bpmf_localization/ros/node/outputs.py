@@ -78,8 +78,8 @@ class Outputs:
         return is_on and self._neighbours.get_subscription_count() > 0
 
     def send_neighbours(self, step: int, base_frame: str, sightings: Sightings) -> None:
-        message, namespace = self._sightings, self._node.get_namespace()
-        message.header.frame_id = base_frame or f"{namespace}/base_link".lstrip("/")
+        message = self._sightings
+        message.header.frame_id = base_frame
         conversions.write_stamp(message.header, self._schedule.time_of(step))
         conversions.write_neighbours(message, sightings)
         self._neighbours.publish(message)

@@ -23,12 +23,14 @@ from bpmf_localization.ros.node.inputs import RobotInputs
 from bpmf_localization.ros.node.lifecycle import ManagedNode
 from bpmf_localization.ros.node.map_to_odom import MapToOdom, Obstacle, pose_in_odom
 from bpmf_localization.ros.node.outputs import Outputs
+from bpmf_localization.ros.node.present_pose import PresentPose
 from bpmf_localization.ros.node.readiness import is_ready
 from bpmf_localization.ros.node.settings import NodeSettings
 from bpmf_localization.ros.node.shared_topics import SharedTopics
 from bpmf_localization.ros.ticker import Schedule, Ticker
 
 _STANDING = 0.1  # m of odometry, within which a robot has learnt no heading from it
+_REMOUNTED = 0.1  # rad by which an IMU's mounting must turn to outdate the heading
 
 
 class Robot:
@@ -55,7 +57,12 @@ class Robot:
         self._outputs = Outputs(node, settings, self._schedule, parameters.shares_measurements)
         self._ticker = Ticker(node, self._schedule, self._tick, self._on_time_jump)
         self._inputs = RobotInputs(node, settings, shared, self._ticker, self._outputs)
+        self._present = PresentPose(node, settings.map_frame)
         self._start_afresh()
+        if parameters.output_rate:
+            self._output_ticker = Ticker(
+                node, Schedule(parameters.output_rate, 1), self._tick_output
+            )
         node.create_service(Empty, "reinitialize_global_localization", self._relocalize)
         self._diagnostics = Diagnostics(node, self._examine)
         sharing = " with shared measurements" if parameters.shares_measurements else ""
@@ -92,6 +99,8 @@ class Robot:
         self._in_odom: tuple[PlanarPose, float] | Obstacle = Obstacle.NO_ODOMETRY  # at the step
         self._initial_heading: InitialHeading | None = None
         self._located = self._oriented = self._has_new_anchors = False
+        self._present.fall_silent()
+        self._imu_mounting = self._inputs.imu_mounting
         self._step: int | None = None
         self._broadcasts = 0  # in this step
         self._step_is_open = False
@@ -103,17 +112,44 @@ class Robot:
         has_new_axes = before and odometry.base not in (before, odometry.topic_child)
         if has_new_axes and abs(driven.displacement) > _STANDING:
             self._search_anew(f"TF now has the base frame {odometry.base!r}")
+        elif self._imu_has_turned() and self._oriented:
+            self._search_anew("TF now has another mounting of the IMU")
         elif prior:
             self._initial_heading = InitialHeading(prior, driven)
+
+    def _imu_has_turned(self) -> bool:
+        before, self._imu_mounting = self._imu_mounting, self._inputs.imu_mounting
+        if before == self._imu_mounting:
+            return False
+        return abs(before.inverse().then(self._imu_mounting).planar.yaw) > _REMOUNTED
 
     def _tick(self, step: int, slot: int) -> None:
         try:
             self._advance(step, slot)
-        except (ArithmeticError, ValueError):  # a cold start serves a robot better than a dead node
-            self._dropped[condition.ESTIMATE_LOST] += 1
-            self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=30)
-            self._start_afresh()
+        except (ArithmeticError, ValueError):
+            self._recover()
             self._outputs.send_transform(step, self._map_to_odom.correction)
+
+    def _tick_output(self, _step: int, _slot: int) -> None:
+        try:
+            self._send_present()
+        except (ArithmeticError, ValueError):
+            self._recover()
+
+    def _recover(self) -> None:
+        """From a numerical failure. A cold start serves a robot better than a dead node."""
+        self._dropped[condition.ESTIMATE_LOST] += 1
+        self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=30)
+        self._start_afresh()
+
+    def _send_present(self) -> None:
+        if self._present.is_due and self._is_current():
+            self._inputs.read_motion()
+            nanoseconds = self._node.get_clock().now().nanoseconds
+            self._present.send(nanoseconds, max(self._ticker.time_at(nanoseconds), self._team.now))
+
+    def _base_frame(self) -> str:
+        return self._inputs.odometry.base or f"{self._node.get_namespace()}/base_link".lstrip("/")
 
     def _advance(self, step: int, slot: int) -> None:
         team, last = self._team, self.parameters.iterations - 1
@@ -152,6 +188,7 @@ class Robot:
         if self._has_new_anchors and replace_anchors(self._team, *self._radios.anchors):
             self._node.get_logger().info("The new anchors are in another frame than the old.")
             self._map_to_odom, self._initial_heading = MapToOdom(), None
+            self._present.fall_silent()
         self._has_new_anchors = False
         now = self._ticker.time_at(self._schedule.time_of(step))
         odometry, map_frame = self._inputs.odometry, self.settings.map_frame
@@ -171,10 +208,16 @@ class Robot:
         estimate = team.estimates()
         if self._is_current():
             if self._outputs.wants_neighbours and (sightings := team.sightings()):
-                self._outputs.send_neighbours(step, self._inputs.odometry.base, sightings)
+                self._outputs.send_neighbours(step, self._base_frame(), sightings)
             self._outputs.send_pose(step, estimate)
         self._located = bool(is_located(estimate, self.parameters)[0])
         self._oriented = heading_of(estimate) is not None
+        if self._located:
+            self._present.follow(team, self._base_frame())
+        else:
+            self._present.fall_silent()
+        if not self.parameters.output_rate:
+            self._send_present()
         self._map_to_odom.update(estimate, self._in_odom, self.parameters)
         self._outputs.send_transform(step, self._map_to_odom.correction)
         if self._initial_heading:
@@ -225,6 +268,7 @@ class Robot:
     def _search_anew(self, reason: str) -> None:
         self._node.get_logger().info(f"Searching anew: {reason}.")
         self._team.reset()
+        self._present.fall_silent()
         self._initial_heading = None
 
     def _relocalize(self, _request: Empty.Request, response: Empty.Response) -> Empty.Response:

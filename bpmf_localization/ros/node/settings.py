@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bpmf_localization.errors import InputError
-from bpmf_localization.parameters import Settings, declare
+from bpmf_localization.parameters import ImuUnits, declare
 from bpmf_localization.protocol import drops
 
 OFFLINE_ONLY = ("leave_after",)  # of the Parameters
@@ -15,7 +15,7 @@ CHANGEABLE = (  # while the node runs; of the Parameters and the NodeSettings
 
 
 @dataclass(frozen=True)
-class NodeSettings(Settings):
+class NodeSettings(ImuUnits):
     id: str = declare("", "this robot's id in ranges and beliefs; by default its namespace")
     map_frame: str = declare("map", "frame of anchors, beliefs and poses")
     odom_frame: str = declare("", "frame of the odometry; by default <namespace>/odom")

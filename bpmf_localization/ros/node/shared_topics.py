@@ -1,9 +1,15 @@
-"""/beliefs, /measurements, /ranges and /tf, received once for all the robots of a process."""
+"""The topics that all robots share, and /tf, received once for all the robots of a process."""
 
 from collections import Counter
 from typing import NamedTuple, Protocol
 
-from bpmf_localization.msg import GaussianBelief, RangeMeasurement, SharedMeasurements
+from bpmf_localization.core.measurements import Difference
+from bpmf_localization.msg import (
+    GaussianBelief,
+    RangeDifference,
+    RangeMeasurement,
+    SharedMeasurements,
+)
 from bpmf_localization.protocol.frame_tree import Transform
 from bpmf_localization.protocol.shared_bytes import HeardMeasurements, read_measurements
 from bpmf_localization.ros import qos
@@ -13,6 +19,7 @@ from bpmf_localization.ros.wire import (
     HeardBelief,
     HeardRange,
     read_belief,
+    read_difference,
     read_range,
     read_transforms,
 )
@@ -20,6 +27,7 @@ from bpmf_localization.ros.wire import (
 BELIEFS_TOPIC = "/beliefs"
 MEASUREMENTS_TOPIC = "/measurements"
 RANGES_TOPIC = "/ranges"
+DIFFERENCES_TOPIC = "/range_differences"
 
 
 class Delivery(NamedTuple):
@@ -28,6 +36,7 @@ class Delivery(NamedTuple):
     beliefs: list[tuple[HeardBelief, int]]
     measurements: list[tuple[HeardMeasurements, int]]
     ranges: list[tuple[HeardRange, int]]
+    differences: list[tuple[Difference, int]]
     transforms: list[tuple[list[Transform], int]]
     dropped: Counter[str]
 
@@ -46,6 +55,7 @@ class SharedTopics:
         self._measurements: Inbox[HeardMeasurements] | None = None
         self._wants_measurements = False
         self._ranges: Inbox[HeardRange]
+        self._differences: Inbox[Difference]
         self._transforms: Inbox[list[Transform]]
 
     def join(self, node: InboxNode, listener: Listener, with_measurements: bool) -> None:
@@ -65,8 +75,9 @@ class SharedTopics:
         beliefs = self._beliefs.take(dropped)
         shared = self._measurements.take(dropped) if self._measurements else []
         ranges = [] if broadcasts_only else self._ranges.take(dropped)
+        differences = [] if broadcasts_only else self._differences.take(dropped)
         transforms = [] if broadcasts_only else self._transforms.take(dropped)
-        if any(delivery := Delivery(beliefs, shared, ranges, transforms, dropped)):
+        if any(delivery := Delivery(beliefs, shared, ranges, differences, transforms, dropped)):
             for listener in self._listeners.values():
                 listener.hear(delivery)
 
@@ -75,6 +86,9 @@ class SharedTopics:
             self._host, profile = node, qos.listening()
             self._beliefs = node.create_inbox(GaussianBelief, BELIEFS_TOPIC, profile, read_belief)
             self._ranges = node.create_inbox(RangeMeasurement, RANGES_TOPIC, profile, read_range)
+            self._differences = node.create_inbox(
+                RangeDifference, DIFFERENCES_TOPIC, profile, read_difference
+            )
             self._transforms = node.create_inbox(TFMessage, "/tf", profile, read_transforms)
         if self._wants_measurements and not self._measurements:
             self._measurements = self._host.create_inbox(

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from builtin_interfaces.msg import Time
 
 from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.evaluation.ellipse import Ellipse
@@ -47,11 +48,13 @@ class Player:
             for id in step.leaving:
                 self._odometers.pop(id, None)
             for reading, received in step.ranges:
-                # On simulated time, a node takes a stamp near its clock for the time of arrival.
-                if self._parameters.use_range_stamps:
-                    received = measured_at(reading.time, received, self._parameters)
-                nanoseconds = max(now_ns - round((step.time - received) * 1e9), 1)
-                self._sensors.publish_range(stamp_from_nanoseconds(nanoseconds), *reading[1:])
+                stamp = _stamp(self._dated(reading.time, received), step.time, now_ns)
+                self._sensors.publish_range(stamp, *reading[1:])
+            for difference, received in step.differences:
+                stamp = _stamp(self._dated(difference.time, received), step.time, now_ns)
+                self._sensors.publish_difference(stamp, *difference[1:])
+            for time, id, (_, force, rate) in step.imu:
+                self._sensors.publish_imu(_stamp(time, step.time, now_ns), id, (*force, *rate))
             for id, z in step.heights.items():
                 self._sensors.publish_height(id, z)
             for time, id, speeds in step.speeds:
@@ -83,6 +86,12 @@ class Player:
             zip(*ends, strict=True),
         )
 
+    def _dated(self, stamp: float, received: float) -> float:
+        """On simulated time, a node takes a stamp near its clock for the time of arrival."""
+        if self._parameters.use_range_stamps:
+            return measured_at(stamp, received, self._parameters)
+        return received
+
     def _odometry(self, now: float, period: float) -> Iterator[DrivenPose]:
         """A reading a step: its pose sums all the recorded speeds, so nothing is lost."""
         for id, odometer in self._odometers.items():
@@ -98,3 +107,8 @@ class Player:
             )
             forward, turn_rate, left, up = Move(displacement, turn, climb).speeds(period)
             yield DrivenPose(id, pose, forward, turn_rate, z, up, left)
+
+
+def _stamp(time: float, step_time: float, step_ns: int) -> Time:
+    """A time of the recording on the robots' clock, where a step's is known."""
+    return stamp_from_nanoseconds(max(step_ns - round((step_time - time) * 1e9), 1))

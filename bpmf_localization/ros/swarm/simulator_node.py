@@ -67,6 +67,7 @@ class SimulatorNode(Node):
             namespaces,
             with_odometry=ids if self.world.settings.odometry else (),
             with_height=ids if self.world.scenario.known_heights else (),
+            with_imu=ids if self.world.settings.imu else (),
         )
         anchors = qos.publishing(len(self.world.anchors) or 1)
         self._beliefs = self.create_publisher(GaussianBelief, BELIEFS_TOPIC, anchors)
@@ -121,6 +122,13 @@ class SimulatorNode(Node):
             for from_id, to_id, distance in zip(*ends, measured.ranges.tolist(), strict=True):
                 self.sensors.publish_range(stamp, from_id, to_id, distance)
             self._recent_steps.append(tick)
+        if tick.differences:
+            *radios, values = tick.differences
+            for row in zip(*ids[np.array(radios, int)], values.tolist(), strict=True):
+                self.sensors.publish_difference(stamp, *row)
+        if tick.imu is not None:
+            for id, reading in zip(self.world.robot_ids, tick.imu.tolist(), strict=True):
+                self.sensors.publish_imu(stamp, id, reading)
         self._publish_odometry(stamp, tick)
         truth = zip(self._truth, _each(tick.truth), tick.truth.height.tolist(), strict=True)
         for publisher, pose, z in truth:

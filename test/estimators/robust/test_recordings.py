@@ -1,5 +1,6 @@
 """Error and coverage on real moving robots, from a cold start and on the default parameters."""
 
+import flights
 import pytest
 
 import bpmf_localization as bpmf
@@ -23,3 +24,17 @@ def test_it_is_accurate_and_its_ellipses_hold(shared_data, name, parameters, med
     assert score.median < median
     assert score.coverage95 >= 0.85 and score.radius95 < radius
     assert score.misleading <= 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "median", "p95_with_gaps"),
+    [("inrol_imu", 0.13, 0.45), ("util_twr", 0.08, 0.28), ("util_tdoa", 0.10, 0.30)],
+)
+def test_with_an_imu_it_has_the_heading_and_bridges_gaps(shared_data, name, median, p95_with_gaps):
+    recording = bpmf.load(shared_data / "recordings" / name)
+    whole, with_gaps = (
+        bpmf.evaluate(recording, bpmf.localize(each, dimensions=3, output_rate=20))
+        for each in (recording, flights.with_gaps(recording))
+    )
+    assert whole.median < median and whole.heading < 10 and with_gaps.p95 < p95_with_gaps
+    assert min(whole.coverage95, with_gaps.coverage95) >= 0.88

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import flight_world
 import numpy as np
 import pytest
 
@@ -10,7 +11,7 @@ from bpmf_localization.offline.smoother.factors import Factors, evaluate
 from bpmf_localization.offline.smoother.ranging import usable_ranges
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.dead_reckoning import integrate
-from bpmf_localization.recordings.recording import Odometry
+from bpmf_localization.recordings.recording import Differences, Imu, Odometry
 
 
 @pytest.fixture(scope="module")
@@ -20,11 +21,18 @@ def at_the_truth(drive):
     paths = {"r": drive.loops, "s": lambda time: drive.loops(time + 20)}
     recording = drive(3, paths, tags=tags, height=lambda time: 1 + time / 20)
     recording = replace(recording, calibration={"b": AnchorCalibration(0, 0.3)})
+    ranges, time = recording.ranges, np.arange(0, 3, 0.05)
+    to_a, to_b = (ranges.of((ranges.from_id == "s") & (ranges.to_id == id)) for id in "ab")
+    pairs = to_a.time, to_a.from_id, to_b.to_id, to_a.to_id, to_a.distance - to_b.distance
+    imu = Imu(time, np.full(len(time), "s", object), *flight_world.imu(time).T)
+    recording = replace(recording, differences=Differences(*pairs), imu=imu)
     truth, parameters = recording.truth, Parameters(dimensions=3, area=(0, 0, 7, 6))
     start = Tracks(
         np.column_stack([truth.x, truth.y]),
         np.tile(np.eye(2), (len(truth.x), 1, 1)),
+        heading=truth.yaw,
         height=truth.z,
+        tilt=np.zeros((len(truth.x), 2)),
         time=truth.time,
         id=truth.id,
     )

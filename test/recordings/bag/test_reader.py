@@ -117,8 +117,15 @@ def test_each_preset_is_recognized(read, rows, case):
     assert recording.ranges.variance.tolist() == [[*row, 0][3] for row in case["ranges"]]
 
 
+@pytest.mark.parametrize("case", PRESETS["tdoa_cases"], ids=lambda case: case["preset"])
+def test_each_tdoa_preset_is_recognized(read, rows, case):
+    recording = read([(1, case["topic"], case["type"], case["message"])])
+    assert rows(recording.differences) == sorted((1, *row) for row in case["differences"])
+
+
 def test_each_preset_has_a_case():
-    assert sorted({case["preset"] for case in PRESETS["cases"]}) == preset_names()
+    cases = PRESETS["cases"] + PRESETS["tdoa_cases"]
+    assert sorted({case["preset"] for case in cases}) == preset_names()
 
 
 @pytest.mark.parametrize("kind", KINDS)

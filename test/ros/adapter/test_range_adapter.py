@@ -15,7 +15,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Range
 from std_msgs.msg import Float64
 
-from bpmf_localization.msg import RangeMeasurement
+from bpmf_localization.msg import RangeDifference, RangeMeasurement
 from bpmf_localization.ros.adapter import driver_topics
 from bpmf_localization.ros.adapter.range_adapter import RangeAdapter
 from bpmf_localization.ros.parameters import as_overrides
@@ -51,6 +51,25 @@ def shapes(message_package):
     definitions = {name.split("/")[-1]: text for name, text in PRESETS["definitions"].items()}
     message_package(SHAPES, definitions)
     return importlib.import_module(f"{SHAPES}.msg")
+
+
+def test_the_tdoa_presets_publish_differences(ros, shapes, tmp_path):
+    senders, expected = [], set()
+    for case in PRESETS["tdoa_cases"]:
+        kind, mapping = case["type"].split("/")[-1], tmp_path / f"{case['preset']}.yaml"
+        message = vars(shapes)[kind](**case["message"])
+        senders.append((ros.publisher(type(message), case["topic"]), message))
+        expected |= set(map(tuple, case["differences"]))
+        if not mapping.exists():
+            mapping.write_text(f"preset: {case['preset']}\ntype: {SHAPES}/msg/{kind}\n")
+            adapter(ros, name=case["preset"], mapping=str(mapping))
+    heard = ros.collect(RangeDifference, "/range_differences")
+    for publisher, message in senders:  # once each, since a repeat is taken for an old value
+        ros.wait_for_subscribers(publisher)
+        ros.wait_for(lambda: ros.node.count_publishers("/range_differences") == 2)
+        publisher.publish(message)
+    ros.wait_for(lambda: len(heard) == len(expected))
+    assert {(m.id, m.anchor_a, m.anchor_b, m.difference) for m in heard} == expected
 
 
 def test_every_preset_translates_messages_of_its_drivers_shape(ros, shapes, tmp_path):
