@@ -20,12 +20,17 @@
     range_latency: 0.0          # s, how old a range is when it arrives
     use_range_stamps: false     # true if the driver stamps each range by this robot's clock
 
+    # The IMU, if its driver does not keep to ROS's units
+    imu_force_unit: m/s^2       # or g
+    imu_rate_unit: rad/s        # or deg/s
+
     # The estimator
     estimator: robust           # or bpmf, the paper's method
     motion_model: random_walk   # or constant_velocity; robust only starts with it
     velocity_sigma: 0.4         # m/sqrt(s), of random_walk; for bpmf, about the robot's speed
     acceleration_sigma: 0.5     # m/s^2, of constant_velocity
     rate: 5.0                   # poses a second
+    output_rate: 0.0            # Hz of pose_now and odometry/global; 0 for one a step
     iterations: 1               # broadcasts for each pose
     belief_timeout: 3.0         # s, after which a silent neighbour is forgotten
 

@@ -16,6 +16,8 @@
     # loss_fraction: 0.0      # share of ranges that are lost
     # odometry: false         # which only the robust estimator uses
     # odometry_drift: 0.02    # its error, as a share of the distance and the turn
+    # imu: false              # for any scenario but paper, and the robust estimator
+    # tdoa: false             # differences in place of the ranges to anchors; warehouse or drones
 
     # True of the world, and assumed by the robots
     # motion_model: random_walk     # or constant_velocity

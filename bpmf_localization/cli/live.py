@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "keep the ranges there as a recording, also after Ctrl-C", required=False)
     add_settings(parser, LiveSettings(), "the run")
     add_settings(parser, InputOptions(), "reading the lines", only=_LINE_OPTIONS)
-    add_settings(parser, Parameters(), without=["use_range_stamps"])
+    add_settings(parser, Parameters(), without=["use_range_stamps", "output_rate"])
 
 
 def run(arguments: argparse.Namespace) -> None:

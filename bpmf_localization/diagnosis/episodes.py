@@ -45,8 +45,15 @@ class SourceFault(Enum):
 
 
 Fault = OdometryFault | ImuFault | SourceFault
+# Those that need no long look to be sure of.
 _PLAIN: set[Fault] = {SourceFault.SILENT_ODOMETRY, SourceFault.SILENT_IMU, SourceFault.REVERSED}
 _PLAIN |= {ImuFault.FORCE_UNIT, ImuFault.NO_GRAVITY, ImuFault.RATE_UNIT}
+_SENSORS: dict[Fault, str] = {
+    **dict.fromkeys([*OdometryFault, SourceFault.SILENT_ODOMETRY], "odometry"),
+    **dict.fromkeys([*ImuFault, SourceFault.SILENT_IMU], "IMU"),
+    SourceFault.REVERSED: "differences",
+    SourceFault.HEIGHT: "height",
+}
 
 
 @dataclass
@@ -68,6 +75,10 @@ class Episode:
     @property
     def duration(self) -> float:
         return self.end - self.start
+
+    @property
+    def sensor(self) -> str:
+        return _SENSORS.get(self.fault, "ranges")
 
     @property
     def cause(self) -> LinkCause | None:

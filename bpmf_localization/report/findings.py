@@ -118,9 +118,8 @@ def _losses(recording: Recording, run: Run, fit: Fit) -> Iterator[Advice]:
             f"{percent(lost.total() / differences)} of the differences were dropped "
             f"({lost.most_common(1)[0][0]}). Check their unit, and the anchors' ids and positions.",
         )
-    valid = (
-        np.sum(~fit.is_difference) + run.dropped[drops.RANGE_FROZEN]
-    )  # those have their own warning
+    # Frozen ranges have their own warning.
+    valid = np.sum(~fit.is_difference) + run.dropped[drops.RANGE_FROZEN]
     if valid < _ENOUGH_VALID * total:
         yield Advice(
             "invalid_ranges",

@@ -114,10 +114,11 @@ def _silences(run: Run, fit: Fit) -> Iterator[str]:
 
 
 def _latency(recording: Recording, run: Run) -> Iterator[str]:
-    ranges, parameters = recording.ranges, run.parameters
-    if parameters.use_range_stamps or not np.isfinite(ranges.stamp).any():
+    tables, parameters = (recording.ranges, recording.differences), run.parameters
+    ages = np.concatenate([table.time - table.stamp for table in tables])
+    if parameters.use_range_stamps or not np.isfinite(ages).any():
         return
-    age = float(np.nanmedian(ranges.time - ranges.stamp))
+    age = float(np.nanmedian(ages))
     if is_plausible_stamp(0.0, age) and age > parameters.range_latency + _LATE:
         yield (
             f"The ranges arrive {age:.1f} s after their stamps. If both are on one clock, the "

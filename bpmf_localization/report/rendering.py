@@ -26,6 +26,7 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.filters.update(
     counted=wording.counted,
+    counted_measurements=wording.counted_measurements,
     figure=wording.figure,
     label=wording.label,
     metres=wording.metres,

@@ -51,6 +51,8 @@ class Review:
         """The run in one line."""
         recording, parameters = self.recording, self.run.parameters
         sensors = {"odometry": recording.odometry.time, "an IMU": recording.imu.time}
+        measured = counted_measurements(recording)
+        joint = ", " if " and " in measured else " and "
         motion = " and ".join(name for name, times in sensors.items() if len(times))
         method = (
             "smoothed in hindsight" if self.run.smoothed else f"estimator {parameters.estimator}"
@@ -62,7 +64,7 @@ class Review:
             method += " with shared measurements"
         return (
             f"{counted(self.fit.robots, 'robot')}{motion and ' with ' + motion}, "
-            f"{anchors} and {counted_measurements(recording)} over {span(self.duration)}; "
+            f"{anchors}{joint}{measured} over {span(self.duration)}; "
             f"{method} at {parameters.rate:g} Hz"
         )
 

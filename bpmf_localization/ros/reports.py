@@ -12,7 +12,7 @@ from itertools import islice
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from bpmf_localization.core.beliefs import Anchor
-from bpmf_localization.core.health import LinkCause, LinkFault, OdometryFault
+from bpmf_localization.core.health import ImuFault, LinkCause, LinkFault, OdometryFault
 from bpmf_localization.diagnosis.located import LOCATED_SIGMA
 from bpmf_localization.diagnosis.robot import Diagnosis
 from bpmf_localization.protocol.status import Faults, Status
@@ -20,6 +20,13 @@ from bpmf_localization.protocol.status import Faults, Status
 LOCALIZATION, DRIVER = "localization", "driver"  # how the names of the two kinds of report end
 _UNHEARD_ANCHORS = 32  # at most; a large site's whole list would swell every report
 _UNPLACED_IDS = 8  # at most, likewise
+_IMU_ANGLE, _IMU_FORCE = "IMU mounting error (rad)", "IMU gravity"
+_IMU_SIZES = {
+    ImuFault.TILTED: _IMU_ANGLE,
+    ImuFault.TURNED: _IMU_ANGLE,
+    ImuFault.FORCE_UNIT: _IMU_FORCE,
+    ImuFault.NO_GRAVITY: _IMU_FORCE,
+}
 _METRES_BY_ID = re.compile(r"(?:^|, )(.+?) \(([-+]\d+\.\d+)(?: m)?\)")  # a1 (+0.52), a2 (-0.31)
 
 
@@ -87,6 +94,8 @@ class Report:
     @property
     def faults(self) -> Faults:
         odometry = {fault.value: fault for fault in OdometryFault}
+        imu = {fault.value: fault for fault in ImuFault}
+        angle, force = (_number(self.values.get(key)) or 0.0 for key in (_IMU_ANGLE, _IMU_FORCE))
         return Faults(
             odometry.get(self.values.get("odometry fault", "")),
             _number(self.values.get("odometry scale")) or 1.0,
@@ -98,6 +107,10 @@ class Report:
             self._metres_by_id("anchor offsets (m)"),
             _number(self.values.get("range lag (s)")),
             _number(self.values.get("height error (m)")),
+            imu.get(self.values.get("IMU fault", "")),
+            angle or force,
+            "IMU silent" in self.values,
+            "differences reversed" in self.values,
         )
 
     @property
@@ -143,6 +156,14 @@ def describe_faults(faults: Faults) -> Iterator[tuple[str, str]]:
         yield "odometry scale", f"{faults.odometry_scale:.3f}"
     if faults.odometry_silent:
         yield "odometry silent", "yes"
+    if faults.imu:
+        yield "IMU fault", faults.imu.value
+    if faults.imu in _IMU_SIZES:
+        yield _IMU_SIZES[faults.imu], f"{faults.imu_size:.3f}"
+    if faults.imu_silent:
+        yield "IMU silent", "yes"
+    if faults.reversed_differences:
+        yield "differences reversed", "yes"
     yield from ((f"frozen: {id}", "yes") for id in faults.frozen)
     yield from ((f"undecided: {id}", "yes") for id in faults.undecided)
     for id, (bias, cause) in faults.faulty.items():

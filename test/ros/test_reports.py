@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from bpmf_localization.core.health import LinkCause, LinkFault, OdometryFault
+from bpmf_localization.core.health import ImuFault, LinkCause, LinkFault, OdometryFault
 from bpmf_localization.protocol.status import Faults
 from bpmf_localization.ros.reports import LOCALIZATION, Report, describe_faults, describe_losses
 
@@ -19,6 +19,9 @@ def report(values):
         Faults(OdometryFault.SCALE, 0.25, odometry_silent=True, undecided=("a", "b")),
         Faults(faulty={"a": LinkFault(-0.5), "erratic": LinkFault(2.125, LinkCause.ERRATIC)}),
         Faults(faulty={"a": LinkFault(0.75, LinkCause.BLOCKED)}, lag=0.5, height_error=-1.25),
+        Faults(OdometryFault.MISFIT, imu=ImuFault.TURNED, imu_size=-1.5),
+        Faults(imu=ImuFault.FORCE_UNIT, imu_size=1.0, reversed_differences=True),
+        Faults(imu_silent=True),
     ],
 )
 def test_faults_are_read_as_they_were_written(faults):

@@ -20,12 +20,24 @@ ARGUMENTS = {  # name: default, description. An empty one leaves the value to pa
     "baud": ("", "with driver:=serial, if it is not 115200"),
     "pattern": ("", "with driver:=serial, a line's form, for a kit that is not recognized"),
     "odom_topic": ("odom", "the robot's nav_msgs/Odometry, if it has any"),
+    "imu_topic": ("imu", "the robot's sensor_msgs/Imu, if it has one"),
+    "pose_now_topic": ("pose_now", "the pose predicted to the present, as for an autopilot"),
     "ranges_topic": ("/ranges", "a name without a slash gives each robot its own"),
+    "differences_topic": ("/range_differences", "likewise, for TDoA"),
     "beliefs_topic": ("/beliefs", "shared by all robots that can range each other"),
     "measurements_topic": ("/measurements", "likewise, with share:=measurements or reference"),
     "tf_topic": ("/tf", "tf for a robot with a TF tree of its own; tf_static follows it"),
     "use_sim_time": ("", "true to follow /clock"),
     "managed": ("", "true to wait for a lifecycle manager, such as Nav2's"),
+}
+_RADIO_TOPICS = {"/ranges": "ranges_topic", "/range_differences": "differences_topic"}
+_OTHER_TOPICS = {
+    "/beliefs": "beliefs_topic",
+    "/measurements": "measurements_topic",
+    "odom": "odom_topic",
+    "imu": "imu_topic",
+    "pose_now": "pose_now_topic",
+    "/tf": "tf_topic",
 }
 
 
@@ -47,10 +59,8 @@ def plan_robot(arguments: Mapping[str, str]) -> list[PlannedNode]:
         return {name: value == "true"} if value else {}
 
     common = given(id="id") | switch("use_sim_time")
-    ranges = ("/ranges", arguments["ranges_topic"])
-    others = {"/beliefs": "beliefs_topic", "odom": "odom_topic", "/tf": "tf_topic"}
-    topics = [ranges, *((topic, arguments[source]) for topic, source in others.items())]
-    topics.append(("/measurements", arguments["measurements_topic"]))
+    radio = list(given(**_RADIO_TOPICS).items())
+    topics = [*radio, *given(**_OTHER_TOPICS).items()]
     topics.append(("/tf_static", f"{arguments['tf_topic']}_static"))
     parameters = common | given(anchors_file="anchors_file", estimator="estimator")
     parameters |= given(share="share", reference="reference") | switch("managed")
@@ -60,10 +70,11 @@ def plan_robot(arguments: Mapping[str, str]) -> list[PlannedNode]:
             raise InputError("driver:=serial needs the kit's port, as in port:=/dev/ttyACM0")
         parameters = common | given(mapping="driver", port="port", baud="baud")
         parameters |= given(pattern="pattern", anchors_file="anchors_file")
-        nodes.append(PlannedNode("range_adapter", parameters, topics[:2]))
+        beliefs = ("/beliefs", arguments["beliefs_topic"])
+        nodes.append(PlannedNode("range_adapter", parameters, [*radio, beliefs]))
     elif arguments["port"]:
         raise InputError("port needs driver:=serial")
     elif arguments["driver"]:
         parameters = common | given(mapping="driver", topic="driver_topic")
-        nodes.append(PlannedNode("range_adapter", parameters, [ranges]))
+        nodes.append(PlannedNode("range_adapter", parameters, radio))
     return nodes

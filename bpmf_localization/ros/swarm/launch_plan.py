@@ -28,6 +28,8 @@ _ARGUMENTS = (
     "seed",
     "processes",
     "odometry",
+    "imu",
+    "tdoa",
     "nlos_fraction",
     "loss_fraction",
     "tags_file",

@@ -69,21 +69,27 @@ class Player:
 
     def scene(self, step: int, clock: float, estimates: Mapping[str, Ellipse]) -> Scene:
         recording, now = self._recording, self._schedule.times[step]
-        ranges, truth = recording.ranges, recording.truth
-        recent = slice(*np.searchsorted(ranges.time, [now - _LINKS_SHOWN_FOR, now], "right"))
+        ranges, differences, truth = recording.ranges, recording.differences, recording.truth
         places: dict[str, Point] = {}
         for id in self.present & self._truth_rows.keys():
             rows = self._truth_rows[id]
             if earlier := bisect.bisect(rows, now, key=truth.time.__getitem__):
                 row = rows[earlier - 1]
                 places[id] = truth.x[row], truth.y[row], truth.z[row]
-        ends = (map(recording.robot_of, ids[recent]) for ids in (ranges.from_id, ranges.to_id))
+        links: list[tuple[str, str]] = []
+        for time, *ends in (
+            (ranges.time, ranges.from_id, ranges.to_id),
+            (differences.time, differences.id, differences.anchor_a),
+            (differences.time, differences.id, differences.anchor_b),
+        ):
+            recent = slice(*np.searchsorted(time, [now - _LINKS_SHOWN_FOR, now], "right"))
+            links += zip(*(map(recording.robot_of, ids[recent]) for ids in ends), strict=True)
         return Scene.compose(
             clock,
             recording.anchors,
             {id: place for id, place in places.items() if np.isfinite(place[:2]).all()},
             {id: ellipse for id, ellipse in estimates.items() if id in self.present},
-            zip(*ends, strict=True),
+            links,
         )
 
     def _dated(self, stamp: float, received: float) -> float:

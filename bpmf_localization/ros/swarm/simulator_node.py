@@ -155,10 +155,13 @@ class SimulatorNode(Node):
         poses = [tick.truth_after(self.lead) for tick in steps]
         xyz = [np.column_stack([each.position, each.height]).tolist() for each in poses]
         truth = {ids[robot]: xyz[step][robot] for robot, step in enumerate(shown)}
-        measured = steps[statistics.mode(shown)].measurements
+        usual = steps[statistics.mode(shown)]
+        measured = usual.measurements
         assert measured
         pairs = self.world.carriers[np.column_stack([measured.sources, measured.targets])]
         links, blocked = pairs.tolist(), pairs[measured.blocked].tolist()
+        if ring := usual.differences:
+            links += self.world.carriers[np.column_stack([ring.tags, ring.anchors_b])].tolist()
         estimates = self.observer.ellipses(since_ns=times[0])
         anchors, arena = self.world.anchors, self.world.arena
         if self._reference:  # the team's own frame drifts, so it is shown as that robot sees it

@@ -8,9 +8,11 @@ from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu
 
+from bpmf_localization.core.health import ImuFault
 from bpmf_localization.msg import RangeDifference
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.conversions import seconds_of, stamp_from_seconds
+from bpmf_localization.ros.reports import Report
 from bpmf_localization.ros.transforms import TFMessage
 
 START = 200.0  # s on the clock, at the flight's time 0
@@ -41,9 +43,8 @@ class Drone:
         ticks = self.ticks + 1 + np.arange(round(50 * seconds))
         times = np.arange(4 * self.ticks + 1, 4 * ticks[-1] + 1) / 200
         readings = world.read_imu(times, self.rng, LEVER).reshape(-1, 3)
-        readings = MOUNTING.inv().apply(readings).reshape(-1, 4, 6) / np.repeat(
-            [self.force_unit, 1], 3
-        )
+        readings = MOUNTING.inv().apply(readings).reshape(-1, 4, 6)
+        readings[..., :3] /= self.force_unit
         message = Imu()
         message.header.frame_id = "r1/imu"
         force, rate = message.linear_acceleration, message.angular_velocity
@@ -99,9 +100,8 @@ def test_a_drone_flies_on_a_200_hz_imu_and_pose_now_never_pauses(hall):
     places = np.array([vector(each.pose.pose.position) for each in drone.poses])
     assert np.linalg.norm(places - world.position(times), axis=1)[late].max() < 0.35
     variances = [each.pose.covariance[0] for each in drone.poses[-50:]]
-    assert (np.diff(np.reshape(variances[4:44], (-1, 10))) > 0).all() and variances[-1] > variances[
-        0
-    ]
+    assert (np.diff(np.reshape(variances[4:44], (-1, 10))) > 0).all()  # within each step
+    assert variances[-1] > variances[0]
 
     time, state = drone.received(drone.states)[-1], drone.states[-1]
     assert (state.header.frame_id, state.child_frame_id) == ("map", "r1/base_link")
@@ -121,9 +121,38 @@ def test_an_imu_in_g_is_named_and_the_pose_is_then_level_with_a_variance_that_do
         drone.fly(1)
         status, _ = hall.report()
     assert "its force is in g" in status.message
+    assert Report.of(status).faults.imu is ImuFault.FORCE_UNIT
     drone.received(drone.poses)
     pose = drone.poses[-1].pose
     assert attitude_of(drone.poses[-1]).magnitude() == 0 and 0 < pose.covariance[21] < 0.05
+
+
+def test_a_drone_flies_on_through_nonsense_on_both_topics(hall):
+    drone, rng = Drone(hall, tdoa=True), np.random.default_rng(1)
+    numbers = [np.nan, np.inf, -np.inf, 1e308, -1e30, 1e-320, 0.0, 150.0, -3.0]
+    names = ["", "r1", "nobody", "/", *world.ANCHORS]
+    drone.fly(3)
+    for _ in range(100):
+        imu, difference = Imu(), RangeDifference(id="r1")
+        force, rate = imu.linear_acceleration, imu.angular_velocity
+        force.x, force.y, force.z, rate.x, rate.y, rate.z = rng.choice(numbers, 6).tolist()
+        difference.difference, difference.variance = rng.choice(numbers, 2).tolist()
+        imu.header.frame_id, *pair = rng.choice(names, 3).tolist()
+        difference.anchor_a, difference.anchor_b = pair
+        seconds = rng.choice([0, 1, START + drone.ticks / 50, 2**31 - 1])
+        imu.header.stamp = difference.header.stamp = stamp_from_seconds(seconds)
+        drone.imu.publish(imu)
+        drone.differences.publish(difference)
+        drone.fly(0.04)
+    status, values = hall.report()
+    assert "IMU samples are dropped" in status.message and "bug" not in status.message
+    assert any(key.startswith("dropped: difference") for key in values)
+    drone.fly(3)
+    times = drone.received(drone.poses)
+    errors = [vector(each.pose.pose.position) for each in drone.poses] - world.position(times)
+    variances = [each.pose.covariance[[0, 7, 14]] for each in drone.poses]
+    assert (errors**2 / variances).sum(axis=1).max() < 7.8  # χ² of 95 %
+    assert np.linalg.norm(errors[-1]) < 0.2
 
 
 def test_by_default_one_state_a_step_has_the_odometrys_speed_and_tilt(hall):
@@ -136,6 +165,11 @@ def test_by_default_one_state_a_step_has_the_odometrys_speed_and_tilt(hall):
     assert angles == pytest.approx([hall.truth.yaw, 0.2, -0.1], abs=0.1)
     twist = states[-1].twist.twist
     assert (twist.linear.x, twist.angular.z) == pytest.approx((0.5, 0.25), abs=0.05)
+
+
+def test_odometry_in_a_frame_that_is_named_north_east_down_gets_a_warning(hall):
+    hall.start().run(3, lambda: hall.drive(frame="odom_ned"))
+    assert "north-east-down" in hall.report()[0].message
 
 
 def test_the_papers_estimator_says_that_it_cannot_use_differences(hall):
