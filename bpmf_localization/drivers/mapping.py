@@ -21,7 +21,8 @@ from bpmf_localization.share import share_path
 
 T = TypeVar("T")
 
-_TDOA_KEYS = ("difference", "anchor_a", "anchor_b", "pairs")
+_ANCHOR_KEYS = ("anchor_a", "anchor_b")
+_TDOA_KEYS = ("difference", *_ANCHOR_KEYS, "pairs")
 _FIELD_KEYS = ("range", "unit", "variance", "valid", "from", "to", "labels", *_TDOA_KEYS)
 _KEYS = (
     *("preset", "type", "topic", *_FIELD_KEYS, "for_type", "index_offset", "ids"),
@@ -109,10 +110,8 @@ def mapping_from(name: str, values: dict[str, Any]) -> DriverMapping:
         refuse_unknown(_pairs(changes), _FIELD_KEYS)
         return mapping_from(name, values | changes | {"type": message_type, "for_type": None})
 
-    types, distance = (
-        get("type", _types, None),
-        get("range", _path, None) or get("difference", _path, None),
-    )
+    types = get("type", _types, None)
+    distance = get("range", _path, None) or get("difference", _path, None)
     if not types or distance is None:
         raise Mismatch(
             "a mapping needs `type`, the message's, and `range`, the field that holds it"
@@ -127,9 +126,7 @@ def mapping_from(name: str, values: dict[str, Any]) -> DriverMapping:
         valid=get("valid", _path, None),
         from_id=get("from", _template, None),
         to_id=get("to", _template, None),
-        anchors=tuple(
-            filter(None, (get(key, _template, None) for key in ("anchor_a", "anchor_b")))
-        ),
+        anchors=tuple(filter(None, (get(key, _template, None) for key in _ANCHOR_KEYS))),
         pairs=get("pairs", _anchor_pairs, ()),
         labels=get("labels", lambda value: {k: _names(v) for k, v in _pairs(value).items()}, {}),
         variants=get("for_type", lambda value: tuple(starmap(variant, _pairs(value).items())), ()),
@@ -149,7 +146,7 @@ def mapping_from(name: str, values: dict[str, Any]) -> DriverMapping:
     for key, part in (
         ("from", mapping.from_id),
         ("to", mapping.to_id),
-        *zip(("anchor_a", "anchor_b"), mapping.anchors, strict=False),
+        *zip(_ANCHOR_KEYS, mapping.anchors, strict=False),
         ("variance", mapping.variance),
         ("valid", mapping.valid),
     ):
@@ -159,7 +156,8 @@ def mapping_from(name: str, values: dict[str, Any]) -> DriverMapping:
 
 
 def _check_tdoa(mapping: DriverMapping, values: dict[str, Any]) -> None:
-    if values.get("range") or values.get("to") or not values.get("difference"):
+    names_to = values.get("to") or any("{to}" in topic.text for topic in mapping.topics)
+    if values.get("range") or names_to or not values.get("difference"):
         raise Mismatch("a mapping for TDoA has `difference`, and neither `range` nor `to`")
     if len(mapping.anchors) != (0 if mapping.pairs else 2):
         raise Mismatch("name a difference's anchors: by `anchor_a` and `anchor_b`, or by `pairs`")

@@ -48,7 +48,7 @@ class Translator:
     def translate(
         self, now: float, topic: str, message_type: str, named: Mapping[str, str], message: Any
     ) -> list[Reading | DifferenceReading]:
-        """The message's ranges. `named` is the mapping's match of the topic. Raises Mismatch."""
+        """The message's readings. `named` is the mapping's match of the topic. Raises Mismatch."""
         mapping, readings = self.mapping.for_type(message_type), list[Reading | DifferenceReading]()
         own = self._own_id or named.get("namespace", "").replace("/", "") or DEFAULT_TAG
         offset = mapping.index_offset(topic)
@@ -69,31 +69,21 @@ class Translator:
             if mapping.pairs:
                 ends += _pair(mapping, at[-1] + offset)
             else:
-                ends += [end("", each, at) for each in mapping.anchors] or [
-                    end("to", mapping.to_id, at)
-                ]
+                ends += [end("to", far, at) for far in mapping.anchors or [mapping.to_id]]
             if mapping.holds_last_value and self._is_held((topic, *ends), distance):
                 self.dropped[HELD] += 1
-                continue
-            if mapping.is_tdoa:
-                tag, a, b = map(mapping.renamed, ends)
-                variance = _variance(mapping.variance, message, at)
-                if tag and a and b:
-                    readings.append(DifferenceReading(tag, a, b, distance, variance))
-                else:
-                    self.dropped[NO_ID] += 1
                 continue
             if mapping.published_twice and self._is_copy(now, topic, frozenset(ends), distance):
                 self.dropped[SECOND_COPY] += 1
                 continue
-            if mapping.published_twice and "from" in named:
+            if mapping.published_twice and "from" in named and not mapping.is_tdoa:
                 ends.sort()  # which direction's topic came first is chance
-            from_id, to_id = map(mapping.renamed, ends)
-            if from_id and to_id and from_id != to_id:
-                variance = _variance(mapping.variance, message, at)
-                readings.append(Reading(from_id, to_id, distance, variance))
-            else:
-                self.dropped[RANGE_SAME_ROBOT if from_id and to_id else NO_ID] += 1
+            ids = list(map(mapping.renamed, ends))
+            if not all(ids) or (ids[0] == ids[1] and not mapping.is_tdoa):
+                self.dropped[RANGE_SAME_ROBOT if all(ids) else NO_ID] += 1
+                continue
+            kind = DifferenceReading if mapping.is_tdoa else Reading
+            readings.append(kind._make([*ids, distance, _variance(mapping.variance, message, at)]))
         return readings
 
     def _is_held(self, link: tuple[str, ...], distance: float) -> bool:

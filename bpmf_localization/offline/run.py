@@ -207,9 +207,8 @@ class _Outputs:
 
 def _refuse_without_valid_range(recording: Recording, parameters: Parameters) -> None:
     distances, faults = recording.ranges.distance, Counter[str]()
-    for value, baseline in zip(
-        recording.differences.difference, recording.baselines(), strict=True
-    ):
+    differences = recording.differences.difference
+    for value, baseline in zip(differences, recording.baselines(), strict=True):
         fault = drops.difference_fault(value, baseline, parameters.range_sigma)
         if fault is None:
             return

@@ -80,10 +80,8 @@ class Forecaster:
         velocity_variance = added(self._velocity_variance, (motion.speed_sigma**2,) * 3)
         growth = added(scaled(velocity_variance, tau * tau), (self._diffusion * tau,) * 3)
         wander = UNMEASURED_TURNING if math.isnan(motion.rate[2]) else HEADING_DIFFUSION
-        position, heading = (
-            added(self._position, motion.shift),
-            _wrapped(self._heading + motion.turn),
-        )
+        position = added(self._position, motion.shift)
+        heading = _wrapped(self._heading + motion.turn)
         return Forecast(position, heading, motion, growth, wander * tau, velocity_variance)
 
     def _by_imu(self, motion: Motion, time: float) -> Motion:

@@ -82,10 +82,8 @@ class Member:
             return drops.RANGE_FROZEN
         if len(self._differences) >= MAX_LINKS and (antenna, a, b) not in self._differences:
             return drops.RANGE_SURPLUS
-        readings, self._baselines[a, b] = (
-            self._differences.setdefault((antenna, a, b), []),
-            baseline,
-        )
+        self._baselines[a, b] = baseline
+        readings = self._differences.setdefault((antenna, a, b), [])
         if len(readings) >= MAX_RANGES_PER_LINK:
             return drops.RANGE_SURPLUS
         readings.append((time, value, variance))

@@ -55,13 +55,6 @@ def fly(seconds=30, *, imu=True, pairs="", odometry=False, excess=None, seed=0):
     return recording
 
 
-def with_gaps(recording):
-    """Without the radio for the last 2 s of every 10 s."""
-    ranges, differences = recording.ranges, recording.differences
-    heard = ranges.of(ranges.time % 10 < 8), differences.of(differences.time % 10 < 8)
-    return replace(recording, ranges=heard[0], differences=heard[1])
-
-
 def localize(recording, **parameters):
     return bpmf.localize(recording, **({"dimensions": 3} | parameters))
 

@@ -31,6 +31,8 @@ class DifferenceSign(PerRobot):
     @property
     def rival_covariance(self) -> Floats:
         """(robots, 2, 2): covers the place with the other sign, until that is ruled out."""
+        if not self._apart.any():
+            return np.zeros((len(self._apart), 2, 2))
         doubt = expit(-np.abs(self._log_odds)) > c.RIVAL_PROBABILITY
         return doubt[:, None, None] * self._apart[:, :, None] * self._apart[:, None] / 2
 
@@ -38,9 +40,8 @@ class DifferenceSign(PerRobot):
         """Returns the robots that have changed their minds."""
         links, travel = context.links, context.motion.travel
         independent = (links.is_recent & links.latest.is_difference).sum(axis=1) - 1
-        due = (independent > context.parameters.dimensions) & (
-            np.abs(self._log_odds) < c.SETTLED_SIGN
-        )
+        due = independent > context.parameters.dimensions
+        due &= np.abs(self._log_odds) < c.SETTLED_SIGN
         novelty = np.minimum((travel - self._tested_at) / c.SIGN_TRAVEL, 1)
         due &= novelty > c.LEAST_NOVELTY
         before, rows = self.is_reversed, np.flatnonzero(due)

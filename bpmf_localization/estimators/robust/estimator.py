@@ -85,7 +85,8 @@ class GaussianSumFilter(Estimator):
         self._sum = self._relocalizer.relocalize(mixture, context, reviewing)
         self._table, self._context, self._anchored = context.links, context, None
         if reviewing:
-            self._restart(self._sign.review(self._sum, context))
+            if context.links.has_differences:
+                self._restart(self._sign.review(self._sum, context))
             self._health = health_of(self._sum, context, self._sign.is_reversed)
 
     def beliefs(self) -> Beliefs:

@@ -70,9 +70,11 @@ def health_of(mixture: GaussianSum, context: Context, is_reversed: Mask) -> list
         height = heights[robot] if context.parameters.dimensions == 2 and not masked else None
         faulty, calibration = _lone_offset(anchors) | faulty, (common[robot], anchors)
         health = Health(*odometry[robot], faulty, undecided, *calibration, lags[robot], height)
-        imu, imu_size = context.motion.imus.checks.fault(robot)
-        health = replace(health if settled[robot] else Health(), imu=imu, imu_size=imu_size)
-        found.append(replace(health, reversed_differences=is_reversed.item(robot)))
+        health = health if settled[robot] else Health()
+        imu, size = context.motion.imus.checks.fault(robot)
+        if (reverses := is_reversed.item(robot)) or imu:
+            health = replace(health, imu=imu, imu_size=size, reversed_differences=reverses)
+        found.append(health)
     return found
 
 

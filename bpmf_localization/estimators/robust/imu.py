@@ -73,9 +73,8 @@ class Imus(PerRobot):
         """From 0 to 1, by component. The IMU must be still, and must have felt the robot stop."""
         v, owner = body[VELOCITY], mixture.owner
         spread = mixture.covariance[:, v, v] + c.STOPPED_SIGMA**2 * np.eye(2)
-        stopped = (
-            np.exp(kalman.log_density(mixture.mean[:, v], spread)) * math.tau * c.STOPPED_SIGMA**2
-        )
+        density = np.exp(kalman.log_density(mixture.mean[:, v], spread))
+        stopped = density * math.tau * c.STOPPED_SIGMA**2
         stopped = np.where(IS_INERTIAL[mixture.labels[:, MODE]], stopped, 1)
         return np.where(self.checks.in_use[owner], self.checks.is_still[owner] * stopped, 1)
 
@@ -138,10 +137,9 @@ class Imus(PerRobot):
         H[:, :2, : body.size] = change[:, v]
         H[:, :2, u] -= known
         nu[:, :2] = x[:, v] + (known @ x[:, u, None])[..., 0] - moved.mean[rows, v]
-        H[:, 2, body.index(YAW_RATE_BIAS)] = resting * duration
-        nu[:, 2] = resting * (
-            self._increments.turn[owner] - duration * x[:, body.index(YAW_RATE_BIAS)]
-        )
+        yaw_bias = body.index(YAW_RATE_BIAS)
+        H[:, 2, yaw_bias] = resting * duration
+        nu[:, 2] = resting * (self._increments.turn[owner] - duration * x[:, yaw_bias])
         if CLIMB_RATE in body:
             w = body.index(CLIMB_RATE)
             H[:, 3, : body.size] = resting[:, None] * change[:, w]

@@ -70,6 +70,8 @@ class ImuChecks(PerRobot):
     def fault(self, robot: int) -> tuple[ImuFault | None, float]:
         """With the size that `Health.imu_size` describes."""
         fault: ImuFault | None = _FAULTS[self._fault[robot]]
+        if fault is None:
+            return None, 0.0
         force = self._usual[robot]
         if fault is ImuFault.TILTED:
             return fault, float(np.arctan2(np.hypot(*force[:2]), force[2]))
@@ -116,12 +118,8 @@ class ImuChecks(PerRobot):
             (self._turns, turns, c.COMPARED_TURNS),
             (self._accelerations, accelerations, c.COMPARED_ACCELERATIONS),
         ):
-            new = (
-                duration
-                * compared[:, None]
-                * np.array([a * np.conj(b), a * np.conj(a), b * np.conj(b)]).T
-            )
-            sums += new
+            products = np.array([a * np.conj(b), a * np.conj(a), b * np.conj(b)]).T
+            sums += duration * compared[:, None] * products
             sums /= np.maximum(sums[:, 2:].real / (c.COMPARISON_MEMORY * enough), 1)
 
     def _count_misfit(self, misfits: Mask, duration: float) -> None:

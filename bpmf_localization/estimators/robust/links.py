@@ -51,9 +51,8 @@ class Readings(NamedTuple):
 
     def partner_slots(self) -> tuple[Indices, Mask]:
         """The slot of each difference's partner, and whether it has one. A range has its own."""
-        match = (
-            np.where(self.is_difference, self.partner, self.link)[..., None] == self.link[:, None]
-        )
+        wanted = np.where(self.is_difference, self.partner, self.link)
+        match = wanted[..., None] == self.link[:, None]
         return match.argmax(axis=2), match.any(axis=2)
 
     @property

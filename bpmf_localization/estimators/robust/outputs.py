@@ -105,12 +105,11 @@ def _overbound(x: Floats, P: Floats, context: Context) -> Floats:
     """P with what the model leaves out. That is not broadcast, or each robot would add it again."""
     links, travel = context.links, context.motion.travel
     factor = c.OVERBOUND + links.mean(1 - links.latest.is_anchor, links.is_recent)
-    heard, tdoa = (
-        links.is_recent.sum(axis=1),
-        (links.is_recent & links.latest.is_difference).any(axis=1),
-    )
-    # TDoA has one unknown more, and it takes two spare measurements to tell which one is off.
-    lone_shows = ~tdoa | (heard - 1 >= context.parameters.dimensions + 2)
+    heard, lone_shows = links.is_recent.sum(axis=1), True
+    if links.has_differences:
+        # TDoA has one unknown more, and it takes two spare measurements to tell which one is off.
+        tdoa = (links.is_recent & links.latest.is_difference).any(axis=1)
+        lone_shows = ~tdoa | (heard - 1 >= context.parameters.dimensions + 2)
     hidden = hidden_sigma(context.noise.obstructed, heard, travel, lone_shows)
     late = c.TIMING_SIGMA * x[:, context.body[VELOCITY]]
     P = factor[:, None, None] * P

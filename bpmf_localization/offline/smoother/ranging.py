@@ -96,10 +96,9 @@ def _ranges(recording: Recording, radios: Radios, parameters: Parameters) -> _Co
     ranges = recording.ranges
     radio = np.column_stack([numbered(ids, radios.names) for ids in (ranges.from_id, ranges.to_id)])
     node = np.append(radios.node, -1)[radio]
-    valid = [not drops.range_fault(d, parameters.max_range) for d in ranges.distance.tolist()]
-    rows = np.flatnonzero(
-        np.array(valid, bool) & (node.min(axis=1) >= 0) & (node[:, 0] != node[:, 1])
-    )
+    faults = (drops.range_fault(d, parameters.max_range) for d in ranges.distance.tolist())
+    valid = np.array([not fault for fault in faults], bool)
+    rows = np.flatnonzero(valid & (node.min(axis=1) >= 0) & (node[:, 0] != node[:, 1]))
     rows = rows[~_frozen(radios, radio[rows], ranges.time[rows], ranges.distance[rows])]
     ranges, radio = ranges.of(rows), np.sort(radio[rows], axis=1)
     measured = ranges.time, ranges.stamp, ranges.variance, ranges.distance

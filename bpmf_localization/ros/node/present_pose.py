@@ -74,8 +74,7 @@ def _twist(forecast: Forecast, attitude: Quaternion) -> list[float]:
     for row, (x, y, z) in enumerate(axes):
         covariance[6 * row : 6 * row + 3] = (x * p * a + y * q * b + z * r * c for a, b, c in axes)
     for axis, rate in enumerate(forecast.motion.rate, 3):
-        covariance[_DIAGONAL * axis] = (
-            UNMEASURED_RATE_SIGMA if math.isnan(rate) else RATE_SIGMA
-        ) ** 2
+        sigma = UNMEASURED_RATE_SIGMA if math.isnan(rate) else RATE_SIGMA
+        covariance[_DIAGONAL * axis] = sigma**2
     angular = (0.0 if math.isnan(rate) else rate for rate in forecast.motion.rate)
     return [*(u * x + v * y + w * z for x, y, z in axes), *angular, *covariance]

@@ -1,7 +1,7 @@
 """Error and coverage on real moving robots, from a cold start and on the default parameters."""
 
-import flights
 import pytest
+from flight_accuracy import with_gaps
 
 import bpmf_localization as bpmf
 
@@ -32,9 +32,9 @@ def test_it_is_accurate_and_its_ellipses_hold(shared_data, name, parameters, med
 )
 def test_with_an_imu_it_has_the_heading_and_bridges_gaps(shared_data, name, median, p95_with_gaps):
     recording = bpmf.load(shared_data / "recordings" / name)
-    whole, with_gaps = (
+    whole, gapped = (
         bpmf.evaluate(recording, bpmf.localize(each, dimensions=3, output_rate=20))
-        for each in (recording, flights.with_gaps(recording))
+        for each in (recording, with_gaps(recording))
     )
-    assert whole.median < median and whole.heading < 10 and with_gaps.p95 < p95_with_gaps
-    assert min(whole.coverage95, with_gaps.coverage95) >= 0.88
+    assert whole.median < median and whole.heading < 10 and gapped.p95 < p95_with_gaps
+    assert min(whole.coverage95, gapped.coverage95) >= 0.88

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flights import coverage, errors, fly, localize, with_gaps
+from flight_accuracy import with_gaps
+from flights import coverage, errors, fly, localize
 
 from bpmf_localization.diagnosis.episodes import SourceFault
 
