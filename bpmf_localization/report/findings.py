@@ -23,7 +23,8 @@ from bpmf_localization.report.links import Fit, fit_ranges
 from bpmf_localization.report.wording import percent
 
 RESERVATION = "reservation"  # the kind of finding that is no fault, yet no proof of health
-DISTORTING = {"wrong_height", "changing_height"}  # kinds that make sound links look suspect
+# The kinds that make sound links look suspect.
+DISTORTING = {"wrong_height", "changing_height", "reversed"}
 _ENOUGH_VALID = 0.8  # share of the measurements
 _FEW_ROBOTS = 0.2  # share of the team
 FEWEST_RANGES = 100  # before the fit as a whole is worth a word

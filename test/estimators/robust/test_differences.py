@@ -7,13 +7,13 @@ from flights import coverage, errors, fly, localize
 from bpmf_localization.diagnosis.episodes import SourceFault
 from bpmf_localization.diagnosis.located import is_located
 from bpmf_localization.recordings.recording import Differences, Ranges
+from bpmf_localization.report.review import review
 
 
 def spoilt(recording, change):
     differences = recording.differences
-    return replace(
-        recording, differences=replace(differences, difference=change(differences.difference))
-    )
+    changed = replace(differences, difference=change(differences.difference))
+    return replace(recording, differences=changed)
 
 
 @pytest.mark.parametrize("pairs", ["ring", "star", "any"])
@@ -65,6 +65,8 @@ def test_one_pair_leaves_a_robot_unlocated_and_inside_its_ellipse():
 
 
 def test_a_reversed_sign_is_named_and_corrected_for():
-    run = localize(spoilt(fly(pairs="ring"), np.negative))
+    run = localize(recording := spoilt(fly(pairs="ring"), np.negative))
     assert [episode.fault for episode in run.episodes] == [SourceFault.REVERSED]
+    (warning,) = review(recording, run).warnings
+    assert "sign reversed" in warning
     assert np.median(errors(run.tracks)["position"]) < 0.08 and coverage(run.tracks, 5) > 0.95
