@@ -46,11 +46,8 @@ class _OneLineParser(argparse.ArgumentParser):
             is_flag = re.fullmatch(r"--?[A-Za-z][\w-]+", typed)
             # --output is a longer word for --out, and no abbreviation of --output-rate.
             shorter = [flag for flag in flags if re.fullmatch(re.escape(flag) + "[a-z]+", typed)]
-            if (
-                is_flag
-                and typed not in flags
-                and (shorter or not any(f.startswith(typed) for f in flags))
-            ):
+            abbreviates = not shorter and any(flag.startswith(typed) for flag in flags)
+            if is_flag and typed not in flags and not abbreviates:
                 meant = _suggestion("--" + typed.lstrip("-"), shorter or flags)
                 self.error(f"unknown flag {typed}{meant}")
 
