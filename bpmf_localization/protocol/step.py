@@ -111,9 +111,9 @@ def _take_motion(members: Sequence[Member], now: float, parameters: Parameters) 
         member.fresh_height = math.nan
     moves = _columns(rows, 8)
     odometry = moves[0] > 0, moves[1:3].T.copy(), moves[3], moves[4], moves[5], moves[6:].T.copy()
-    inertial = [member.imu.take(now) for member in members]
     if all(member.imu.pace.heard_at == -math.inf for member in members):
         return Motion(*odometry)
+    inertial = [member.imu.take(now) for member in members]
     increments, readings = zip(*(taken or _NO_IMU for taken in inertial), strict=True)
     matrices = np.array([increment.columns() for increment in increments]).swapaxes(1, 2)
     return Motion(*odometry, matrices, np.array(readings))

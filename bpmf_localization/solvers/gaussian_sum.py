@@ -95,8 +95,9 @@ class GaussianSum(NamedTuple):
 
         order = np.lexsort((first, -total, owner))
         wanted = (total[order] > floor) & (ranks(owner[order]) < most)
-        _, leaders = np.unique((owner * probability.shape[1] + value)[order], return_index=True)
-        wanted[leaders] = True
+        if not wanted.all():
+            _, leaders = np.unique((owner * probability.shape[1] + value)[order], return_index=True)
+            wanted[leaders] = True
         kept = order[wanted]
         number = np.full(len(total), -1)
         number[kept] = np.arange(len(kept))

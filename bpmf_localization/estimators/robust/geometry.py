@@ -30,7 +30,7 @@ class Geometry:
         self._far, self._lever = ranges.x + 1j * ranges.y, ranges.lever_x + 1j * ranges.lever_y
         self._far_sigma = np.sqrt(ranges.far_variance * (1 - ranges.is_anchor))
         self.partner_slots = ranges.partner_slots()[0] if context.links.has_differences else None
-        self._past = None
+        self._measured, self._past = ranges.measured, None
         if context.motion.driven.any():
             self._past = context.motion.path.at(np.arange(len(age)), context.now - age)
 
@@ -38,7 +38,7 @@ class Geometry:
         """By (components, slots), as their labels have it."""
         owner, ranges, partners = mixture.owner, self._ranges, None
         end = owner[:, None], _far_slots(mixture.labels[:, self._layout[PATH_ERROR]])
-        far_end = ranges.measured[owner], self._far[end], ranges.z[end], self._far_sigma[owner]
+        far_end = self._measured[owner], self._far[end], ranges.z[end], self._far_sigma[owner]
         if self.partner_slots is not None:
             end = owner[:, None], self.partner_slots[owner]
             partners = Partners(ranges.is_difference[owner], self._far[end], ranges.z[end])

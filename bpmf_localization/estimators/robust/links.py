@@ -156,9 +156,13 @@ class LinkTable:
         row, slot = np.nonzero(match)
         data, continued = self.data.copy(), new.data[:, row]
         before, after = Readings(*data[:, robot[row], slot]), Readings(*continued)
-        change, elapsed = np.abs(after.measured - before.measured), now - before.received
-        change = np.where(after.partner == before.partner, change, before.rate * elapsed)
-        after.rate[:] = np.minimum(change / elapsed, c.TOP_RANGE_RATE * (1 + after.is_difference))
+        change, elapsed = np.abs(after.distance - before.distance), now - before.received
+        top_rate: Floats | float = c.TOP_RANGE_RATE
+        if self.has_differences:
+            change = np.abs(after.measured - before.measured)
+            change = np.where(after.partner == before.partner, change, before.rate * elapsed)
+            top_rate *= 1 + after.is_difference
+        after.rate[:] = np.minimum(change / elapsed, top_rate)
         jump = change - after.rate * elapsed
         after.scatter[:] = before.scatter + (jump - before.scatter) / c.OUTLIER_MEMORY
         after.outlier_share[:], after.noise_factor[:] = before.outlier_share, before.noise_factor
