@@ -16,6 +16,7 @@ from pathlib import Path
 
 import flight_world
 import numpy as np
+from accuracy_tables import print_header, print_row
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from load import cpu_seconds
 from load_world import Stream, play
@@ -105,14 +106,14 @@ def main() -> None:
         ]
         ended = time.time()
 
-    print("| node | CPU, % | poses a second | longest pause, s | error on arrival, m |")
-    print("| --- " * 5 + "|")
+    print_header(["node", "CPU, %", "poses a second", "longest pause, s", "error on arrival, m"])
     for name, cpu, drone in zip(_FLAGS, used, drones, strict=True):
         timed = np.array(drone.arrivals) > began
         pause = np.diff([began, *np.array(drone.arrivals)[timed], ended]).max()
         error = np.median(np.array(drone.errors)[timed])
         rate = timed.sum() / seconds
-        print(f"| {name} | {100 * cpu / seconds:.1f} | {rate:.1f} | {pause:.3f} | {error:.2f} |")
+        load = 100 * cpu / seconds
+        print_row([name, f"{load:.1f}", f"{rate:.1f}", f"{pause:.3f}", f"{error:.2f}"])
     print(f"The flying node takes {used[1] / used[0]:.1f} times the default one's CPU.")
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from accuracy_cases import DATA, WORLD_DURATION, Case, recording_cases, world_cases
+from accuracy_tables import print_header, print_row
 
 import bpmf_localization as bpmf
 from bpmf_localization.evaluation.scoring import Score
@@ -40,7 +41,7 @@ def score(parameters: dict[str, Any], make: Callable[[], Recording]) -> Score:
 
 
 def print_table(title: str, cases: list[Case], methods: dict[str, dict[str, Any]]) -> None:
-    print(f"| {title} | {' | '.join(methods)} |\n" + "| --- " * (1 + len(methods)) + "|")
+    print_header([title, *methods])
     with ProcessPoolExecutor() as pool:
         rows = [
             [
@@ -50,8 +51,7 @@ def print_table(title: str, cases: list[Case], methods: dict[str, dict[str, Any]
             for case in cases
         ]
         for case, row in zip(cases, rows, strict=True):
-            print(f"| {case.name} | {' | '.join(cell(list(runs)) for runs in row)} |", flush=True)
-    print()
+            print_row([case.name, *(cell(list(runs)) for runs in row)])
 
 
 def cell(scores: list[Score]) -> str:

@@ -17,7 +17,7 @@
     # odometry: false         # which only the robust estimator uses
     # odometry_drift: 0.02    # its error, as a share of the distance and the turn
     # imu: false              # for any scenario but paper, and the robust estimator
-    # tdoa: false             # differences in place of the ranges to anchors; warehouse or drones
+    # tdoa: false             # differences in place of the ranges to anchors; needs robust
 
     # True of the world, and assumed by the robots
     # motion_model: random_walk     # or constant_velocity

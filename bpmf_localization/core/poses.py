@@ -82,6 +82,11 @@ def rotated(rotation: Quaternion, vector: Vector) -> Vector:
     return x + w * p + b * r - c * q, y + w * q + c * p - a * r, z + w * r + a * q - b * p
 
 
+def rotated_axes(rotation: Quaternion) -> list[Vector]:
+    """The columns of its rotation matrix."""
+    return [rotated(rotation, axis) for axis in ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))]
+
+
 def composed(first: Quaternion, then: Quaternion) -> Quaternion:
     """The second rotation is about the axes that the first has turned."""
     (a, b, c, d), (x, y, z, w) = first, then

@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from bpmf_localization.core.poses import Quaternion, Vector, composed, rotated, scaled
+from bpmf_localization.core.poses import Quaternion, Vector, composed, rotated, rotated_axes, scaled
 
 GRAVITY = 9.81  # m/s²
 
@@ -51,8 +51,7 @@ class Increment(NamedTuple):
 
     def columns(self) -> list[Vector]:
         """Of the matrix [ΔR Δv Δp]."""
-        axes = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
-        return [*(rotated(self.rotation, axis) for axis in axes), self.velocity, self.position]
+        return [*rotated_axes(self.rotation), self.velocity, self.position]
 
 
 def scatter(before: Vector, reading: Vector, duration: float) -> float:

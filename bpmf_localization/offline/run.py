@@ -6,6 +6,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -207,14 +208,8 @@ class _Outputs:
 
 def _refuse_without_valid_range(recording: Recording, parameters: Parameters) -> None:
     distances, faults = recording.ranges.distance, Counter[str]()
-    differences = recording.differences.difference
-    for value, baseline in zip(differences, recording.baselines(), strict=True):
-        fault = drops.difference_fault(value, baseline, parameters.range_sigma)
-        if fault is None:
-            return
-        faults[fault] += 1
-    for distance in distances:
-        fault = drops.range_fault(distance, parameters.max_range)
+    range_faults = (drops.range_fault(distance, parameters.max_range) for distance in distances)
+    for fault in chain(recording.difference_faults(parameters.range_sigma), range_faults):
         if fault is None:
             return
         faults[fault] += 1

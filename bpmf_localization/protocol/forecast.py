@@ -81,7 +81,7 @@ class Forecaster:
         growth = added(scaled(velocity_variance, tau * tau), (self._diffusion * tau,) * 3)
         wander = UNMEASURED_TURNING if math.isnan(motion.rate[2]) else HEADING_DIFFUSION
         position = added(self._position, motion.shift)
-        heading = _wrapped(self._heading + motion.turn)
+        heading = math.remainder(self._heading + motion.turn, math.tau)
         return Forecast(position, heading, motion, growth, wander * tau, velocity_variance)
 
     def _by_imu(self, motion: Motion, time: float) -> Motion:
@@ -153,7 +153,3 @@ def as_estimates(step: Estimates, forecasts: list[Forecast]) -> Estimates:
         variance = step.height_variance + widening[:, 2]
         result = replace(result, height=places[:, 2], height_variance=variance)
     return result
-
-
-def _wrapped(angle: float) -> float:
-    return (angle + math.pi) % math.tau - math.pi

@@ -6,9 +6,9 @@ from bpmf_localization.core.measurements import ImuSample
 from bpmf_localization.core.poses import added, scaled
 from bpmf_localization.models.preintegration import Increment, scatter
 from bpmf_localization.protocol.odometer import Pace
+from bpmf_localization.protocol.odometry_tracker import STAMP_AGES
 
 LONGEST_HOLD = 0.15  # s for which a fast IMU's reading may stand in for those that are missing
-_OLDEST = 1.0  # s by which samples may be late
 _ZERO = 0.0, 0.0, 0.0
 
 
@@ -71,4 +71,5 @@ class ImuIntegrator:
 
     def _is_silent(self, now: float) -> bool:
         """Also if samples arrive, but their stamps have them far from now."""
-        return self.pace.is_silent(now) or abs(now - self.latest.time) > _OLDEST + self.pace.timeout
+        oldest = STAMP_AGES[1] + self.pace.timeout
+        return self.pace.is_silent(now) or abs(now - self.latest.time) > oldest

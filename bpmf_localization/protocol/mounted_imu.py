@@ -8,9 +8,9 @@ from bpmf_localization.core.poses import SpatialPose, Vector, added, cross, scal
 from bpmf_localization.models.preintegration import GRAVITY
 from bpmf_localization.parameters import ImuUnits
 from bpmf_localization.protocol.drops import is_valid_imu_reading
+from bpmf_localization.protocol.odometry_tracker import STAMP_AGES
 
-_STAMP_AGES = -0.1, 1.0  # s, outside which a stamp is taken to be on another clock
-_CLOCK_DRIFT = 1e-3  # by which that clock may run slow
+_CLOCK_DRIFT = 1e-3  # s/s by which an IMU's own clock may run slow
 _SHORTEST_INTERVAL = 1e-4  # s; two samples that are closer give no angular acceleration
 _NOT_MOUNTED = SpatialPose()
 
@@ -60,9 +60,9 @@ class MountedImu:
         interval, self._stamp = stamp - self._stamp, stamp
         if not interval > 0:
             return received
-        if _STAMP_AGES[0] < received - stamp - clock_offset < _STAMP_AGES[1]:
+        if STAMP_AGES[0] < received - stamp - clock_offset < STAMP_AGES[1]:
             return stamp + clock_offset
         self._delay = min(self._delay + _CLOCK_DRIFT * interval, received - stamp)
-        if received - stamp - self._delay > _STAMP_AGES[1]:  # that clock has been set back
+        if received - stamp - self._delay > STAMP_AGES[1]:  # that clock has been set back
             self._delay = received - stamp
         return stamp + self._delay

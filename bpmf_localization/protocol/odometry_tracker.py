@@ -16,7 +16,7 @@ _STAMP_TOLERANCE = 5.0  # s, by which stamps may outrun the times of receipt
 _SHORTEST_BASELINE = 0.015  # s; poses closer in time give no speed
 # A stamp outside these ages, in seconds, is taken to be on another clock. It must come well inside
 # to count again, or a clock near the limit would have the dates leap to and fro.
-_STAMP_AGES, _CLEARLY_INSIDE = (-0.1, 1.0), 0.5
+STAMP_AGES, _CLEARLY_INSIDE = (-0.1, 1.0), 0.5
 _POSELESS_TRAVEL = 0.5  # m by the twist, after which a pose that never changed is no pose
 
 
@@ -85,7 +85,7 @@ class OdometryTracker:
 
     def _plausible_age(self, age: float) -> float:
         share = _CLEARLY_INSIDE if self.age is None else 1.0
-        plausible = share * _STAMP_AGES[0] <= age <= share * _STAMP_AGES[1]
+        plausible = share * STAMP_AGES[0] <= age <= share * STAMP_AGES[1]
         self.age = max(age, 0.0) if plausible else None
         return self.age or 0.0
 

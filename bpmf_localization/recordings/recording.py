@@ -10,6 +10,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Anchor, Floats, Indices, Mask
 from bpmf_localization.core.measurements import AnchorCalibration, ImuSample, Tag
 from bpmf_localization.files.ids import Ids
+from bpmf_localization.protocol.drops import difference_fault
 
 Table = TypeVar("Table", bound="Columns")
 
@@ -173,6 +174,11 @@ class Recording:
             for ids in (differences.anchor_a, differences.anchor_b)
         )
         return np.linalg.norm(a - b, axis=1)
+
+    def difference_faults(self, range_sigma: float) -> list[str | None]:
+        """For each difference, why a robot would drop it, or None."""
+        rows = zip(self.differences.difference.tolist(), self.baselines().tolist(), strict=True)
+        return [difference_fault(value, baseline, range_sigma) for value, baseline in rows]
 
     def for_dimensions(self, dimensions: int) -> "Recording":
         """In three, without the broadcast heights: an estimate would confirm itself."""

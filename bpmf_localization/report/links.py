@@ -19,7 +19,7 @@ from bpmf_localization.models.antenna import lever_arms, lever_variance
 from bpmf_localization.models.plane import as_points
 from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.protocol.drops import MAX_COORDINATE, difference_fault, range_fault
+from bpmf_localization.protocol.drops import MAX_COORDINATE, range_fault
 from bpmf_localization.protocol.inputs import measured_at
 from bpmf_localization.protocol.poses import only_antenna
 from bpmf_localization.protocol.status import PlacedRanges, implied_ranges
@@ -101,8 +101,8 @@ def fit_ranges(recording: Recording, run: Run, located: Mask) -> Fit:
 def _with_differences(recording: Recording, parameters: Parameters) -> tuple[Ranges, Ids]:
     """The ranges, and each valid difference once for each anchor. Also the other anchors, or ""."""
     ranges, given = recording.ranges, recording.differences
-    pairs = zip(given.difference.tolist(), recording.baselines().tolist(), strict=True)
-    valid = np.array([not difference_fault(*pair, parameters.range_sigma) for pair in pairs], bool)
+    faults = recording.difference_faults(parameters.range_sigma)
+    valid = np.array([not fault for fault in faults], bool)
     time, id, a, b, value, *by_driver = vars(given.of(valid)).values()
     both = (time, id, b, value, *by_driver), (time, id, a, -value, *by_driver)
     columns = map(np.concatenate, zip(vars(ranges).values(), *both, strict=True))

@@ -51,8 +51,6 @@ class Review:
         """The run in one line."""
         recording, parameters = self.recording, self.run.parameters
         sensors = {"odometry": recording.odometry.time, "an IMU": recording.imu.time}
-        measured = counted_measurements(recording)
-        joint = ", " if " and " in measured else " and "
         motion = " and ".join(name for name, times in sensors.items() if len(times))
         method = (
             "smoothed in hindsight" if self.run.smoothed else f"estimator {parameters.estimator}"
@@ -60,11 +58,12 @@ class Review:
         anchors = (
             "no anchors" if parameters.reference else counted(len(recording.anchors), "anchor")
         )
+        *counts, last = anchors, *counted_measurements(recording)
         if parameters.shares_measurements and not self.run.smoothed:
             method += " with shared measurements"
         return (
             f"{counted(self.fit.robots, 'robot')}{motion and ' with ' + motion}, "
-            f"{anchors}{joint}{measured} over {span(self.duration)}; "
+            f"{', '.join(counts)} and {last} over {span(self.duration)}; "
             f"{method} at {parameters.rate:g} Hz"
         )
 

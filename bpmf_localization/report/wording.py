@@ -59,7 +59,7 @@ def span(seconds: float) -> str:
     return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
 
 
-def counted_measurements(recording: Recording) -> str:
-    ranges, differences = len(recording.ranges.time), len(recording.differences.time)
-    parts = [counted(ranges, "range")] * (ranges > 0 or not differences)
-    return " and ".join(parts + [counted(differences, "difference")] * (differences > 0))
+def counted_measurements(recording: Recording) -> list[str]:
+    """For each kind that it has."""
+    counts = {"range": len(recording.ranges.time), "difference": len(recording.differences.time)}
+    return [counted(count, kind) for kind, count in counts.items() if count] or ["0 ranges"]

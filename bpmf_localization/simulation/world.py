@@ -70,9 +70,9 @@ class World:
             raise InputError(
                 f"the robots of the scenario {settings.scenario} move too abruptly for imu"
             )
-        if settings.tdoa and not (self.anchors and is_robust(parameters) and not self.arena.torus):
+        if settings.tdoa and not (self.anchors and is_robust(parameters)):
             raise InputError(
-                "tdoa needs the scenario warehouse or drones, and the estimator robust"
+                "tdoa needs anchors and the estimator robust, as in warehouse or drones"
             )
         file = parameters.tags_file
         self.tags = read_tags(Path(file).expanduser(), self.anchors) if file else {}

@@ -27,7 +27,7 @@ class Admission:
         self._history = self._latest = TeamRanges.empty()
         self._earlier = np.full((2, 1 + c.MAX_BODIES), np.nan, complex)  # the last search's poses
         self._sought_at = np.zeros(1 + c.MAX_BODIES)  # its time,
-        self._placed_at = np.full(1 + c.MAX_BODIES, -np.inf)  # and the same if it found them sure
+        self._was_placed = np.zeros(1 + c.MAX_BODIES, bool)  # and whether it was sure of them
         self._due_at, self._failing_since = -np.inf, np.inf
         self._frames, self._left_out = ANCHORED, WORLD
         self._rechecked_at, self._recheck_period = -np.inf, c.RECHECK_PERIODS[0]
@@ -148,11 +148,10 @@ class Admission:
         if task.frame == LOST and len(sought) > 3 and not (has_any or task.on_path[worst]):
             self._left_out = worst
 
-        elapsed = team.now - self._placed_at[sought]
+        elapsed = team.now - self._sought_at[sought]
         moved = np.abs(as_points(best) - self._earlier[0, sought])
-        is_confirmed = np.isfinite(elapsed) & (moved < c.SAME_PLACE + c.UNSEEN_SPEED * elapsed)
-        self._sought_at[sought] = team.now
-        self._placed_at[sought] = np.where(verdict.admitted, team.now, -np.inf)
+        is_confirmed = self._was_placed[sought] & (moved < c.SAME_PLACE + c.UNSEEN_SPEED * elapsed)
+        self._sought_at[sought], self._was_placed[sought] = team.now, verdict.admitted
         self._earlier[:, sought] = as_points(best), as_points(best[:, found.layout[DIRECTION]])
         if task.frame != LOST and len(sought) > c.FEW_ROBOTS:
             verdict = verdict._replace(admitted=verdict.admitted & is_confirmed)
@@ -184,7 +183,7 @@ class Admission:
         inside = np.isin(ends, bodies) | ~np.isin(ends, task.sought)
         team.joined_at[tuple(ends[inside.all(axis=1)].T)] = team.now
         team.regroup()
-        self._recheck_period, self._placed_at[bodies] = c.RECHECK_PERIODS[0], -np.inf
+        self._recheck_period, self._was_placed[bodies] = c.RECHECK_PERIODS[0], False
 
 
 def _thinned(link: Indices) -> Indices:

@@ -14,8 +14,6 @@ from bpmf_localization.estimators.robust import constants as robust
 from bpmf_localization.estimators.robust.findings import is_misscaled
 from bpmf_localization.models.link_errors import IS_FAULT, RADIO_OFFSET
 from bpmf_localization.models.odometry import PARKED_SPEED
-from bpmf_localization.models.plane import variance_along
-from bpmf_localization.models.state import DIRECTION
 
 
 def team_health_of(filter: JointFilter, id: str, robots: list[str]) -> TeamHealth:
@@ -65,9 +63,8 @@ def _faulty_odometry(team: TeamState) -> Mask:
 
 def _misscaled(team: TeamState) -> Mask:
     """By body: its odometry has a wrong scale. The filter corrects that, and keeps using it."""
-    u = team.direction
-    radial = variance_along(np.exp(1j * np.angle(u)), team.own_covariance(DIRECTION))
-    return team.tracked & team.bodies.driven & team.oriented & is_misscaled(np.abs(u), radial)
+    misscaled = is_misscaled(np.abs(team.direction), team.radial_variance)
+    return team.tracked & team.bodies.driven & team.oriented & misscaled
 
 
 def _faulty_radios(team: TeamState) -> tuple[Mask, Floats]:

@@ -155,11 +155,15 @@ class TeamState:
         return (self.bodies.frame != LOST) & (np.arange(self.body_slots.size) != ORIGIN)
 
     @property
+    def radial_variance(self) -> Floats:
+        """Of each body's u, along u itself. A frame's own turn adds nothing to it."""
+        return variance_along(np.exp(1j * np.angle(self.direction)), self.own_covariance(DIRECTION))
+
+    @property
     def oriented(self) -> Mask:
-        """Whether each body's heading has formed. A frame's own turn adds nothing along u."""
-        u = self.direction
-        radial = variance_along(np.exp(1j * np.angle(u)), self.own_covariance(DIRECTION))
-        return (radial < (c.ORIENTED_SIGMA * np.abs(u)) ** 2) & (self.bodies.frame != LOST)
+        """Whether each body's heading has formed."""
+        limit = (c.ORIENTED_SIGMA * np.abs(self.direction)) ** 2
+        return (self.radial_variance < limit) & (self.bodies.frame != LOST)
 
     @property
     def narrow_variance(self) -> Floats:

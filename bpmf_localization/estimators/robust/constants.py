@@ -108,6 +108,8 @@ GAIN_TOLERANCE = 2.0  # the factor by which a reading may differ from what it sh
 COMPARED_TURNS = 0.1  # rad²/s of the odometry that it takes to compare the IMU with it,
 COMPARED_ACCELERATIONS = 0.5  # and m²/s³
 COMPARISON_MEMORY = 10.0  # times as much is remembered
+LEAST_DIRECTION = 0.5  # |u| below which the heading is too vague for that comparison
+LEAST_COHERENCE = 0.5  # squared correlation of the two, below which they give no gain
 NED_SPEED = 0.1  # m/s sideways or up, below which north-east-down odometry is merely mirrored
 
 # ---- What users get

@@ -217,7 +217,7 @@ def _partners_gain(
     """By (components, slots): how much likelier the other differences with that anchor become, if
     its error takes up all of its own innovation."""
     nu, _, _, variance, _, density = innovations
-    partner = context.links.latest.partner_slots()[0][mixture.owner]
+    partner = context.links.partner_slots[0][mixture.owner]
     at = np.arange(len(nu))[:, None], partner
     gain = normal_density(nu + nu[at], variance + variance[at]) / density
     is_other = errors.usable * (partner[at] != np.arange(nu.shape[1]))

@@ -29,7 +29,9 @@ class Geometry:
         self._age = age = (context.now - ranges.time + self._lag) * context.links.is_fresh
         self._far, self._lever = ranges.x + 1j * ranges.y, ranges.lever_x + 1j * ranges.lever_y
         self._far_sigma = np.sqrt(ranges.far_variance * (1 - ranges.is_anchor))
-        self.partner_slots = ranges.partner_slots()[0] if context.links.has_differences else None
+        self.partner_slots = (
+            context.links.partner_slots[0] if context.links.has_differences else None
+        )
         self._measured, self._past = ranges.measured, None
         if context.motion.driven.any():
             self._past = context.motion.path.at(np.arange(len(age)), context.now - age)

@@ -43,8 +43,8 @@ class Imus(PerRobot):
 
     @property
     def turn(self) -> Floats:
-        """In rad and unsigned, over the latest step; 0 for an IMU that is not in use."""
-        return np.abs(self._increments.turn) * (self.checks.in_use > self.checks.is_still)
+        """In rad and unsigned, over the latest step; 0 for an IMU that is still or unused."""
+        return np.abs(self._increments.turn) * (self.checks.in_use & ~self.checks.is_still)
 
     def take(
         self, motion: Motion, mixture: GaussianSum, body: StateLayout, duration: float
@@ -70,7 +70,7 @@ class Imus(PerRobot):
         return begins
 
     def may_stand(self, mixture: GaussianSum, body: StateLayout) -> Floats:
-        """From 0 to 1, by component. The IMU must be still, and must have felt the robot stop."""
+        """From 0 to 1, by component. The IMU must be still, and the estimated velocity near 0."""
         v, owner = body[VELOCITY], mixture.owner
         spread = mixture.covariance[:, v, v] + c.STOPPED_SIGMA**2 * np.eye(2)
         density = np.exp(kalman.log_density(mixture.mean[:, v], spread))

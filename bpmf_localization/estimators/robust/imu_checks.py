@@ -53,7 +53,7 @@ class ImuChecks(PerRobot):
         u = as_points(mixture.average(mixture.mean[:, body[DIRECTION]]))
         if motion.measured.any():
             sound = modes[:, SOUND].sum(axis=1) > c.SURE
-            compared = measured & motion.measured & sound & (np.abs(u) > c.LIKELY)
+            compared = measured & motion.measured & sound & (np.abs(u) > c.LEAST_DIRECTION)
             self._compare(reading, motion, speed_changes, compared, duration)
         # An IMU whose accelerations are not the robot's has the filter shrink u to be rid of them.
         variance = mixture.average(diagonal(mixture.covariance)[:, body[DIRECTION]].sum(axis=1))
@@ -81,9 +81,9 @@ class ImuChecks(PerRobot):
 
     def odometry_fault(self, robot: int, mode: int) -> OdometryFault | None:
         """Of the odometry's turns, where the gyro's have taken their place."""
-        gain = _gain(self._turns[robot : robot + 1], c.COMPARED_TURNS).item().real
-        if mode != Mode.GYRO_ODOMETRY or not gain < 1 / c.GAIN_TOLERANCE:
+        if mode != Mode.GYRO_ODOMETRY:
             return None
+        gain = _gain(self._turns[robot : robot + 1], c.COMPARED_TURNS).item().real
         if abs(gain) < c.GAIN_TOLERANCE / _DEGREES:
             return OdometryFault.YAW_UNIT
         return OdometryFault.YAW_SIGN if gain < 0 else None
@@ -154,5 +154,5 @@ class ImuChecks(PerRobot):
 def _gain(sums: Points, enough: float) -> Points:
     """The factor from b to a, or NaN while there is not `enough` of b or their shapes differ."""
     product, of_a, of_b = sums.T
-    alike = np.abs(product) ** 2 > c.LIKELY * (of_a * of_b).real
+    alike = np.abs(product) ** 2 > c.LEAST_COHERENCE * (of_a * of_b).real
     return np.where(alike & (of_b.real > enough), product / np.maximum(of_b.real, enough), np.nan)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -129,6 +130,11 @@ class LinkTable:
         self.is_fresh: Mask = latest.received == now
         self.is_recent: Mask = latest.received > now - c.RECENT
         self.has_differences = bool(latest.is_difference.any())
+
+    @cached_property
+    def partner_slots(self) -> tuple[Indices, Mask]:
+        """`Readings.partner_slots` of the latest readings."""
+        return self.latest.partner_slots()
 
     @classmethod
     def empty(cls, slots: int) -> LinkTable:

@@ -64,7 +64,7 @@ class Relocalizer(PerRobot):
         """The slots whose ranges go into the Kalman update."""
         usable = context.links.is_fresh & ~self.searching[:, None]
         if context.links.has_differences:  # a partner may have found no slot
-            usable &= context.links.latest.partner_slots()[1]
+            usable &= context.links.partner_slots[1]
         return usable
 
     def remember(self, mixture: GaussianSum, context: Context) -> None:

@@ -131,7 +131,7 @@ class Search:
             weight /= 1 + (other.partner == ranges.link)  # one pair in both of its anchors' slots
         self._errors = LinkErrorModel(*[column[:, None] for column in errors])
         self._variance, self._weight = variance[:, None], weight[:, None]
-        anchors = (live * ranges.is_anchor > ranges.is_difference)[:, None]
+        anchors = (live & (ranges.is_anchor > 0) & ~ranges.is_difference)[:, None]
         self._swappable = (
             anchors & (anchors.sum(axis=2, keepdims=True) >= c.SWAP_ANCHORS) & (not with_path)
         )

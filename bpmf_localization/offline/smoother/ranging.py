@@ -108,8 +108,8 @@ def _ranges(recording: Recording, radios: Radios, parameters: Parameters) -> _Co
 def _differences(recording: Recording, radios: Radios, parameters: Parameters) -> _Columns:
     given, baseline = recording.differences, recording.baselines()
     tag, a, b = (numbered(ids, radios.names) for ids in (given.id, given.anchor_a, given.anchor_b))
-    pairs = zip(given.difference.tolist(), baseline.tolist(), strict=True)
-    valid = np.array([not drops.difference_fault(*p, parameters.range_sigma) for p in pairs], bool)
+    faults = recording.difference_faults(parameters.range_sigma)
+    valid = np.array([not fault for fault in faults], bool)
     valid &= (tag >= 0) & (radios.node[tag] < len(radios.robots))
     for own in np.unique(tag[valid]):
         rows = np.flatnonzero(valid & (tag == own))

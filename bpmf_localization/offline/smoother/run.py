@@ -40,12 +40,13 @@ def smooth(recording: Recording, parameters: Parameters, *, progress: bool = Fal
     cannot. Least squares does neither.
     """
     robust = parameters.updated(estimator="robust")
-    first = start = localize(recording, robust, progress=progress)
-    if (mended := with_signs_mended(recording, first)) is not recording:
-        start = localize(mended, robust, progress=progress)
-    rough, solved = _solve(
-        start.stepwise.tracks, _with_sound_imus(mended, start), parameters, progress
-    )
+    start = localize(recording, robust, progress=progress)
+    if (corrected := with_signs_mended(recording, start)) is not recording:
+        reversals = [episode for episode in start.episodes if episode.fault is SourceFault.REVERSED]
+        start = localize(corrected, robust, progress=progress)
+        start = replace(start, episodes=start.episodes + reversals)
+    usable = _with_sound_imus(corrected, start)
+    rough, solved = _solve(start.stepwise.tracks, usable, parameters, progress)
 
     def improved(causal: Tracks) -> Tracks:
         tracks = _improved(causal, solved)
@@ -62,11 +63,7 @@ def smooth(recording: Recording, parameters: Parameters, *, progress: bool = Fal
         seen = smoothed_sightings(
             seen, solution, determined, *map(np.array, zip(*both, strict=True))
         )
-    reversals = [episode for episode in first.episodes if episode.fault is SourceFault.REVERSED]
-    episodes = start.episodes + reversals * (start is not first)
-    return replace(
-        start, tracks=tracks, steps=steps, relative=seen, smoothed=True, episodes=episodes
-    )
+    return replace(start, tracks=tracks, steps=steps, relative=seen, smoothed=True)
 
 
 def _with_sound_imus(recording: Recording, run: Run) -> Recording:

@@ -5,7 +5,7 @@ import math
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
-from bpmf_localization.core.poses import Quaternion, SpatialPose, rotated
+from bpmf_localization.core.poses import Quaternion, SpatialPose, rotated_axes
 from bpmf_localization.protocol.forecast import Forecast, Forecaster
 from bpmf_localization.protocol.poses import pose_covariance
 from bpmf_localization.protocol.team import Team
@@ -17,8 +17,7 @@ from bpmf_localization.ros.wire import write_stamped
 # angle would have an autopilot distrust the position too.
 LEVEL_SIGMA = 0.17  # rad
 RATE_SIGMA, UNMEASURED_RATE_SIGMA = 0.02, 1.0  # rad/s
-_AXES = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
-_DIAGONAL = 7  # the stride of a covariance's
+_DIAGONAL = 7  # entries from one variance to the next, in a flat 6 × 6 covariance
 
 
 class PresentPose:
@@ -35,8 +34,10 @@ class PresentPose:
     def follow(self, team: Team, base_frame: str) -> None:
         """Go on from the step that has ended. Nothing is worked out while no one listens."""
         self._has_twist = self._states.get_subscription_count() > 0
-        listened = self._has_twist or self._poses.get_subscription_count() > 0
-        self._forecaster, self._base_frame = Forecaster(team) if listened else None, base_frame
+        if not (self._has_twist or self._poses.get_subscription_count()):
+            self.fall_silent()
+            return
+        self._forecaster, self._base_frame = Forecaster(team), base_frame
         self._covariance, self._axes = pose_covariance(team.estimates()), team.parameters.dimensions
 
     def fall_silent(self) -> None:
@@ -70,7 +71,7 @@ class PresentPose:
 def _twist(forecast: Forecast, attitude: Quaternion) -> list[float]:
     """With its covariance, along the axes of the attitude that is sent, known or not."""
     (u, v, w), (p, q, r) = forecast.motion.velocity, forecast.velocity_variance
-    axes, covariance = [rotated(attitude, axis) for axis in _AXES], [0.0] * 36
+    axes, covariance = rotated_axes(attitude), [0.0] * 36
     for row, (x, y, z) in enumerate(axes):
         covariance[6 * row : 6 * row + 3] = (x * p * a + y * q * b + z * r * c for a, b, c in axes)
     for axis, rate in enumerate(forecast.motion.rate, 3):
