@@ -225,7 +225,7 @@ class Parameters(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class ImuUnits(Settings):
-    """For an IMU's driver that does not keep to ROS's. A node and a reader both have them."""
+    """For an IMU's driver that does not use ROS's units. Nodes and readers share them."""
 
     imu_force_unit: str = declare("m/s^2", "unit of the IMU's force", choices=("m/s^2", "g"))
     imu_rate_unit: str = declare("rad/s", "unit of the IMU's rates", choices=("rad/s", "deg/s"))
@@ -250,7 +250,7 @@ def refuse_offline_estimator(parameters: Parameters) -> None:
 
 
 def refuse_differences(parameters: Parameters) -> None:
-    """Call it where there are some. The paper's estimators know only ranges."""
+    """For an input that has differences (TDoA). The paper's estimators know only ranges."""
     if parameters.estimator != "robust":
         raise InputError(
             f"{parameters.estimator} cannot use differences (TDoA): use the estimator robust"

@@ -18,7 +18,7 @@ class Range(NamedTuple):
 
 
 class Difference(NamedTuple):
-    """One time difference of arrival (TDoA), likewise."""
+    """One time difference of arrival (TDoA), as a difference of two distances."""
 
     time: float
     id: str  # the tag

@@ -45,9 +45,13 @@ class SourceFault(Enum):
 
 
 Fault = OdometryFault | ImuFault | SourceFault
-# Those that need no long look to be sure of.
-_PLAIN: set[Fault] = {SourceFault.SILENT_ODOMETRY, SourceFault.SILENT_IMU, SourceFault.REVERSED}
-_PLAIN |= {ImuFault.FORCE_UNIT, ImuFault.NO_GRAVITY, ImuFault.RATE_UNIT}
+# Like an `OdometryFault`, these are reported after _SENSOR_LASTS.
+_REPORTED_QUICKLY: set[Fault] = {
+    SourceFault.SILENT_ODOMETRY,
+    SourceFault.SILENT_IMU,
+    SourceFault.REVERSED,
+}
+_REPORTED_QUICKLY |= {ImuFault.FORCE_UNIT, ImuFault.NO_GRAVITY, ImuFault.RATE_UNIT}
 _SENSORS: dict[Fault, str] = {
     **dict.fromkeys([*OdometryFault, SourceFault.SILENT_ODOMETRY], "odometry"),
     **dict.fromkeys([*ImuFault, SourceFault.SILENT_IMU], "IMU"),
@@ -93,7 +97,7 @@ class Episode:
         """False for what sound equipment shows now and then, such as a passing obstacle."""
         if self.fault is SourceFault.FROZEN:  # the protocol has waited already
             return True
-        if self.fault in _PLAIN or isinstance(self.fault, OdometryFault):
+        if self.fault in _REPORTED_QUICKLY or isinstance(self.fault, OdometryFault):
             return self.duration >= _SENSOR_LASTS
         if self.fault is SourceFault.WALLS:
             return self.duration >= _WALLS_LAST

@@ -44,7 +44,7 @@ FORCE_NOISE = 0.02  # m/s
 RATE_NOISE = 0.001  # rad
 FORCE_BIAS_WALK = 0.003  # m/s²
 RATE_BIAS_WALK = 1e-4  # rad/s
-GAIN_ERROR = 0.01  # share of a turn or an acceleration, by scale errors and crooked axes
+GAIN_ERROR = 0.01  # share of a turn or an acceleration, by scale errors and misaligned axes
 WHITE_SHARE = 0.2  # of the samples' scatter; the rest is vibration, which does not add up
 COARSE = 30.0  # times these variances, for an IMU that is worse or badly timed
 

@@ -16,7 +16,7 @@ class Mode(IntEnum):
     RANDOM_WALK = 4
     FINE_ODOMETRY = 5  # as good wheel encoders give it
     COARSE_ODOMETRY = 6
-    GYRO_ODOMETRY = 7  # the odometry gives the way, and the IMU the turns
+    GYRO_ODOMETRY = 7  # the odometry gives the displacement, and the IMU the turns
     MIRRORED_ODOMETRY = 8  # its turns have the wrong sign
     ODOMETRY_IN_DEGREES = 9
     NED_ODOMETRY = 10  # north-east-down: its turns, its left and its up have the wrong sign

@@ -4,8 +4,8 @@
 
 Points are complex numbers. β is the turn bias, which acts only while the robot moves, and g is 1
 unless the mode reads the turns as mirrored or as degrees. North-east-down odometry has its left
-and its up mirrored too. b is the turn error, where the layout has
-it. The errors grow with the way travelled.
+and its up mirrored too. b is the turn error, where the layout has it. The errors grow with the way
+travelled.
 """
 
 import math

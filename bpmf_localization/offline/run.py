@@ -54,7 +54,7 @@ class Run:
     offsets: dict[str, Offsets] = field(default_factory=dict)  # what each robot has learnt
     unplaced: Counter[str] = field(default_factory=Counter)  # the ids behind RANGE_NO_BELIEF
     relative: RelativeTracks | None = None  # with `reference`
-    steps: Tracks | None = None  # with `output_rate`: a row a step, which `tracks` then has not
+    steps: Tracks | None = None  # with `output_rate`: a row a step, beside the rows in `tracks`
 
     @property
     def stepwise(self) -> "Run":
@@ -70,7 +70,7 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
     team = create_team(
         parameters, recording.anchors, recording.calibration, recording.tags, remember=False
     )
-    rows, outputs = _Rows(int(schedule.headcount.sum())), _Outputs(team, schedule)
+    rows, outputs = _Rows(int(schedule.headcount.sum())), _PredictedRows(team, schedule)
     seen: list[tuple[float, Sightings]] = []
     faults, reviewed_at = RunFaults(parameters), -math.inf
     with (
@@ -110,8 +110,8 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
     )
 
 
-def with_signs_mended(recording: Recording, run: Run) -> Recording:
-    """With the sign of the differences changed, for the robots that ended up having to do so."""
+def with_signs_corrected(recording: Recording, run: Run) -> Recording:
+    """With the sign of the differences changed, for robots that end the run with it reversed."""
     cases = [episode for episode in run.episodes if episode.fault is SourceFault.REVERSED]
     tracks, differences = run.tracks, recording.differences
     slack = 2 * max(REVIEW_PERIOD, 1 / run.parameters.rate)
@@ -174,7 +174,7 @@ class _Rows:
         return Tracks(time=self.time, id=self._id, **vars(poses))
 
 
-class _Outputs:
+class _PredictedRows:
     """The rows at `output_rate`. Each rests on the step before it, and on the motion up to it."""
 
     def __init__(self, team: Team, schedule: Schedule) -> None:

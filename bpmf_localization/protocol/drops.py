@@ -46,7 +46,7 @@ MAX_LEVER = 1000.0  # m from a robot's centre to its antenna
 MAX_TIME = 1e13  # s
 MAX_LATENCY = 3.0  # s
 MAX_IMU_READING = 1e5  # so that one in another unit is still named as such
-DIFFERENCE_MARGIN = 10.0  # times range_sigma, by which a difference may exceed what can be
+DIFFERENCE_MARGIN = 10.0  # times range_sigma, by which a difference may exceed its baseline
 MOST_NEGATIVE_RANGE = -0.5  # m; noise can give this between robots that touch, but −1 is a code
 
 

@@ -20,12 +20,12 @@ from bpmf_localization.protocol.team import Team
 
 ODOMETRY_TILT_SIGMA = 0.05  # rad, of a roll or pitch that comes with the odometry's pose
 ODOMETRY_SPEED_SIGMA = 0.05  # m/s
-HEADING_DIFFUSION = 1e-3  # rad²/s with a sensor that measures turns,
-UNMEASURED_TURNING = 0.2  # and with none
+HEADING_DIFFUSION = 1e-3  # rad²/s with a sensor that measures turns
+UNMEASURED_HEADING_DIFFUSION = 0.2  # rad²/s with none
 _UNKNOWN = math.nan, math.nan, math.nan
 
 
-class Motion(NamedTuple):
+class PredictedMotion(NamedTuple):
     """A robot's since the step, and at present. What nothing measures is NaN."""
 
     shift: Vector  # along the map's axes, like the velocity
@@ -42,7 +42,7 @@ class Forecast(NamedTuple):
 
     position: Vector  # z is 0 unless the height is estimated
     heading: float  # NaN while unknown
-    motion: Motion
+    motion: PredictedMotion
     position_growth: Vector  # m², since the step
     heading_growth: float
     velocity_variance: Vector
@@ -62,7 +62,7 @@ class Forecaster:
         self._velocity_variance: Vector = tuple(kinematics.velocity_variance[row].tolist())
         self._diffusion: float = kinematics.diffusion.item(row)
         self._wheel_scale: float = kinematics.wheel_scale.item(row)
-        self._undriven = self._member.odometer.total.inverse()
+        self._from_step = self._member.odometer.total.inverse()
         self._tilt_variance: float = kinematics.tilt_variance.item(row)
         roll, pitch = kinematics.tilt[row].tolist()
         self._to_level = None if math.isnan(roll) else SpatialPose.from_angles(roll, pitch, 0.0)
@@ -72,30 +72,30 @@ class Forecaster:
         """From the input that has come so far. `time` is not before the step's."""
         tau = time - self._time
         unknown = self._team.parameters.acceleration_sigma * tau
-        motion = Motion(scaled(self._velocity, tau), self._velocity, unknown)
+        motion = PredictedMotion(scaled(self._velocity, tau), self._velocity, unknown)
         motion = self._by_odometry(self._by_imu(motion, time), time)
         if not self._is_spatial:
             shift, velocity = ((x, y, 0.0) for x, y, _ in motion[:2])
             motion = motion._replace(shift=shift, velocity=velocity)
         velocity_variance = added(self._velocity_variance, (motion.speed_sigma**2,) * 3)
         growth = added(scaled(velocity_variance, tau * tau), (self._diffusion * tau,) * 3)
-        wander = UNMEASURED_TURNING if math.isnan(motion.rate[2]) else HEADING_DIFFUSION
+        wander = UNMEASURED_HEADING_DIFFUSION if math.isnan(motion.rate[2]) else HEADING_DIFFUSION
         position = added(self._position, motion.shift)
         heading = math.remainder(self._heading + motion.turn, math.tau)
         return Forecast(position, heading, motion, growth, wander * tau, velocity_variance)
 
-    def _by_imu(self, motion: Motion, time: float) -> Motion:
+    def _by_imu(self, motion: PredictedMotion, time: float) -> PredictedMotion:
         imu, tau = self._member.imu, time - self._time
         if not (self._to_level and (increment := imu.since_step(time))):
             return motion
         if self._team.now > self._time:  # the next step has begun, and has taken a part
             increment = imu.taken.then(increment)
         to_level = self._to_level.rotation
-        unfelt = added(rotated(to_level, self._force_bias), (0.0, 0.0, GRAVITY))
-        gained = added(rotated(to_level, increment.velocity), scaled(unfelt, -tau))
-        shift = added(rotated(to_level, increment.position), scaled(unfelt, -tau * tau / 2))
+        offset = added(rotated(to_level, self._force_bias), (0.0, 0.0, GRAVITY))
+        gained = added(rotated(to_level, increment.velocity), scaled(offset, -tau))
+        shift = added(rotated(to_level, increment.position), scaled(offset, -tau * tau / 2))
         attitude = self._to_level.then(SpatialPose(rotation=increment.rotation))
-        return Motion(
+        return PredictedMotion(
             added(motion.shift, self._to_map(shift)),
             added(motion.velocity, self._to_map(gained)),
             motion.speed_sigma,
@@ -105,12 +105,12 @@ class Forecaster:
             self._tilt_variance,
         )
 
-    def _by_odometry(self, motion: Motion, time: float) -> Motion:
+    def _by_odometry(self, motion: PredictedMotion, time: float) -> PredictedMotion:
         """The IMU keeps the turn and the tilt, if it has given them."""
         odometer, reading = self._member.odometer, self._member.tracker.latest
         if not self._wheel_scale or odometer.pace.is_silent(time):
             return motion
-        move = self._undriven.then(odometer.until(time))
+        move = self._from_step.then(odometer.until(time))
         forward, turn_rate, left, up = odometer.speeds
         if math.isnan(motion.rate[2]):
             motion = motion._replace(turn=move.turn, rate=(math.nan, math.nan, turn_rate))

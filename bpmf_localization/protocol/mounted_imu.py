@@ -24,7 +24,7 @@ class ImuMessage(NamedTuple):
     rate: Vector
 
 
-def present(vector: Vector, first_covariance: float) -> Vector:
+def nan_if_absent(vector: Vector, first_covariance: float) -> Vector:
     """REP 145 marks a field that is absent with a covariance of −1."""
     return (math.nan,) * 3 if first_covariance == -1 else vector
 

@@ -18,7 +18,7 @@ from bpmf_localization.protocol.inputs import ID_SAMPLE
 from bpmf_localization.protocol.step import link_key, memory
 from bpmf_localization.protocol.team import Team
 
-_OUTLIVED = 2.0  # s for which ranges outlive a silent sensor, unless the whole robot is off
+_OUTLIVED = 2.0  # s that ranges must go on after a sensor stops, or the whole robot is off
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from bpmf_localization.diagnosis.located import is_informed, is_located, positio
 from bpmf_localization.diagnosis.residuals import Verdicts
 from bpmf_localization.evaluation.relative import compare_relative, in_first_pose
 from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score, compare
-from bpmf_localization.offline.run import Run, with_signs_mended
+from bpmf_localization.offline.run import Run, with_signs_corrected
 from bpmf_localization.protocol import drops
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.findings import RESERVATION, find_warnings
@@ -74,7 +74,7 @@ def review(recording: Recording, run: Run) -> Review:
     tracks, parameters = run.tracks, run.parameters
     given, recording = recording, in_first_pose(recording, parameters.reference)
     informed, located = is_informed(tracks, parameters), is_located(tracks, parameters)
-    fit = fit_ranges(with_signs_mended(recording, run), run, located)
+    fit = fit_ranges(with_signs_corrected(recording, run), run, located)
     links = judge_links(recording, run, fit)
     blamed = suspect_ends(fit, links)
     times = np.concatenate([recording.radio_times, tracks.time])

@@ -11,7 +11,7 @@ from bpmf_localization.core.poses import SpatialPose
 from bpmf_localization.protocol.base_odometry import OdometryMessage
 from bpmf_localization.protocol.cdr import LAYOUTS, PREFIX, START, WRITTEN, texts_as_bytes
 from bpmf_localization.protocol.frame_tree import Transform
-from bpmf_localization.protocol.mounted_imu import ImuMessage, present
+from bpmf_localization.protocol.mounted_imu import ImuMessage, nan_if_absent
 
 
 class HeardBelief(NamedTuple):
@@ -58,7 +58,7 @@ def read_imu(data: bytes) -> ImuMessage:
     layout = LAYOUTS[data[1]]
     stamp, (frame,), end = layout.stamp_and_texts(data, 1)
     values = layout.floats("104x4d64x4d", data, end)  # each with its first covariance
-    force, rate = present(values[4:7], values[7]), present(values[:3], values[3])
+    force, rate = nan_if_absent(values[4:7], values[7]), nan_if_absent(values[:3], values[3])
     return ImuMessage(stamp, frame.lstrip("/"), force, rate)
 
 

@@ -14,7 +14,12 @@ from bpmf_localization.estimators.joint.review import strained
 from bpmf_localization.estimators.joint.search import Found, Search, Task
 from bpmf_localization.estimators.joint.starts import Poses
 from bpmf_localization.estimators.joint.state import ANCHORED, LOST, TeamState, components
-from bpmf_localization.estimators.joint.verdict import Verdict, elsewhere, judge, references
+from bpmf_localization.estimators.joint.verdict import (
+    Verdict,
+    disagreeing_bodies,
+    judge,
+    references,
+)
 from bpmf_localization.estimators.robust import constants as robust
 from bpmf_localization.models.plane import as_points, largest_variance
 from bpmf_localization.models.state import DIRECTION, POSITION
@@ -84,7 +89,10 @@ class Admission:
             tracked = Poses(team.position[task.sought], team.direction[task.sought])
             found = Search(team, task, self._rng).solve(tracked)
             verdict = judge(team, task, found)
-            if not (verdict.admitted.any() and len(wrong := elsewhere(team, task, found, verdict))):
+            if not (
+                verdict.admitted.any()
+                and len(wrong := disagreeing_bodies(team, task, found, verdict))
+            ):
                 return
             if frame == ANCHORED and len(wrong) < c.FAULTY_SHARE * verdict.admitted.sum():
                 team.lose(wrong)  # of the others, the filter knows more than the search
@@ -140,7 +148,7 @@ class Admission:
     def _search(self, team: TeamState, task: Task) -> bool:
         """Returns whether any robot was admitted, or may be by the next search."""
         sought = task.sought
-        found = Search(team, task, self._rng).solve(self._carried_on(team, task))
+        found = Search(team, task, self._rng).solve(self._predicted_poses(team, task))
         verdict, best = judge(team, task, found), found.states[0]
         _doubt(team, task, verdict.fit, verdict.admitted)
         worst, has_any = sought[verdict.fit.argmin()], bool(verdict.admitted.any())
@@ -159,7 +167,7 @@ class Admission:
             self._admit(team, task, found, verdict)
         return has_any
 
-    def _carried_on(self, team: TeamState, task: Task) -> Poses:
+    def _predicted_poses(self, team: TeamState, task: Task) -> Poses:
         """The last search's poses, moved on by the odometry, so that a good result is not lost."""
         (position, direction), on_path = self._earlier[:, task.sought], task.on_path[task.sought]
         then = team.path.at(task.sought, self._sought_at[task.sought, None])

@@ -52,7 +52,7 @@ ELSEWHERE_SIGMAS = 3.0  # beyond so many sigmas of its position
 
 WINDOW = 30.0  # s of ranges that place a dead-reckoned path, with one a second for each link
 SNAPSHOT = 2.0  # s of ranges that place a robot without odometry
-SHARED_ERRORS = 1 / 3  # a link's n ranges are correlated, so each has the weight 1 / n ** this
+CORRELATION_EXPONENT = 1 / 3  # each of a link's n correlated ranges has the weight 1 / n ** this
 MAX_ROWS = 500  # ranges in one search
 SEARCH_PERIODS = 1.0, 10.0  # s between two searches: the least and the most,
 BACK_OFF = 0.15  # and in between, this share of the time since the last success

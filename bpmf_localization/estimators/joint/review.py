@@ -21,9 +21,9 @@ def lose_strays(team: TeamState) -> bool:
     bodies.path_misfits[team.tracked & bodies.driven & (team.now > bodies.retry_at + c.WINDOW)] = 0
     bodies.path_misfits += slipping
     bodies.doubt(np.flatnonzero(slipping), team.now)
-    if (bent := _bent_groups(team)).any():
-        bodies.doubted[bent], bodies.path_misfits[bent] = False, 0
-        team.lose(np.flatnonzero(bent))
+    if (distorted := _distorted_groups(team)).any():
+        bodies.doubted[distorted], bodies.path_misfits[distorted] = False, 0
+        team.lose(np.flatnonzero(distorted))
         return True
     strays = slipping if slipping.any() else _worst_misfit(team)
     if strays.any():
@@ -31,8 +31,8 @@ def lose_strays(team: TeamState) -> bool:
     return bool(strays.any())
 
 
-def _bent_groups(team: TeamState) -> Mask:
-    """Odometry seldom fails on most robots at once. If it seems to, their group is misshapen.
+def _distorted_groups(team: TeamState) -> Mask:
+    """Odometry seldom fails on most robots at once. If it seems to, their group is distorted.
 
     Robots with an off-centre antenna do not count: several tags place them without odometry.
     """
@@ -40,8 +40,10 @@ def _bent_groups(team: TeamState) -> Mask:
     is_free = (bodies.frame != ANCHORED) & (np.arange(len(bodies.frame)) != ORIGIN)
     together = components(team.recent(team.ranged_at) & is_free & is_free[:, None])
     doubted = np.bincount(together, bodies.doubted & bodies.has_odometry & ~bodies.has_lever)
-    is_bent = doubted > np.maximum(c.FAULTY_SHARE * np.bincount(together, bodies.has_odometry), 1)
-    return (is_bent & (np.bincount(together, team.tracked) > 0))[together]
+    is_distorted = doubted > np.maximum(
+        c.FAULTY_SHARE * np.bincount(together, bodies.has_odometry), 1
+    )
+    return (is_distorted & (np.bincount(together, team.tracked) > 0))[together]
 
 
 def _worst_odometry(team: TeamState) -> Mask:

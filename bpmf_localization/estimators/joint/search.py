@@ -99,7 +99,7 @@ class Search:
         inflation = np.where(ranges.is_belief, robust.INFLATION * ranges.is_belief.sum(), 1)
         self._variance = motion.sum(axis=1) + inflation * ranges.far_variance
         _, link, count = np.unique(ranges.link, return_inverse=True, return_counts=True)
-        self._weight = count[link] ** -c.SHARED_ERRORS
+        self._weight = count[link] ** -c.CORRELATION_EXPONENT
 
     def solve(self, earlier: Poses) -> Found:
         """`earlier` is the last search's best, as one more start."""

@@ -42,7 +42,7 @@ def judge(team: TeamState, task: Task, found: Found) -> Verdict:
     return Verdict(fit, admitted, oriented)
 
 
-def elsewhere(team: TeamState, task: Task, found: Found, verdict: Verdict) -> Indices:
+def disagreeing_bodies(team: TeamState, task: Task, found: Found, verdict: Verdict) -> Indices:
     """The bodies on which search and filter disagree, once a new frame is laid on the filter's."""
     _, admitted, oriented = verdict
     best, bodies, turned = found.states[0, admitted], task.sought[admitted], oriented[admitted]

@@ -30,14 +30,14 @@ class DifferenceSign(PerRobot):
 
     @property
     def rival_covariance(self) -> Floats:
-        """(robots, 2, 2): covers the place with the other sign, until that is ruled out."""
+        """(robots, 2, 2): covers the place with the other sign, while the sign is in doubt."""
         if not self._apart.any():
             return np.zeros((len(self._apart), 2, 2))
         doubt = expit(-np.abs(self._log_odds)) > c.RIVAL_PROBABILITY
         return doubt[:, None, None] * self._apart[:, :, None] * self._apart[:, None] / 2
 
     def review(self, mixture: GaussianSum, context: Context) -> Mask:
-        """Returns the robots that have changed their minds."""
+        """Returns the robots whose estimated sign has flipped."""
         links, travel = context.links, context.motion.travel
         independent = (links.is_recent & links.latest.is_difference).sum(axis=1) - 1
         due = independent > context.parameters.dimensions

@@ -92,8 +92,8 @@ def _odometry_faults(
     def fault(robot: int, mode: int) -> tuple[OdometryFault | None, float]:
         if not motion.driven[robot] or mode == Mode.UNDECIDED:
             return None, 1.0
-        if misturned := motion.imus.checks.odometry_fault(robot, mode):
-            return misturned, 1.0
+        if turn_fault := motion.imus.checks.odometry_fault(robot, mode):
+            return turn_fault, 1.0
         if sound[robot]:
             return (
                 (OdometryFault.SCALE, 1 / float(size[robot])) if misscaled[robot] else (None, 1.0)

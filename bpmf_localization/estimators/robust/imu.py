@@ -81,7 +81,7 @@ class Imus(PerRobot):
     def predict(
         self, mixture: GaussianSum, body: StateLayout, parked: Mask, duration: float
     ) -> Transition:
-        """Each component's transition by the IMU. One that knows its motion learns its errors."""
+        """Each component's transition by the IMU. At rest or on odometry, it also calibrates."""
         owner, mode = mixture.owner, mixture.labels[:, MODE]
         increments = LevelIncrements._make(column[owner] for column in self._increments)
         factor = np.where(mode == Mode.COARSE_INERTIAL, inertial.COARSE, 1.0)

@@ -27,14 +27,14 @@ class ImuChecks(PerRobot):
     _pause: Floats = np.array(0.0)  # s for which that has it left out, which doubles each time,
     _left_out: Floats = np.array(0.0)  # and how many of them are to come
     _seconds: Floats = np.array(0.0)  # for which it has read
-    _usual: Floats = np.zeros(3)  # the force over IMU_MEMORY
+    _mean_force: Floats = np.zeros(3)  # the force over IMU_MEMORY
     _recent: Floats = np.zeros(6)  # the reading over STILL_TIME
     _rate: Floats = np.array(0.0)  # rad/s over IMU_MEMORY,
     _top_rate: Floats = np.array(0.0)  # and lately at most
     # Against sound odometry, with a for the IMU's and b for the odometry's: Σ a b̄, Σ |a|², Σ |b|².
     _turns: Points = np.zeros(3, complex)
     _accelerations: Points = np.zeros(3, complex)
-    _steady: Points = np.zeros(2, complex)  # both accelerations over STILL_TIME
+    _mean_accelerations: Points = np.zeros(2, complex)  # both accelerations over STILL_TIME
 
     def update(
         self,
@@ -55,7 +55,7 @@ class ImuChecks(PerRobot):
             sound = modes[:, SOUND].sum(axis=1) > c.SURE
             compared = measured & motion.measured & sound & (np.abs(u) > c.LEAST_DIRECTION)
             self._compare(reading, motion, speed_changes, compared, duration)
-        # An IMU whose accelerations are not the robot's has the filter shrink u to be rid of them.
+        # If the accelerations are wrong, the filter shrinks |u|, which scales them down.
         variance = mixture.average(diagonal(mixture.covariance)[:, body[DIRECTION]].sum(axis=1))
         shrunk = np.abs(u) + c.DETERMINED_SIGMAS * np.sqrt(variance) < c.LEAST_IMU_GAIN
         misfits = shrunk | (modes[:, UNAIDED].sum(axis=1) > c.LIKELY)
@@ -63,7 +63,7 @@ class ImuChecks(PerRobot):
         self._judge(measured, by_wheels=modes[:, WHEELED].sum(axis=1) > c.SURE)
 
     @property
-    def is_on_trial(self) -> Mask:
+    def failed_repeatedly(self) -> Mask:
         """In use again, though it has lately misfitted more than once."""
         return self.in_use & (self._pause > c.IMU_PAUSES[0])
 
@@ -72,7 +72,7 @@ class ImuChecks(PerRobot):
         fault: ImuFault | None = _FAULTS[self._fault[robot]]
         if fault is None:
             return None, 0.0
-        force = self._usual[robot]
+        force = self._mean_force[robot]
         if fault is ImuFault.TILTED:
             return fault, float(np.arctan2(np.hypot(*force[:2]), force[2]))
         if fault is ImuFault.TURNED:
@@ -92,7 +92,7 @@ class ImuChecks(PerRobot):
         """Each mean counts only the time for which there have been readings."""
         self._seconds += duration * measured
         seconds, force, rate = self._seconds[:, None], reading[:, :3], reading[:, 3:]
-        for mean, memory in (self._usual, c.IMU_MEMORY), (self._recent, c.STILL_TIME):
+        for mean, memory in (self._mean_force, c.IMU_MEMORY), (self._recent, c.STILL_TIME):
             share = measured[:, None] * duration / np.maximum(np.minimum(seconds, memory), duration)
             mean += share * (reading[:, : mean.shape[1]] - mean)
         speed = np.linalg.norm(rate, axis=1)
@@ -111,9 +111,11 @@ class ImuChecks(PerRobot):
     ) -> None:
         """Accelerations count less their recent means, which hold the bias and the tilt error."""
         both = speed_changes.T / duration
-        self._steady += min(duration / c.STILL_TIME, 1) * (both - self._steady)
+        self._mean_accelerations += min(duration / c.STILL_TIME, 1) * (
+            both - self._mean_accelerations
+        )
         turns = reading[:, 5], motion.turn / duration
-        accelerations = (both - self._steady).T
+        accelerations = (both - self._mean_accelerations).T
         for sums, (a, b), enough in (
             (self._turns, turns, c.COMPARED_TURNS),
             (self._accelerations, accelerations, c.COMPARED_ACCELERATIONS),
@@ -131,22 +133,22 @@ class ImuChecks(PerRobot):
         self._left_out[due], self._misfit[due] = self._pause[due], 0
 
     def _judge(self, measured: Mask, by_wheels: Mask) -> None:
-        size = np.linalg.norm(self._usual, axis=1)
+        size = np.linalg.norm(self._mean_force, axis=1)
         turn_gain = np.where(by_wheels, _gain(self._turns, c.COMPARED_TURNS).real, np.nan)
         rotation = np.angle(_gain(self._accelerations, c.COMPARED_ACCELERATIONS))
-        misturns = (turn_gain < 1 / c.GAIN_TOLERANCE) | (turn_gain > c.GAIN_TOLERANCE)
+        wrong_turn_gain = (turn_gain < 1 / c.GAIN_TOLERANCE) | (turn_gain > c.GAIN_TOLERANCE)
         in_degrees = (turn_gain > _DEGREES / c.GAIN_TOLERANCE) | (self._top_rate > c.MOST_RATE)
         misfits = self._left_out > 0
-        plain = {
+        conditions = {
             ImuFault.FORCE_UNIT: (size > 1 / c.GAIN_TOLERANCE) & (size < c.GAIN_TOLERANCE),
             ImuFault.NO_GRAVITY: (size < GRAVITY / c.GAIN_TOLERANCE) | (size > c.MOST_FORCE),
-            ImuFault.TILTED: self._usual[:, 2] < np.cos(c.MOST_TILT) * size,
-            ImuFault.RATE_UNIT: in_degrees | (misfits & (self._top_rate > c.BRISK_RATE)),
+            ImuFault.TILTED: self._mean_force[:, 2] < np.cos(c.MOST_TILT) * size,
+            ImuFault.RATE_UNIT: in_degrees | (misfits & (self._top_rate > c.MOST_MISFIT_RATE)),
             ImuFault.TURNED: np.abs(rotation) > c.MOST_TILT,
-            ImuFault.MISFIT: misturns | misfits,
+            ImuFault.MISFIT: wrong_turn_gain | misfits,
         }
-        numbers = [1 + list(ImuFault).index(fault) for fault in plain]
-        self._fault = measured * np.select([*plain.values()], numbers)
+        numbers = [1 + list(ImuFault).index(fault) for fault in conditions]
+        self._fault = measured * np.select([*conditions.values()], numbers)
         self.in_use = measured & (self._fault == 0)
         self.is_level = self.in_use | (_FAULTS[self._fault] == ImuFault.TURNED)
 

@@ -77,7 +77,7 @@ def estimates(
         position = mean_inside(position, P[:, :POINT, :POINT], bounds_of(parameters))
     u, imu = body[DIRECTION], context.motion.imus.checks
     # The search knows nothing of the IMU, so a mirrored place would keep its reversed heading.
-    doubted = imu.is_on_trial | (imu.in_use & searching & ~context.motion.driven)
+    doubted = imu.failed_repeatedly | (imu.in_use & searching & ~context.motion.driven)
     return Estimates(
         position[:, :2],
         covariance[:, :2, :2] + rival,
@@ -93,10 +93,10 @@ def estimates(
 
 
 def hidden_sigma(
-    obstructed: Floats, links: Indices, travel: Floats, lone_shows: Mask | bool = True
+    obstructed: Floats, links: Indices, travel: Floats, can_isolate: Mask | bool = True
 ) -> Floats:
     """In m, of the errors that no residual shows, if that share of so many links is obstructed."""
-    lone = lone_shows * c.LONE_OBSTRUCTION / np.maximum(links, 1)
+    lone = can_isolate * c.LONE_OBSTRUCTION / np.maximum(links, 1)
     unverified = c.UNVERIFIED_SIGMA * np.exp(travel / -c.VERIFYING_TRAVEL)
     return np.maximum(c.HIDDEN_NLOS * (obstructed - lone), unverified)
 
@@ -105,12 +105,12 @@ def _overbound(x: Floats, P: Floats, context: Context) -> Floats:
     """P with what the model leaves out. That is not broadcast, or each robot would add it again."""
     links, travel = context.links, context.motion.travel
     factor = c.OVERBOUND + links.mean(1 - links.latest.is_anchor, links.is_recent)
-    heard, lone_shows = links.is_recent.sum(axis=1), True
+    heard, can_isolate = links.is_recent.sum(axis=1), True
     if links.has_differences:
         # TDoA has one unknown more, and it takes two spare measurements to tell which one is off.
         tdoa = (links.is_recent & links.latest.is_difference).any(axis=1)
-        lone_shows = ~tdoa | (heard - 1 >= context.parameters.dimensions + 2)
-    hidden = hidden_sigma(context.noise.obstructed, heard, travel, lone_shows)
+        can_isolate = ~tdoa | (heard - 1 >= context.parameters.dimensions + 2)
+    hidden = hidden_sigma(context.noise.obstructed, heard, travel, can_isolate)
     late = c.TIMING_SIGMA * x[:, context.body[VELOCITY]]
     P = factor[:, None, None] * P
     P[:, :2, :2] += hidden[:, None, None] ** 2 * np.eye(2) + late[:, :, None] * late[:, None]

@@ -18,7 +18,7 @@ from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.alignment import align
 from bpmf_localization.offline.smoother.factors import range_factor
 from bpmf_localization.offline.smoother.frame import hold_frame
-from bpmf_localization.offline.smoother.imu_start import fill_inertial, lean_on_headings
+from bpmf_localization.offline.smoother.imu_start import add_heading_priors, fill_inertial
 from bpmf_localization.offline.smoother.inertial import BIASES
 from bpmf_localization.offline.smoother.knots import Knots, bridged
 from bpmf_localization.offline.smoother.problem import (
@@ -66,7 +66,7 @@ def build(
     prior_mean, prior_sigma = _priors(recording, radios, values)
     if parameters.reference:
         hold_frame(start, radios, knots, prior_mean, prior_sigma)
-    lean_on_headings(start, radios, knots, imu, values, prior_mean, prior_sigma)
+    add_heading_priors(start, radios, knots, imu, values, prior_mean, prior_sigma)
     free.anchors[:, :2] = prior_sigma.anchors[:, :2] > 0
     values.offsets[:] += _own_offsets(radios, start)[radios.node]
 

@@ -55,7 +55,7 @@ def fill_inertial(
     return _joined_steps(parts)
 
 
-def lean_on_headings(
+def add_heading_priors(
     start: Tracks,
     radios: Radios,
     knots: Knots,
@@ -76,8 +76,8 @@ def lean_on_headings(
     knot, row = knot[known], row[known]
     miss = np.angle(np.exp(1j * (start.heading[row] - values.knots[knot, HEADING])))
     mean.knots[knot, HEADING] = values.knots[knot, HEADING] + miss
-    sharers = tuning.HEADING_MEMORY / knots.period
-    sigma.knots[knot, HEADING] = np.sqrt(start.heading_variance[row] * sharers)
+    correlated_knots = tuning.HEADING_MEMORY / knots.period
+    sigma.knots[knot, HEADING] = np.sqrt(start.heading_variance[row] * correlated_knots)
 
 
 def _rows_at_knots(start: Tracks, radios: Radios, knots: Knots) -> Indices:

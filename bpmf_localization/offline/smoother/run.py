@@ -14,7 +14,7 @@ from bpmf_localization.diagnosis.located import is_located, position_sigma
 from bpmf_localization.evaluation.tracks import Tracks, numbered
 from bpmf_localization.files.ids import Ids
 from bpmf_localization.models.antenna import LAG
-from bpmf_localization.offline.run import Run, localize, with_signs_mended
+from bpmf_localization.offline.run import Run, localize, with_signs_corrected
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.build import build
 from bpmf_localization.offline.smoother.central_start import with_central_start
@@ -41,7 +41,7 @@ def smooth(recording: Recording, parameters: Parameters, *, progress: bool = Fal
     """
     robust = parameters.updated(estimator="robust")
     start = localize(recording, robust, progress=progress)
-    if (corrected := with_signs_mended(recording, start)) is not recording:
+    if (corrected := with_signs_corrected(recording, start)) is not recording:
         reversals = [episode for episode in start.episodes if episode.fault is SourceFault.REVERSED]
         start = localize(corrected, robust, progress=progress)
         start = replace(start, episodes=start.episodes + reversals)

@@ -26,10 +26,10 @@ def smoothed_sightings(
     rows = np.flatnonzero(usable)
     pose, J = seen_from(*between(values.knots, knot[:, rows], fraction[:, rows]))
     pairs, pair = np.unique(knot[:, rows].T, axis=0, return_inverse=True)
-    askew = tuning.ALIGNMENT_SIGMA * np.dstack(list(J[..., HEADING]))
+    misalignment = tuning.ALIGNMENT_SIGMA * np.dstack(list(J[..., HEADING]))
     J = np.dstack(list(J))
     covariance = J @ pair_covariances(solution, pairs)[pair.ravel()] @ J.swapaxes(1, 2)
-    covariance += askew @ askew.swapaxes(1, 2)
+    covariance += misalignment @ misalignment.swapaxes(1, 2)
     hidden = hidden_nlos_sigmas(problem, noise.ranges)[problem.knots.robot[knot[:, rows]]] ** 2
     covariance[:, :HEADING, :HEADING] += hidden.sum(axis=0)[:, None, None] * np.eye(HEADING)
     turn = covariance[:, HEADING, HEADING]

@@ -11,7 +11,7 @@ from bpmf_localization.core.poses import SpatialPose
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.ids import id_array
 from bpmf_localization.files.notes import Notes
-from bpmf_localization.protocol.mounted_imu import ImuMessage, MountedImu, present
+from bpmf_localization.protocol.mounted_imu import ImuMessage, MountedImu, nan_if_absent
 from bpmf_localization.recordings.bag import poses
 from bpmf_localization.recordings.bag.odometry import BagOdometry, vector_of
 from bpmf_localization.recordings.bag.pairing import Pairs, pair_by_preference
@@ -66,8 +66,10 @@ def _read(bag: Bag, pairs: Pairs, frames: BagOdometry, options: InputOptions) ->
 
 
 def _message(message: Any) -> ImuMessage:
-    force = present(
+    force = nan_if_absent(
         vector_of(message.linear_acceleration), message.linear_acceleration_covariance[0]
     )
-    rate = present(vector_of(message.angular_velocity), message.angular_velocity_covariance[0])
+    rate = nan_if_absent(
+        vector_of(message.angular_velocity), message.angular_velocity_covariance[0]
+    )
     return ImuMessage(poses.stamp_of(message), message.header.frame_id.lstrip("/"), force, rate)

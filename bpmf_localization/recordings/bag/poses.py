@@ -39,7 +39,7 @@ TRUTH = PoseKind(
     _TRUTH_NAME.search,
 )
 HEIGHT = PoseKind("height", ("std_msgs/msg/Float64",), re.compile("(^|/)height$").search)
-IMU = PoseKind("imu", ("sensor_msgs/msg/Imu",), bool)  # likewise chosen by their names already
+IMU = PoseKind("imu", ("sensor_msgs/msg/Imu",), bool)  # any name; bag/imu.py ranks them
 
 
 def topics_of(bag: Bag, kind: PoseKind) -> list[str]:

@@ -92,7 +92,7 @@ def check_running(condition: Condition, dropped: Counter[str], overruns: int) ->
     if (frame := condition.odometry.topic_frame).endswith("_ned") and condition.odometry_arrives:
         yield Advice(
             "ned_frame",
-            f"The odometry's frame {listed([frame])} is named as north-east-down (NED) frames are. "
+            f"The odometry's frame {listed([frame])} ends in _ned, which means north-east-down. "
             "Convert it to ROS's axes: x forward, y left and z up.",
         )
     if dropped[STALLED]:

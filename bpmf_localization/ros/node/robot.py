@@ -30,7 +30,7 @@ from bpmf_localization.ros.node.shared_topics import SharedTopics
 from bpmf_localization.ros.ticker import Schedule, Ticker
 
 _STANDING = 0.1  # m of odometry, within which a robot has learnt no heading from it
-_REMOUNTED = 0.1  # rad by which an IMU's mounting must turn to outdate the heading
+_REMOUNTED = 0.1  # rad by which an IMU's mounting must turn to invalidate the heading
 
 
 class Robot:
