@@ -24,7 +24,7 @@ $(INSTALLED): setup.py pyproject.toml CMakeLists.txt package.xml $(wildcard msg/
 	touch $@
 
 demo: setup
-	$(BIN)/bpmf swarm --duration 30 --out demo
+	$(BIN)/bpmf demo
 
 lint: setup
 	$(BIN)/ruff check .

@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>bpmf_localization</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Cooperative localization of robots from ranges to anchors and to each other.</description>
   <maintainer email="bpmf_localization@example.org">bpmf_localization</maintainer>
   <license>Apache-2.0</license>
@@ -27,6 +27,7 @@
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-openpyxl</exec_depend>
+  <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>

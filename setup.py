@@ -30,7 +30,7 @@ def ros_wheels(names: str) -> list[str]:
 RUN_REQUIREMENTS = [
     *["matplotlib>=3.5", "numpy>=1.21", "pyyaml>=5.4", "rosbags>=0.11", "scipy>=1.8", "tqdm>=4.57"],
     *["backports.zstd; python_version < '3.14'", "jinja2>=3.0", "lz4", "openpyxl>=3.0"],
-    "pyserial>=3.5",
+    *["pillow>=9.0", "pyserial>=3.5"],
     *ros_wheels(
         "rclpy[fastrtps] diagnostic-msgs geometry-msgs nav-msgs rosgraph-msgs sensor-msgs std-msgs "
         "std-srvs visualization-msgs"

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from bpmf_localization.localizer import Localizer
 
 __all__ = ["InputError", "Localizer", "evaluate", "load", "localize", "save"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def __getattr__(name: str) -> Any:

@@ -4,15 +4,18 @@ import dataclasses
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from bpmf_localization.errors import InputError, refusal
 
 T = TypeVar("T")
 S = TypeVar("S", bound="Settings")
+
+ESTIMATORS = ("bpmf", "robust", "sbp", "nbp", "least_squares")
 
 
 @dataclass(frozen=True)
@@ -112,8 +115,8 @@ class Parameters(Settings):
 
     estimator: str = declare(
         "robust",
-        "robust, or bpmf (the paper's method); offline also the baselines sbp and nbp",
-        choices=("bpmf", "robust", "sbp", "nbp"),
+        "robust, or bpmf (the paper's method); offline also the baselines sbp, nbp and "
+        "least_squares, or your own as module:Class",
     )
     motion_model: str = declare(
         "random_walk",
@@ -208,6 +211,8 @@ class Parameters(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.estimator not in ESTIMATORS and not names_code(self.estimator):
+            raise refusal("estimator", f"one of {', '.join(ESTIMATORS)}", self.estimator)
         if self.area and not (self.area[0] < self.area[2] and self.area[1] < self.area[3]):
             raise InputError(f"area needs x_min < x_max and y_min < y_max, not {list(self.area)}")
         if self.height_range and not self.height_range[0] < self.height_range[1]:
@@ -241,8 +246,20 @@ PAPER = Parameters(
 )
 
 
+class Sweep(NamedTuple):
+    """One parameter, and the values at which something is run."""
+
+    name: str
+    values: list[Any]
+
+
+def names_code(estimator: Any) -> bool:
+    """Whether it is a user's own, as module:Class or file.py:Class."""
+    return isinstance(estimator, str) and bool(re.fullmatch(r".+:[^\W\d]\w*", estimator))
+
+
 def refuse_offline_estimator(parameters: Parameters) -> None:
-    """The baselines send more than a broadcast holds."""
+    """The baselines, and a user's own, are for comparisons."""
     if parameters.estimator not in ("robust", "bpmf"):
         raise InputError(
             f"estimator must be robust or bpmf here: {parameters.estimator} runs only offline"

@@ -19,6 +19,11 @@
     # imu: false              # for any scenario but paper, and the robust estimator
     # tdoa: false             # differences in place of the ranges to anchors; needs robust
 
+    # Your own site, in place of the scenario's square
+    # anchors_file: anchors.csv
+    # area: [0.0, 0.0, 20.0, 10.0]    # x_min, y_min, x_max, y_max in m
+    # map: floor.yaml                 # a Nav2 map, whose walls block ranges and robots
+
     # True of the world, and assumed by the robots
     # motion_model: random_walk     # or constant_velocity
     # rate: 1.0                     # steps a second

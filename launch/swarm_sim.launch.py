@@ -1,6 +1,6 @@
 """A simulated swarm that localizes itself: by default the paper's 41 robots and 18 anchors.
 
-ros2 launch bpmf_localization swarm_sim.launch.py estimator:=robust odometry:=true
+ros2 launch bpmf_localization swarm_sim.launch.py scenario:=warehouse
 """
 
 from pathlib import Path
@@ -14,7 +14,7 @@ from launch_ros.actions import Node
 from bpmf_localization.ros.display.launch_actions import rviz, scratch_path, why_no_rviz
 from bpmf_localization.ros.display.rviz_config import write_rviz_config
 from bpmf_localization.ros.swarm.environment import DISCOVERY_HELP
-from bpmf_localization.ros.swarm.launch_plan import describe_arguments, plan_launch
+from bpmf_localization.ros.swarm.launch_plan import describe_arguments, plan_launch, warn_of_unknown
 from bpmf_localization.share import share_path
 
 PACKAGE = "bpmf_localization"
@@ -45,7 +45,7 @@ def start_swarm(context):
     plan = plan_launch(Path(given["config"]), overrides, given["discovery_range"])
     wants_rviz = IfCondition(LaunchConfiguration("rviz")).evaluate(context)
     return [
-        *([LogInfo(msg=plan.notice)] if plan.notice else []),
+        *(LogInfo(msg=text) for text in (*warn_of_unknown(given), *plan.notices)),
         *(SetEnvironmentVariable(name, value) for name, value in plan.environment.items()),
         *(
             Node(package=PACKAGE, executable=name, arguments=arguments, parameters=[parameters])

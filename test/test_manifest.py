@@ -13,6 +13,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 # The rosdep key that brings a module, where it is neither its name nor python3-NAME.
 KEYS = {
+    "PIL": "python3-pil",
     "backports": "python3-rosbags-pip",
     "lz4": "python3-rosbags-pip",
     "markupsafe": "python3-jinja2",

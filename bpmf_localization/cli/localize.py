@@ -34,12 +34,14 @@ def run(arguments: argparse.Namespace) -> None:
     smoothing = read_settings(arguments, Smoothing())
 
     from bpmf_localization.cli.summary import print_summary
+    from bpmf_localization.estimators import check_estimator
     from bpmf_localization.report.results import RESULT_FILES, bag_writer, write_results
 
     if smoothing.smooth:  # its libraries take a while to load
         from bpmf_localization.offline.smoother.run import smooth as estimate
     else:
         from bpmf_localization.offline.run import localize as estimate
+    check_estimator(parameters)
     if arguments.bag:
         bag_writer()
     with open_output(arguments, RESULT_FILES) as staging:

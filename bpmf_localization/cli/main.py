@@ -16,21 +16,24 @@ from bpmf_localization.cli.memory import memory_watched
 from bpmf_localization.errors import InputError
 
 COMMANDS = {
+    "demo": "run the paper's swarm and a realistic team, and compare them",
     "swarm": "run a simulated swarm over DDS and watch it localize itself",
     "node": "run one robot's bpmf_node",
     "adapter": "turn a ranging driver's messages into ranges for bpmf_node",
     "live": "localize a UWB kit on a serial port, without ROS",
     "status": "list the robots that are heard, with their positions and diagnoses",
+    "plan": "place anchors on a floor, and show the accuracy to expect",
     "simulate": "write a simulated recording",
     "localize": "localize the robots of a recording or log, without ROS",
     "survey": "find the anchors' positions and range offsets from a recording or log",
     "evaluate": "score estimates against a recording's truth",
+    "compare": "score several estimators or settings on one recording",
     "study": "reproduce the paper's experiment and figure",
     "replay": "play a recording to real bpmf_node processes over DDS",
     "convert": "rewrite any supported log as a plain recording",
 }
 _TAKE_ROS_ARGS = ("node", "adapter", "status")
-_RUN_NODES = (*_TAKE_ROS_ARGS, "swarm", "replay")
+_RUN_NODES = (*_TAKE_ROS_ARGS, "demo", "swarm", "replay")
 _ROS_MODULES = r"rclpy|\w+_(msgs|interfaces)|bpmf_localization\.msg"
 
 

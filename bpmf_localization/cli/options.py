@@ -5,8 +5,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bpmf_localization.errors import InputError
-from bpmf_localization.parameters import Declaration, Settings, refuse_unknown
+from bpmf_localization.errors import InputError, refusal
+from bpmf_localization.parameters import Declaration, Settings, Sweep, names_code, refuse_unknown
 
 S = TypeVar("S", bound=Settings)
 
@@ -46,6 +46,14 @@ def stored_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     live = {d.name for kind in (NodeSettings, AdapterSettings) for d in kind.declarations()}
     unused = live - set(arguments.known_parameters)
     stored = read_parameter_file(arguments.config, node="bpmf_node")
+    if names_code(stored.get("estimator")):  # which only the command line may load
+        unused.add("estimator")
+        flags = [vars(arguments)[name] for name in ("estimator", "estimators") if name in arguments]
+        if flags and not any(flags):
+            raise InputError(
+                f"{arguments.config}: its estimator {stored['estimator']!r} is code, which a file "
+                "cannot load; name it on the command line"
+            )
     return {name: value for name, value in stored.items() if name not in unused}
 
 
@@ -60,6 +68,28 @@ def read_settings(arguments: argparse.Namespace, defaults: S) -> S:
             raise InputError(f"{arguments.config}: {error}") from None
     flags = {name: getattr(arguments, name, None) for name in names}
     return defaults.updated(**{name: value for name, value in flags.items() if value is not None})
+
+
+def add_sweep(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--sweep", metavar="NAME=A,B,…", help="run at each of these values of one parameter"
+    )
+
+
+def read_sweep(arguments: argparse.Namespace, declarations: list[Declaration]) -> Sweep | None:
+    """Of one of these parameters that is no list."""
+    if arguments.sweep is None:
+        return None
+    name, _, texts = arguments.sweep.partition("=")
+    if not texts.strip(", "):
+        raise refusal("--sweep", "like range_sigma=0.1,0.2", arguments.sweep)
+    known = {d.name: d for d in declarations if not isinstance(d.default, tuple)}
+    name = name.strip().replace("-", "_")
+    if name not in known:
+        raise InputError(f"--sweep cannot vary {name!r}, only one of {', '.join(known)}")
+    words = filter(None, map(str.strip, texts.split(",")))
+    values = [known[name].checked({"true": True, "false": False}.get(w.lower(), w)) for w in words]
+    return Sweep(name, list(dict.fromkeys(values)))
 
 
 def _flag_options(declared: Declaration, default: Any) -> dict[str, Any]:

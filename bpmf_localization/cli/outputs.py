@@ -10,7 +10,7 @@ from bpmf_localization.files.output import output_folder
 from bpmf_localization.legacy_output import legacy_files
 
 # The arguments and settings that name something to be read.
-_INPUTS = ("input", "estimates", "config", "anchors_file", "tags_file", "mapping")
+_INPUTS = ("input", "estimates", "config", "anchors_file", "tags_file", "mapping", "map")
 
 
 def add_output(parser: argparse.ArgumentParser, help: str, *, required: bool = True) -> None:
@@ -36,6 +36,7 @@ def open_output(
     """`output_folder` for --out, or for `folder`, which protects all that the command reads."""
     stored = stored_settings(arguments)
     inputs = [getattr(arguments, name, None) or stored.get(name) for name in _INPUTS]
+    inputs += getattr(arguments, "estimators", None) or []  # some may be files
     if folder:  # a folder other than --out, such as that of `evaluate --tum`, may be the input's
         inputs = inputs[1:]
     return output_folder(

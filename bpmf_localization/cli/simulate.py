@@ -1,6 +1,7 @@
 """`bpmf simulate`: a simulated recording, without ROS."""
 
 import argparse
+from pathlib import Path
 
 from bpmf_localization.cli.options import add_settings, read_settings
 from bpmf_localization.cli.outputs import add_output, open_output
@@ -10,6 +11,7 @@ from bpmf_localization.simulation.settings import (
     RunLength,
     WorldSettings,
     scenario_defaults,
+    scenario_notes,
 )
 
 _PARAMETER_FILE = "parameters.yaml"
@@ -19,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "folder to write")
     add_settings(parser, RunLength(), "run")
     add_settings(parser, WorldSettings(), "world")
-    add_settings(parser, PAPER, "motion and noise", only=WORLD_PARAMETERS)
+    add_settings(parser, PAPER, "site, motion and noise", only=WORLD_PARAMETERS)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -28,6 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
     settings = read_settings(arguments, defaults.world)
     duration = read_settings(arguments, RunLength()).duration
 
+    from bpmf_localization.cli.summary import print_remarks
     from bpmf_localization.errors import InputError
     from bpmf_localization.recordings.plain import FILE_NAMES, write_recording
     from bpmf_localization.simulation.world import simulate
@@ -37,7 +40,8 @@ def run(arguments: argparse.Namespace) -> None:
         if not len(recording.radio_times):
             raise InputError("no range was measured: raise radius, or lower loss_fraction")
         write_recording(recording, staging)
-        (staging / _PARAMETER_FILE).write_text(_describe(parameters, settings), encoding="utf-8")
+        _write_parameters(parameters, settings, staging / _PARAMETER_FILE)
+    print_remarks(scenario_notes(parameters, settings), list(recording.warnings))
     differences = f" and {len(recording.differences.time)} differences" * settings.tdoa
     print(
         f"{arguments.out}: {len(recording.ranges.time)} ranges{differences} over {duration:g} s; "
@@ -46,18 +50,20 @@ def run(arguments: argparse.Namespace) -> None:
     )
 
 
-def _describe(parameters: Parameters, settings: WorldSettings) -> str:
-    import yaml
+def _write_parameters(parameters: Parameters, settings: WorldSettings, path: Path) -> None:
+    from bpmf_localization.files.parameter_file import write_parameter_file
 
     names = [*WORLD_PARAMETERS, "iterations"]
     if settings.scenario != "paper":  # whose recordings suit every estimator
         names += ["estimator", "dimensions"]
     if parameters.reference:
         names.append("reference")
-    model = {name: getattr(parameters, name) for name in names}
-    del model["tags_file"]  # the recording holds the tags
-    world = ", ".join(f"{name} {value}" for name, value in settings.as_dict().items())
-    return (
-        f"# Simulated with {world}.\n"
-        "# Give this file to `bpmf localize --config`.\n" + yaml.safe_dump(model, sort_keys=False)
+    values = parameters.as_dict()
+    model = {name: values[name] for name in names if values[name] != []}
+    del model["tags_file"], model["anchors_file"]  # the recording holds both
+    world = ", ".join(
+        f"{name} {value}" for name, value in settings.as_dict().items() if value != ""
+    )
+    write_parameter_file(
+        path, model, f"Simulated with {world}.", "Give this file to `bpmf localize --config`."
     )

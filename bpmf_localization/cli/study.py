@@ -1,16 +1,24 @@
 """`bpmf study`: the paper's experiment, with its baselines and a centralized bound."""
 
 import argparse
-import csv
 import itertools
 import sys
 import time
+from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
-from bpmf_localization.cli.options import add_settings, read_settings, stored_settings
+from bpmf_localization.cli.options import (
+    add_settings,
+    add_sweep,
+    read_settings,
+    read_sweep,
+    stored_settings,
+)
 from bpmf_localization.cli.outputs import add_output, open_output
+from bpmf_localization.cli.tables import aligned
 from bpmf_localization.errors import InputError
-from bpmf_localization.parameters import PAPER, Parameters
+from bpmf_localization.parameters import PAPER, Parameters, Sweep
 from bpmf_localization.study.settings import (
     BOUND,
     ESTIMATORS,
@@ -21,7 +29,13 @@ from bpmf_localization.study.settings import (
     Scenario,
 )
 
-FILES = ("outage.csv", "summary.csv", "outage.png", "outage.svg", "parameters.yaml")
+FILES = ("outage.csv", "summary.csv", "outage.png", "outage.svg", "sweep.png", "parameters.yaml")
+_PRINTED = {
+    "outage_2m": "P(error > 2 m)",
+    "rmse": "RMSE (m)",
+    "coverage95": "coverage95",
+    "seconds_per_trial": "s a trial",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,9 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--estimators",
         nargs="+",
-        choices=(*ESTIMATORS, BOUND),
         metavar="NAME",
-        help=f"any of {' '.join(ESTIMATORS)} (default: all; nbp takes most of the time)",
+        help=f"by default {' '.join(ESTIMATORS)}, of which nbp takes most of the time; also "
+        "least_squares, or your own as module:Class",
     )
     group.add_argument(
         "--motion-model",
@@ -53,6 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"message passing iterations a step (default: {' '.join(map(str, ITERATIONS))})",
     )
+    add_sweep(parser)
     add_settings(parser, Scenario(), "scenario")
     add_settings(parser, PAPER, only=SHARED_PARAMETERS)
 
@@ -61,31 +76,46 @@ def run(arguments: argparse.Namespace) -> None:
     scenario, configured = read_settings(arguments, Scenario()), read_settings(arguments, PAPER)
     shared = {name: getattr(configured, name) for name in SHARED_PARAMETERS}
     methods = _methods(arguments, configured)
+    sweepable = [d for d in Parameters.declarations() if d.name in SHARED_PARAMETERS]
+    sweep = read_sweep(arguments, [*Scenario.declarations(), *sweepable])
     if arguments.workers is not None and arguments.workers < 1:
         raise InputError(f"workers must be 1 or more, not {arguments.workers}")
 
-    import yaml
-
+    from bpmf_localization.estimators import check_estimator
+    from bpmf_localization.files.parameter_file import write_parameter_file
     from bpmf_localization.report.pictures import Pictures
-    from bpmf_localization.study.results import write_outage, write_summary
+    from bpmf_localization.study.results import outage_rows, summary_rows, write_rows
     from bpmf_localization.study.runner import run_study
 
+    for name in dict.fromkeys(method.estimator for method in methods if method.estimator != BOUND):
+        check_estimator(PAPER.updated(estimator=name))
     start, pictures = time.monotonic(), Pictures()
     with open_output(arguments, FILES) as folder:
-        outage, summary, png, svg, used = (folder / name for name in FILES)
-        results = run_study(
-            scenario, PAPER.updated(**shared), methods, workers=arguments.workers, progress=True
-        )
-        write_outage(results, outage)
-        write_summary(results, summary)
-        used.write_text(yaml.safe_dump(scenario.as_dict() | shared, sort_keys=False))
-        with pictures.attempt("the figure", png, svg):
+        outage_file, summary_file, png, svg, sweep_png, used = (folder / name for name in FILES)
+        outage, summary = [], []
+        for change in [{sweep.name: value} for value in sweep.values] if sweep else [{}]:
+            is_shared = change.keys() <= shared.keys()
+            results = run_study(
+                scenario if is_shared else scenario.updated(**change),
+                PAPER.updated(**shared | change if is_shared else shared),
+                methods,
+                workers=arguments.workers,
+                progress=True,
+            )
+            outage += [row | change for row in outage_rows(results)]
+            summary += [row | change for row in summary_rows(results)]
+        write_rows(outage, outage_file)
+        write_rows(summary, summary_file)
+        write_parameter_file(used, scenario.as_dict() | shared)
+        with pictures.attempt("the figure", png, svg, sweep_png):
             from bpmf_localization.study.figure import draw_outage
 
-            draw_outage(outage, [png, svg])
-        table = _table(summary)
+            if sweep:
+                _draw_sweep(summary, sweep, sweep_png)
+            else:
+                draw_outage(outage_file, [png, svg])
         written = ", ".join(name for name in FILES if (folder / name).exists())
-    print(table)
+    print(_table(summary, sweep))
     print(f"\nWrote {written} to {arguments.out} in {time.monotonic() - start:.0f} s.", flush=True)
     for warning in pictures.warnings:
         print(f"warning: {warning}", file=sys.stderr)
@@ -105,13 +135,22 @@ def _methods(arguments: argparse.Namespace, configured: Parameters) -> list[Meth
     return list(dict.fromkeys(Method(*combination) for combination in combinations))
 
 
-def _table(summary: Path) -> str:
-    layout = "{:<10}{:<18}{:>4}{:>6}{:>16}{:>10}{:>12}{:>11}"
-    figures = "outage_2m", "rmse", "coverage95", "seconds_per_trial"
-    names = "estimator", "motion model", "t*", "step", "P(error > 2 m)", "RMSE (m)", "coverage95"
-    lines = [layout.format(*names, "s a trial")]
-    with summary.open(newline="", encoding="utf-8") as file:
-        for row in csv.DictReader(file):
-            method = (row[name] for name in (*Method._fields, "step"))
-            lines.append(layout.format(*method, *(f"{float(row[name]):.3f}" for name in figures)))
-    return "\n".join(lines)
+def _table(summary: list[dict[str, Any]], sweep: Sweep | None) -> str:
+    settings = *Method._fields, *([sweep.name] if sweep else []), "step"
+    rows = [
+        [*(str(row[name]) for name in settings), *(f"{float(row[name]):.3f}" for name in _PRINTED)]
+        for row in summary
+    ]
+    return aligned([*settings, *_PRINTED.values()], rows, text_columns=2)
+
+
+def _draw_sweep(summary: list[dict[str, Any]], sweep: Sweep, png: Path) -> None:
+    from bpmf_localization.report.comparison_plots import draw_sweep
+
+    curves: dict[str, dict[Any, tuple[float, float]]] = defaultdict(dict)
+    for row in summary:  # the last step's row replaces the first's
+        iterations = "" if row["estimator"] == BOUND else f", t* = {row['iterations']}"
+        curve = curves[f"{row['estimator']}, {row['motion_model']}{iterations}"]
+        curve[row[sweep.name]] = float(row["rmse"]), float(row["coverage95"])
+    points = {name: list(curve.values()) for name, curve in curves.items()}
+    draw_sweep(points, sweep, "RMSE at the last step (m)", png)

@@ -19,7 +19,7 @@ def print_summary(review: Review, out: Path | None) -> None:
         )
     for reason, count in review.dropped:
         print(f"dropped {count}: {printable(reason)}")
-    print_remarks(review.notes, review.warnings)
+    print_remarks([*review.notes, *review.next_step], review.warnings)
     if out:
         relative = f", {out / 'relative.csv'}" if review.run.relative else ""
         print(f"wrote {out / 'estimates.csv'}{relative} and {out / 'report.html'}")

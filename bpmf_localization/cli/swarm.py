@@ -12,9 +12,16 @@ from bpmf_localization.cli.window import add_headless, wants_window
 from bpmf_localization.parameters import PAPER
 from bpmf_localization.report.pictures import Pictures
 from bpmf_localization.ros.swarm.layout import NOT_SIMULATED, SwarmSettings
-from bpmf_localization.simulation.settings import RunLength, WorldSettings, scenario_defaults
+from bpmf_localization.simulation.settings import (
+    RunLength,
+    WorldSettings,
+    scenario_defaults,
+    scenario_notes,
+)
 
 if TYPE_CHECKING:
+    from bpmf_localization.report.review import Review
+    from bpmf_localization.simulation.bound import Limits
     from bpmf_localization.simulation.scene import Scene
 
 _PICTURE = "swarm.png"
@@ -34,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser, PAPER, without=NOT_SIMULATED)
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> tuple["Review", "Limits"]:
     defaults = scenario_defaults(read_settings(arguments, WorldSettings()).scenario)
     parameters = read_settings(arguments, defaults.parameters)
     world = read_settings(arguments, defaults.world)
@@ -47,6 +54,8 @@ def run(arguments: argparse.Namespace) -> None:
     from bpmf_localization.report.results import RESULT_FILES, write_results
     from bpmf_localization.report.review import review
     from bpmf_localization.ros.swarm.live_run import run_swarm
+    from bpmf_localization.simulation.bound import Limits
+    from bpmf_localization.simulation.world import World
 
     pictures = Pictures()
     picture, progress = _SwarmPicture(pictures), _Progress()
@@ -67,18 +76,30 @@ def run(arguments: argparse.Namespace) -> None:
             on_scene=on_scene,
         )
         picture.save(staging / _PICTURE)
+        limits = Limits.of(World(parameters, world), float(recording.radio_times.max(initial=0)))
+        notes = [limits.describe(), *scenario_notes(parameters, world)]
         if out:
             write_recording(recording, staging)
             title = "simulated swarm"
             reviewed = write_results(
-                staging, recording, outcome, title, world, length, layout, pictures=pictures
+                staging,
+                recording,
+                outcome,
+                title,
+                world,
+                length,
+                layout,
+                pictures=pictures,
+                notes=notes,
             )
         else:
             reviewed = review(recording, outcome)
+            reviewed.notes[:0] = notes
             reviewed.warnings.extend(pictures.warnings)
     print_summary(reviewed, out)
     if not pictures.failed(_PICTURE):
         print(f"wrote {(out or Path()) / _PICTURE}")
+    return reviewed, limits
 
 
 class _SwarmPicture:

@@ -121,7 +121,10 @@ def score(recording: Recording, tracks: Tracks, *, interpolate: bool = False) ->
     """How far the tracks lie from the recording's truth, after each robot's warm-up."""
     if not len(recording.truth.time):
         raise InputError("the recording has no truth to compare with")
-    errors = compare(recording, tracks, interpolate=interpolate)
+    return scored(compare(recording, tracks, interpolate=interpolate))
+
+
+def scored(errors: Errors) -> Score:
     if not errors.warmed_up.any():
         raise InputError("the truth shares no robot, or no time after the warm-up, with the ranges")
     return errors.score()

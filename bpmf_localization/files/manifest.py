@@ -5,6 +5,8 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+from bpmf_localization import __version__
+
 MANIFEST = ".bpmf-files.json"
 
 
@@ -31,5 +33,5 @@ def read_manifest(folder: Path) -> dict[str, str | None] | None:
 
 def write_manifest(folder: Path, checksums: Mapping[str, str | None]) -> None:
     about = "bpmf wrote these files, and replaces them without asking while they are unchanged"
-    listing = {"about": about, "sha256": dict(sorted(checksums.items()))}
+    listing = {"about": about, "version": __version__, "sha256": dict(sorted(checksums.items()))}
     (folder / MANIFEST).write_text(json.dumps(listing, indent=1) + "\n", encoding="utf-8")

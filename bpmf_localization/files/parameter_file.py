@@ -1,9 +1,12 @@
 """Parameters from YAML: plain `name: value` lines, or a ROS parameter file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import yaml
+
+from bpmf_localization import __version__
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.notes import listed
 from bpmf_localization.files.text import MAX_YAML_BYTES, read_text_file
@@ -35,6 +38,16 @@ def read_parameter_file(path: Path, node: str = "") -> dict[str, Any]:
         raise InputError(f"{path}: {listed(own)} each have parameters: keep only one of them")
     merged = {name: value for values in chosen for name, value in values.items()}
     return {n: value for n, value in merged.items() if str(n).split(".")[0] not in _EVERY_NODES}
+
+
+def write_parameter_file(path: Path, values: Mapping[str, Any], *comments: str) -> None:
+    """With the version in a comment, and with paths that serve from any working directory."""
+    files = [name for name in ("anchors_file", "tags_file", "map") if values.get(name)]
+    values = {**values, **{name: str(Path(values[name]).expanduser().absolute()) for name in files}}
+    text = yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=False)
+    lines = [*comments, f"Written by bpmf_localization {__version__}."]
+    head = "".join(f"# {' '.join(line.split())}\n" for line in lines)
+    path.write_text(head + text, encoding="utf-8")
 
 
 def _nodes(document: dict[Any, Any], namespace: str, seen: set[int]) -> Iterator[tuple[str, Any]]:

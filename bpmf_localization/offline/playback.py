@@ -16,8 +16,6 @@ from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.recording import Recording
 
-RANGE_BETWEEN_ANCHORS = "range between two anchors"
-
 _BLOCK = 8192  # rows that are turned into Python objects at once
 Row = TypeVar("Row", bound=tuple[float, str, Any])
 
@@ -81,7 +79,7 @@ def feed(team: Team, step: StepInput, anchors: Collection[str]) -> None:
             team.dropped[drops.RANGE_BAD_IDS] += 1
     for reading, received in step.ranges:
         if reading.from_id in anchors and reading.to_id in anchors:
-            team.dropped[RANGE_BETWEEN_ANCHORS] += 1
+            team.dropped[drops.RANGE_BETWEEN_ANCHORS] += 1
         elif not team.hear_range(reading, received):
             team.dropped[drops.RANGE_BAD_IDS] += 1
 

@@ -17,6 +17,7 @@ STAMP_IMPLAUSIBLE = "range's stamp, which is on another clock"
 RANGE_OUTDATED = "range waited for a step that came too late"
 RANGE_SURPLUS = "more ranges than one step takes"
 RANGE_NO_BELIEF = "range to an id whose position is unknown"
+RANGE_BETWEEN_ANCHORS = "range between two anchors"
 DIFFERENCE_NOT_FINITE = "difference is NaN or infinite"
 DIFFERENCE_NO_ANCHORS = "difference does not name two known anchors"
 DIFFERENCE_TOO_LARGE = "difference exceeds the distance between its anchors"
@@ -38,6 +39,12 @@ ODOMETRY_INTERRUPTED = "odometry came back after a pause"
 IMU_INVALID = "IMU sample has a NaN or an absurd value, or lacks the force or the rate"
 HEIGHT_INVALID = "height has a NaN or an absurd value"
 PRIOR_INVALID = "initial pose has a NaN or an absurd value"
+# The reasons for which a range or a difference of the input is left out.
+OF_RADIOS = frozenset(
+    reason
+    for name, reason in globals().items()
+    if name.startswith(("RANGE_", "DIFFERENCE_")) and isinstance(reason, str)
+)
 
 MAX_ID_LENGTH = 256
 MAX_COORDINATE = 1e8  # m, beyond any map of the Earth

@@ -115,7 +115,11 @@ class Team(Inputs):
         step = self._step
         for link in np.flatnonzero(~step.neighbours().known).tolist():
             id, count = step.far_ids[link], int(step.links.count[link])
-            if self.knows(id):
+            member = self._roster[step.links.robot[link]]
+            is_others = id in self._radios and (step.links.antenna[link], id) in member.overheard
+            if is_others or self.knows(
+                id
+            ):  # a range is counted once, by the robot that measured it
                 continue
             self.dropped[drops.RANGE_NO_BELIEF] += count
             if id in self.unplaced or len(self.unplaced) < ID_SAMPLE:

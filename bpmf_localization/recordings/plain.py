@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.core.measurements import DEFAULT_TAG, AnchorCalibration
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.csv_writer import write_table
@@ -74,7 +74,7 @@ def write_recording(recording: Recording, folder: Path | str) -> None:
     """Write the files into a folder; an optional one only if it has rows."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    write_anchors(recording, folder / "anchors.csv")
+    write_anchors(recording.anchors, recording.calibration, folder / "anchors.csv")
     write_tags(recording, folder / "tags.csv")
     if len(recording.differences.time):
         write_table(folder / "tdoa.csv", _filled(recording.differences), missing="nan")
@@ -85,11 +85,12 @@ def write_recording(recording: Recording, folder: Path | str) -> None:
             write_table(folder / f"{stem}.csv", _filled(columns), missing=missing)
 
 
-def write_anchors(recording: Recording, path: Path) -> None:
-    columns = {"id": id_array(recording.anchors)}
-    columns |= _by_column("xyz", list(recording.anchors.values()))
-    if recording.calibration:
-        rows = [recording.calibration.get(id, AnchorCalibration()) for id in recording.anchors]
+def write_anchors(
+    anchors: Mapping[str, Anchor], calibration: Mapping[str, AnchorCalibration], path: Path
+) -> None:
+    columns = {"id": id_array(anchors)} | _by_column("xyz", list(anchors.values()))
+    if calibration:
+        rows = [calibration.get(id, AnchorCalibration()) for id in anchors]
         columns |= _by_column(AnchorCalibration._fields, rows)
     write_table(path, columns)
 

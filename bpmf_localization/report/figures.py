@@ -15,10 +15,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bpmf_localization.report.palette import INK, MUTED
 
 Key = tuple[Artist, str]  # an entry of a legend
+WIDTH = 4.8  # inches of every figure, at which its text is still legible on a phone
 
 # For ids in scripts that Matplotlib's own font lacks. Without one, a PNG shows boxes for them.
 _FONTS = (
@@ -58,7 +60,21 @@ def styled() -> Iterator[None]:
         yield
 
 
-def legend_below(figure: Figure, keys: Sequence[Key], columns: int = 5) -> None:
+def panel(
+    height: float, title: str = "", x_name: str = "", y_name: str = ""
+) -> tuple[Figure, Axes]:
+    """A figure with one plot, so many inches high."""
+    figure = Figure(figsize=(WIDTH, height))
+    margins = {"left": 0.68 / WIDTH, "right": 1 - 0.15 / WIDTH}
+    margins |= {"bottom": 0.46 / height, "top": 1 - 0.28 / height}
+    axes = figure.subplots(gridspec_kw=margins)
+    axes.set(xlabel=x_name, ylabel=y_name)
+    axes.set_title(title, loc="left", fontsize=10, y=1, pad=4)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def legend_below(figure: Figure, keys: Sequence[Key], columns: int = 3) -> None:
     """Put a legend under the axes, and fit them above it. Call it when all else is drawn."""
     figure.legend(
         [artist for artist, _ in keys],
@@ -67,10 +83,18 @@ def legend_below(figure: Figure, keys: Sequence[Key], columns: int = 5) -> None:
         ncol=columns,
         columnspacing=1.2,
         handletextpad=0.3,
-        fontsize=9,
     )
-    inches = 0.21 * math.ceil(len(keys) / columns) + 0.1
+    inches = 0.23 * math.ceil(len(keys) / columns) + 0.1
     _without_math(figure).tight_layout(pad=0.6, rect=(0, inches / figure.get_figheight(), 1, 1))
+
+
+def log_scale(axes: Axes, axis: str, low: float, high: float) -> None:
+    """Make the axis "x" or "y" logarithmic, with plain numbers on it."""
+    axes.set(**{f"{axis}scale": "log", f"{axis}lim": (low, high)})
+    ticks = getattr(axes, f"{axis}axis")
+    ticks.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+    ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ticks.set_minor_formatter(NullFormatter())
 
 
 def scale_bar(axes: Axes) -> None:
@@ -89,20 +113,19 @@ def scale_bar(axes: Axes) -> None:
         xycoords="axes fraction",
         textcoords="offset points",
         ha="center",
-        fontsize=9,
         zorder=7,
     )
 
 
 def save_png(figure: Figure, path: Path) -> None:
-    _without_math(figure).savefig(path, dpi=170)
+    _without_math(figure).savefig(path, dpi=240)
 
 
 def as_svg(figure: Figure) -> Markup:
     """The figure as an element for a page."""
     text = io.StringIO()
     blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    _without_math(figure).savefig(text, format="svg", dpi=130, metadata=blank)
+    _without_math(figure).savefig(text, format="svg", dpi=170, metadata=blank)
     return Markup(text.getvalue()[text.getvalue().index("<svg") :])
 
 

@@ -15,7 +15,15 @@ from matplotlib.patches import Patch, Rectangle
 from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.evaluation.scoring import CHI2_95
 from bpmf_localization.evaluation.tracks import grouped
-from bpmf_localization.report.figures import Key, as_svg, legend_below, save_png, scale_bar, styled
+from bpmf_localization.report.figures import (
+    WIDTH,
+    Key,
+    as_svg,
+    legend_below,
+    save_png,
+    scale_bar,
+    styled,
+)
 from bpmf_localization.report.palette import INK, MUTED, PALETTE, SUSPECT, TRUE_END, TRUTH, colours
 from bpmf_localization.report.review import Review
 from bpmf_localization.report.thinning import extremes
@@ -47,10 +55,10 @@ class Maps:
         """Save the map of all robots as a PNG, and return it as SVG."""
         review, ids = self._review, list(self._rows)
         with styled():
-            figure = Figure(figsize=(7.2, min(self._height_for(6.5) + 1.1, 8)))
+            figure = Figure(figsize=(WIDTH, min(self._height_for(WIDTH - 0.7) + 1.3, 6.5)))
             axes = self._frame(figure.add_subplot(xlabel="x (m)", ylabel="y (m)"))
             names = (
-                [(self._colours[id], label(id, 14)) for id in ids]
+                [(self._colours[id], label(id, 12)) for id in ids]
                 if self._few
                 else [(PALETTE[0], "estimate")]
             )
@@ -60,7 +68,7 @@ class Maps:
             if len(ids) > _CROWD:
                 self._shade_by_uncertainty(figure, axes)
             keys += self._draw_anchors(
-                axes, np.clip(3000 / (len(review.recording.anchors) + 1), 1.5, 80)
+                axes, np.clip(1500 / (len(review.recording.anchors) + 1), 1, 45)
             )
             if area := review.run.parameters.area:
                 size = area[2] - area[0], area[3] - area[1]
@@ -77,28 +85,21 @@ class Maps:
             save_png(figure, png)
             return as_svg(figure)
 
-    def each(self) -> Markup:
-        """SVG of a small map for each robot, or nothing if they are too few or too many."""
-        ids = list(self._rows)
-        if len(ids) < 2 or not self._few:
-            return Markup()
-        columns = max(len(ids), 3) if len(ids) <= 5 else (len(ids) + 1) // 2
-        rows = math.ceil(len(ids) / columns)
+    def each(self) -> list[Markup]:
+        """SVG of a small map for each robot, or none if they are too few or too many."""
         with styled():
-            height = rows * (min(self._height_for(12 / columns), 4.2) + 0.3)
-            figure = Figure(figsize=(12.6, height))
-            grid = figure.add_gridspec(
-                rows, columns, left=0.005, right=0.995, bottom=0.01, wspace=0.04
-            )
-            grid.update(top=1 - 0.3 / height, hspace=0.15)
-            for place, id in enumerate(ids):
-                axes = self._frame(figure.add_subplot(grid[place]))
-                axes.tick_params(length=0, labelbottom=False, labelleft=False)
-                axes.set_title(label(id), fontsize=11, loc="left")
-                self._draw_truth(axes, [id] if id in self._true_rows else [])
-                self._draw_estimates(axes, [id])
-                self._draw_anchors(axes, 25)
-            return as_svg(figure)
+            return [self._own(id) for id in self._rows if self._few and len(self._rows) > 1]
+
+    def _own(self, id: str) -> Markup:
+        height = min(self._height_for(WIDTH), 4.5) + 0.3
+        figure = Figure(figsize=(WIDTH, height))
+        axes = self._frame(figure.add_axes((0.01, 0.01, 0.98, 1 - 0.3 / height)))
+        axes.tick_params(length=0, labelbottom=False, labelleft=False)
+        axes.set_title(label(id), fontsize=11, loc="left", pad=4)
+        self._draw_truth(axes, [id] if id in self._true_rows else [])
+        self._draw_estimates(axes, [id])
+        self._draw_anchors(axes, 35)
+        return as_svg(figure)
 
     def _height_for(self, width: float) -> float:
         return width * self._half_size.imag / self._half_size.real
@@ -106,7 +107,7 @@ class Maps:
     def _frame(self, axes: Axes) -> Axes:
         low, high = self._centre - self._half_size, self._centre + self._half_size
         axes.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag), aspect="equal")
-        axes.locator_params(nbins=4 if abs(self._centre) > 1e5 else 8)
+        axes.locator_params(nbins=3 if abs(self._centre) > 1e5 else 7)
         scale_bar(axes)
         return axes
 
@@ -178,7 +179,7 @@ class Maps:
         x, y = self._review.run.tracks.position[last].T
         reach = self._review.reach[last]
         low, high = np.quantile(reach, [0.02, 0.98])
-        size = min(60_000 / len(last), 30)
+        size = min(27_000 / len(last), 14)
         dots = axes.scatter(x, y, size, reach, cmap="plasma_r", lw=0, zorder=4, rasterized=True)
         dots.set_clim(low, high)
         with rc_context({"axes.grid": False}):  # or Matplotlib 3.5 warns of the bar's grid
@@ -204,7 +205,7 @@ class Maps:
             return
         clusters: dict[complex, list[str]] = {}
         for id, place in places.items():
-            near = (other for other in clusters if abs(other - place) < abs(self._half_size) / 14)
+            near = (other for other in clusters if abs(other - place) < abs(self._half_size) / 10)
             clusters.setdefault(next(near, place), []).append(label(id, 14))
         for place, ids in clusters.items():
             at_the_right = (place - self._centre).real > 0.6 * self._half_size.real
@@ -237,7 +238,7 @@ def _view(review: Review) -> tuple[complex, complex]:
 
 def _weight(robots: int) -> float:
     """Lines and dots get finer as they get many."""
-    return float(np.clip(12 / robots**0.5, 0.25, 1.0))
+    return float(np.clip(8 / robots**0.5, 0.2, 0.8))
 
 
 def _thinned(rows: Indices, position: Floats, robots: int) -> Indices:

@@ -15,7 +15,7 @@ from bpmf_localization.evaluation.tracks import numbered, sorted_ids
 from bpmf_localization.offline.run import Run
 from bpmf_localization.protocol.inputs import is_plausible_stamp
 from bpmf_localization.recordings.recording import Recording
-from bpmf_localization.report.findings import DISTORTING, FEWEST_RANGES
+from bpmf_localization.report.findings import DISTORTING, FEWEST_RANGES, RESERVATION
 from bpmf_localization.report.links import Fit
 from bpmf_localization.report.wording import counted, percent
 
@@ -54,10 +54,10 @@ def find_reservations(run: Run, located: Mask, fit: Fit, score: Score | None) ->
     if not parameters.reference:
         yield from (text for _, text in faults.check_moved(_standing(run, located)))
     if score and score.coverage95 + score.missing < _FAIR_COVERAGE:
-        usual = f" That is usual for {parameters.estimator}: try the estimator robust."
+        usual = " That is usual for bpmf, which takes its neighbours' estimates as exact."
         yield (
             f"The 95 % ellipses hold the truth only {percent(score.coverage95)} of the time."
-            + ("" if is_robust(parameters) else usual)
+            + usual * (parameters.estimator == "bpmf" and not run.smoothed)
         )
 
 
@@ -136,3 +136,15 @@ def _obstacles(run: Run, fit: Fit, links: Verdicts) -> Iterator[str]:
             f"{percent(share)} of the ranges read far too long, as they do without a line of "
             f"sight (NLOS), most often between {listed(worst)}. They are left out."
         )
+
+
+def find_next_step(recording: Recording, run: Run, warnings: list[Advice]) -> Iterator[str]:
+    """What would give a better result from the same recording, once its faults are mended."""
+    kinds = {kind for kind, _ in (*warnings, *find_long_ranges(run))}
+    if recording.anchors and not kinds.isdisjoint({"offsets", "suspect_anchor"}):
+        yield (
+            "Next: bpmf survey on this recording checks the anchors' positions and measures their "
+            "range offsets, and writes both into an anchors file."
+        )
+    elif not run.smoothed and kinds <= {RESERVATION, "walls"}:
+        yield "Next: bpmf localize --smooth gives the best tracks in hindsight."

@@ -32,12 +32,13 @@ def write_report(review: Review, title: str, folder: Path, pictures: Pictures) -
         title=title,
         outline=review.outline,
         warnings=review.warnings,
-        notes=[*review.notes, *pictures.warnings],
+        notes=[*review.notes, *pictures.warnings, *review.next_step],
         healthy=review.healthy,
         review=review,
         tiles=key_figures(review),
         svg=svg,
         robots=robots,
+        plots_a_robot=len(svg["poses"]) // max(len(ids), 1),
         all_plotted=len(ids) == len(known),
         links=link_table(review),
         most_faults=_MOST_FAULTS,
@@ -46,8 +47,10 @@ def write_report(review: Review, title: str, folder: Path, pictures: Pictures) -
     )
 
 
-def _draw(review: Review, ids: list[str], folder: Path, pictures: Pictures) -> dict[str, Markup]:
-    svg: dict[str, Markup] = defaultdict(Markup)
+def _draw(
+    review: Review, ids: list[str], folder: Path, pictures: Pictures
+) -> dict[str, Markup | list[Markup]]:
+    svg: dict[str, Markup | list[Markup]] = defaultdict(Markup)
     with pictures.attempt("the maps", folder / "map.png"):
         from bpmf_localization.report.maps import Maps
 

@@ -8,14 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.diagnosis.residuals import group_quantiles
-from bpmf_localization.evaluation.scoring import Errors
+from bpmf_localization.evaluation.scoring import WARM_UP, Errors
 from bpmf_localization.evaluation.tracks import grouped
 from bpmf_localization.files.ids import Ids
-from bpmf_localization.report.figures import as_svg, styled
+from bpmf_localization.report.figures import as_svg, log_scale, styled
 from bpmf_localization.report.palette import INK, MUTED, PALETTE, colours
 from bpmf_localization.report.review import Review
 from bpmf_localization.report.time_axis import TimeAxis, draw_line
@@ -23,7 +22,7 @@ from bpmf_localization.report.wording import metres
 
 _STRETCHES = 200  # however long the run
 _LINEAR_RANGE = 15  # the largest value over the median, beyond which the axis is logarithmic
-_HALF_WIDE, _WIDE = (6.0, 3.4), (13.0, 2.8)  # inches
+_HEIGHT = 2.8  # inches
 
 
 class _Series(NamedTuple):
@@ -31,58 +30,62 @@ class _Series(NamedTuple):
     id: Ids
     time: Floats
     values: Floats  # not negative; NaN and infinity are left out
+    settled: Mask  # the rows that set the scale
 
 
 def draw_uncertainty(review: Review) -> Markup:
     tracks, reach = review.run.tracks, np.where(review.informed, review.reach, np.nan)
-    series = _Series("uncertainty (m)", tracks.id, tracks.time, reach)
+    series = _Series(
+        "uncertainty (m)", tracks.id, tracks.time, reach, _after_start(review, tracks.time)
+    )
     with styled():
-        return as_svg(_figure(review, [series], _HALF_WIDE))
+        return as_svg(_figure(review, series))
 
 
 def draw_residual(review: Review) -> Markup:
     fit = review.fit
     robots = np.array(fit.names, dtype=object)[fit.ends[fit.link, 0]]
-    series = _Series("residual (m)", robots, fit.time, np.abs(fit.residual))
+    series = _Series(
+        "residual (m)", robots, fit.time, np.abs(fit.residual), _after_start(review, fit.time)
+    )
     with styled():
-        return as_svg(_figure(review, [series], _HALF_WIDE))
+        return as_svg(_figure(review, series))
 
 
 def draw_error(review: Review, errors: Errors) -> Markup:
     """The horizontal error, with a ring round the largest that is scored."""
-    series = _Series("error (m)", errors.id, errors.time, errors.error)
+    series = _Series("error (m)", errors.id, errors.time, errors.error, errors.warmed_up)
     with styled():
-        figure = _figure(review, [series], _HALF_WIDE)
+        figure = _figure(review, series)
         if (row := errors.worst()) is not None:
             peak = TimeAxis(review).of(errors.time)[row], errors.error[row]
             _mark(figure.axes[0], *peak, metres(errors.error[row]))
         return as_svg(figure)
 
 
-def draw_further_errors(review: Review, errors: Errors) -> Markup:
-    """The errors of height and heading, or nothing if there are neither."""
+def draw_further_errors(review: Review, errors: Errors) -> list[Markup]:
+    """The errors of height and heading, where there are any."""
     sizes = {"height error (m)": errors.vertical, "heading error (°)": np.degrees(errors.heading)}
-    series = [
-        _Series(n, errors.id, errors.time, v) for n, v in sizes.items() if np.isfinite(v).any()
-    ]
     with styled():
-        return as_svg(_figure(review, series, _WIDE)) if series else Markup()
+        return [
+            as_svg(_figure(review, _Series(name, errors.id, errors.time, size, errors.warmed_up)))
+            for name, size in sizes.items()
+            if np.isfinite(size).any()
+        ]
 
 
-def _figure(review: Review, panels: list[_Series], size: tuple[float, float]) -> Figure:
-    figure, (width, height) = Figure(figsize=size), size
-    margins = {"left": 0.7 / width, "right": 1 - 0.2 / width, "wspace": 0.15}
-    margins |= {"bottom": 0.48 / height, "top": 1 - 0.28 / height}
-    grid = figure.subplots(1, len(panels), squeeze=False, gridspec_kw=margins)
-    for axes, (name, id, time, values) in zip(grid[0], panels, strict=True):
-        rows = np.isfinite(values)
-        series = _Series(name, id[rows], time[rows], np.clip(values[rows], 1e-3, 1e9))
-        TimeAxis(review).frame(axes)
-        axes.set_ylabel(name)
-        if rows.any():
-            _draw_series(axes, review, series)
-        else:
-            axes.text(0.5, 0.5, "no robot was located", ha="center", transform=axes.transAxes)
+def _after_start(review: Review, time: Floats) -> Mask:
+    return time >= review.start + min(WARM_UP, review.duration / 2)
+
+
+def _figure(review: Review, series: _Series) -> Figure:
+    name, id, time, values, settled = series
+    figure, axes = TimeAxis(review).panel(_HEIGHT, y_name=name)
+    if (rows := np.isfinite(values)).any():
+        shown = np.clip(values[rows], 1e-3, 1e9)
+        _draw_series(axes, review, _Series(name, id[rows], time[rows], shown, settled[rows]))
+    else:
+        axes.text(0.5, 0.5, "no robot was located", ha="center", transform=axes.transAxes)
     return figure
 
 
@@ -113,19 +116,16 @@ def _draw_series(axes: Axes, review: Review, series: _Series) -> None:
         lowest = min(lowest, float(np.nanmin(median)))
     if summarized:
         keys = [Line2D([], [], color=MUTED, lw=1.2), Patch(fc=f"{MUTED}26", ec=MUTED, lw=0.5)]
-        axes.legend(keys, ["median", "largest"], loc=(0, 1), ncol=2, fontsize=9, borderpad=0.2)
-    _scale(axes, lowest, float(np.median(series.values)), float(series.values.max()))
+        axes.legend(keys, ["median", "largest"], loc=(0, 1), ncol=2, borderpad=0.2)
+    settled = series.values[series.settled] if series.settled.any() else series.values
+    _scale(axes, lowest, float(np.median(settled)), float(settled.max()))
 
 
 def _scale(axes: Axes, lowest: float, median: float, largest: float) -> None:
     if largest < _LINEAR_RANGE * median:
-        axes.set_ylim(0, 1.08 * largest)
+        axes.set_ylim(0, 1.25 * largest)
         return
-    bottom = max(lowest, median / 10) / 1.2
-    axes.set(yscale="log", ylim=(bottom, 1.3 * largest))
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if largest < 2000 * bottom else (1,)))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    log_scale(axes, "y", max(lowest, median / 10) / 1.2, 1.3 * largest)
 
 
 def _mark(axes: Axes, x: float, y: float, text: str) -> None:
@@ -138,6 +138,5 @@ def _mark(axes: Axes, x: float, y: float, text: str) -> None:
         textcoords="offset points",
         ha="left" if side > 0 else "right",
         va="center",
-        fontsize=9,
         bbox={"fc": "#ffffffc0", "lw": 0, "pad": 1},
     )

@@ -1,12 +1,11 @@
 """x, y, z and heading over time, each with its 95 % band and the truth."""
 
-import math
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.evaluation.scoring import CHI2_95_1D, MAX_AGE
@@ -18,8 +17,7 @@ from bpmf_localization.report.thinning import extremes
 from bpmf_localization.report.time_axis import TimeAxis, draw_line
 from bpmf_localization.report.wording import label
 
-_WIDTH = 13.0  # inches
-_STRETCHES = 400  # across that width
+_STRETCHES = 200  # across a plot
 _COLD_START = 0.03  # share of a track that may leave the plot while its robot is not located
 
 
@@ -31,28 +29,18 @@ class _Coordinate(NamedTuple):
     is_angle: bool = False  # in degrees
 
 
-def draw_poses(review: Review, ids: list[str]) -> Markup:
-    """A row of plots for each robot. One robot alone has them one above the other."""
-    if not ids:
-        return Markup()
+def draw_poses(review: Review, ids: list[str]) -> list[Markup]:
+    """A plot for each robot and coordinate."""
     tracks, truth, coordinates = review.run.tracks, review.recording.truth, _coordinates(review)
     rows, true_rows = grouped(tracks.id, tracks.time), grouped(truth.id, truth.time)
-    colour, clock = colours(review.fit.names[: review.fit.robots]), TimeAxis(review)
-    shape = (len(coordinates), 1) if len(ids) == 1 else (len(ids), len(coordinates))
-    panels = [(id, coordinate) for id in ids for coordinate in coordinates]
+    colour, drawn = colours(review.fit.names[: review.fit.robots]), []
     with styled():
-        height = 1.6 * shape[0] + 0.4
-        figure = Figure(figsize=(_WIDTH, height))
-        margins = {"left": 0.07, "right": 0.99, "wspace": 0.22, "hspace": 0.3}
-        margins |= {"bottom": 0.5 / height, "top": 1 - 0.25 / height}
-        grid = figure.subplots(*shape, squeeze=False, gridspec_kw=margins)
-        for place, (axes, (id, coordinate)) in enumerate(zip(grid.flat, panels, strict=True)):
-            clock.frame(axes, labelled=place >= len(panels) - shape[1])
-            axes.set_title(f"{label(id)}: {coordinate.name}", loc="left", fontsize=10, y=1, pad=3)
-            axes.locator_params(axis="x", nbins=10 // math.isqrt(1 + shape[1]))
+        for id, coordinate in itertools.product(ids, coordinates):
+            figure, axes = TimeAxis(review).panel(2.0, f"{label(id)}: {coordinate.name}")
             own = rows[id][review.informed[rows[id]]], true_rows.get(id, np.arange(0))
-            _draw(axes, review, coordinate, *own, colour[id], _STRETCHES // shape[1])
-        return as_svg(figure)
+            _draw(axes, review, coordinate, *own, colour[id])
+            drawn.append(as_svg(figure))
+    return drawn
 
 
 def _coordinates(review: Review) -> list[_Coordinate]:
@@ -77,13 +65,12 @@ def _draw(
     rows: Indices,
     true_rows: Indices,
     colour: str,
-    stretches: int,
 ) -> None:
     clock, period = TimeAxis(review), 1 / review.run.parameters.rate
-    longest_gap = max(2.5 * period, MAX_AGE, clock.duration / stretches)
+    longest_gap = max(2.5 * period, MAX_AGE, clock.duration / _STRETCHES)
 
     def curve(time: Floats, values: Floats, spread: Floats) -> Floats:
-        return _curve(time, values, spread, stretches, longest_gap, coordinate.is_angle)
+        return _curve(time, values, spread, _STRETCHES, longest_gap, coordinate.is_angle)
 
     estimate, truth = coordinate.estimate[rows], coordinate.truth[true_rows]
     spread = np.sqrt(CHI2_95_1D * coordinate.variance[rows])

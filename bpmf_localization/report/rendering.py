@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from bpmf_localization import __version__
 from bpmf_localization.report import wording
 
 
@@ -24,6 +25,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     keep_trailing_newline=True,
 )
+_TEMPLATES.globals["version"] = __version__
 _TEMPLATES.filters.update(
     counted=wording.counted,
     counted_measurements=wording.counted_measurements,

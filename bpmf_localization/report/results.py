@@ -1,11 +1,10 @@
 """The folder of a run's results."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import yaml
 
 from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.errors import InputError
@@ -13,6 +12,7 @@ from bpmf_localization.evaluation.estimates_file import write_estimates
 from bpmf_localization.evaluation.tracks import Tracks
 from bpmf_localization.evaluation.tum import TUM_FILES, write_tum
 from bpmf_localization.files.csv_writer import write_table
+from bpmf_localization.files.parameter_file import write_parameter_file
 from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Settings
 from bpmf_localization.recordings.recording import Recording
@@ -42,6 +42,7 @@ def write_results(
     tum: bool = False,
     bag: bool = False,
     pictures: Pictures | None = None,
+    notes: Sequence[str] = (),
 ) -> Review:
     """Write RESULT_FILES, the exports only if asked. `also_used` joins the run's parameters.
 
@@ -52,6 +53,7 @@ def write_results(
         write_estimates(run.relative, folder / "relative.csv")
     _write_parameters(run, also_used, folder / "parameters.yaml")
     reviewed = review(recording, run)
+    reviewed.notes[:0] = notes
     _write_links(reviewed, folder / "links.csv")
     if tum:
         write_tum(run.tracks, reviewed.recording.truth, folder)
@@ -73,16 +75,12 @@ def bag_writer() -> Callable[[Recording, Tracks, Mask, Path], None]:
 
 def _write_parameters(run: Run, also_used: tuple[Settings, ...], path: Path) -> None:
     values = run.parameters.as_dict()
-    for name in ("anchors_file", "tags_file"):
-        if values[name]:  # so that the file serves from any working directory
-            values[name] = str(Path(values[name]).absolute())
     if run.smoothed:
         values["smooth"] = True
     for settings in also_used:
         defaults = type(settings)().as_dict()
         values |= {name: v for name, v in settings.as_dict().items() if v != defaults[name]}
-    text = yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    path.write_text(f"# Give this file to --config to repeat the run.\n{text}", encoding="utf-8")
+    write_parameter_file(path, values, "Give this file to --config to repeat the run.")
 
 
 def _write_links(reviewed: Review, path: Path) -> None:

@@ -1,5 +1,6 @@
 """A run, judged: everything that the report and the printed summary show."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,12 @@ from bpmf_localization.protocol import drops
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.report.findings import RESERVATION, find_warnings
 from bpmf_localization.report.links import Fit, fit_ranges
-from bpmf_localization.report.notes import find_long_ranges, find_notes, find_reservations
+from bpmf_localization.report.notes import (
+    find_long_ranges,
+    find_next_step,
+    find_notes,
+    find_reservations,
+)
 from bpmf_localization.report.suspects import judge_links, suspect_ends
 from bpmf_localization.report.wording import counted, counted_measurements, span
 
@@ -35,6 +41,7 @@ class Review:
     drift: Errors | None  # with no anchors: the errors in the team's frame
     warnings: list[str]
     notes: list[str]
+    next_step: list[str]  # one sentence, or none
     healthy: bool  # every check could be made, and found nothing
     start: float  # the time from which plots count
     duration: float
@@ -42,9 +49,29 @@ class Review:
     @property
     def dropped(self) -> list[tuple[str, int]]:
         """What was left out and how often, with the ids whose position was unknown."""
+        return self._with_ids(self.run.dropped)
+
+    @property
+    def radio_counts(self) -> list[tuple[str, int]]:
+        """What became of the input's ranges and differences. The counts add up to their number."""
+        lost = self.run.dropped - self.recording.dropped
+        lost = Counter({why: count for why, count in lost.items() if why in drops.OF_RADIOS})
+        used = max(len(self.recording.radio_times) - lost.total(), 0)
+        return [("used", used), *self._with_ids(lost)]
+
+    @property
+    def other_drops(self) -> list[tuple[str, int]]:
+        """Other input that was left out, and the rows that the reader did not pass on."""
+        read = self.recording.dropped
+        counts = {
+            why: read[why] if why in drops.OF_RADIOS else n for why, n in self.run.dropped.items()
+        }
+        return (+Counter(counts)).most_common()
+
+    def _with_ids(self, dropped: Counter[str]) -> list[tuple[str, int]]:
         unplaced = [id for id, _ in self.run.unplaced.most_common()]
         details = {drops.RANGE_NO_BELIEF: f" ({listed(unplaced, 8)})"} if unplaced else {}
-        return [(why + details.get(why, ""), n) for why, n in self.run.dropped.most_common()]
+        return [(why + details.get(why, ""), count) for why, count in dropped.most_common()]
 
     @property
     def outline(self) -> str:
@@ -101,6 +128,7 @@ def review(recording: Recording, run: Run) -> Review:
         drift,
         warnings,
         [*reservations, *find_notes(recording, run, fit, links, found)],
+        list(find_next_step(recording, run, found)),
         healthy=not (warnings or reservations or "walls" in dict(find_long_ranges(run))),
         start=float(times.min()) if len(times) else 0.0,
         duration=float(np.ptp(times)) if len(times) else 0.0,

@@ -7,7 +7,7 @@ from bpmf_localization.diagnosis.located import position_sigma
 from bpmf_localization.evaluation.scoring import CHI2_95, Errors, Score
 from bpmf_localization.report.rendering import Tile
 from bpmf_localization.report.review import Review
-from bpmf_localization.report.wording import degrees, metres, percent
+from bpmf_localization.report.wording import degrees, metres, percent, span
 
 
 def key_figures(review: Review) -> list[Tile]:
@@ -48,7 +48,8 @@ def _against_the_truth(score: Score, errors: Errors) -> list[Tile]:
         tiles.append(Tile(metres(score.vertical), "height error", inside))
     if score.heading is not None:
         tiles.append(Tile(degrees(score.heading), "heading error", "median"))
-    return tiles
+    warm_up = span(float(errors.time[errors.warmed_up].min() - errors.time.min()))
+    return [tile._replace(note=f"{tile.note}; after {warm_up} of warm-up") for tile in tiles]
 
 
 def _median(values: Floats) -> float:

@@ -2,9 +2,11 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.report.figures import panel
 from bpmf_localization.report.review import Review
 
 # The name, the seconds in it, and the duration in seconds beyond which it is used.
@@ -22,11 +24,10 @@ class TimeAxis:
     def of(self, time: Floats) -> Floats:
         return (time - self._start) / self._seconds
 
-    def frame(self, axes: Axes, labelled: bool = True) -> None:
+    def panel(self, height: float, title: str = "", y_name: str = "") -> tuple[Figure, Axes]:
+        figure, axes = panel(height, title, f"time ({self._unit})", y_name)
         axes.set_xlim(0, self.duration / self._seconds)
-        axes.set_xlabel(f"time ({self._unit})" if labelled else "")
-        axes.tick_params(labelbottom=labelled)
-        axes.spines[["top", "right"]].set_visible(False)
+        return figure, axes
 
 
 def draw_line(axes: Axes, x: Floats, y: Floats, colour: str, width: float = 1.2) -> Line2D:

@@ -9,7 +9,6 @@ from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.simulation.scenario import Motion
 from bpmf_localization.simulation.wheels import Poses, Speeds
 
-ARRIVAL_RADIUS = 0.6  # m
 APPROACH_TIME = 1.5  # s; the speed is at most the distance to go divided by this
 TURN_TIME = 0.5  # s; likewise for the turn rate and the angle to go
 
@@ -23,6 +22,8 @@ class Autopilot:
     acceleration: float  # m/s²
     turn_rate: float  # rad/s
     climb_rate: float = 0.0  # m/s
+    arrival_radius: float = 0.6  # m
+    facing_power: int = 4  # the higher, the more of a turn is made on the spot
 
     def follow(
         self, starts: Floats, plan: Planner, period: float, rng: np.random.Generator
@@ -34,7 +35,7 @@ class Autopilot:
         waypoints, waiting, speeds = starts.copy(), np.zeros(robots), Speeds(*np.zeros((3, robots)))
         while True:
             to_go = np.hypot(*poses.towards(waypoints[:, :2]))
-            if len(arrived := np.flatnonzero((to_go < ARRIVAL_RADIUS) & (waiting <= 0))):
+            if len(arrived := np.flatnonzero((to_go < self.arrival_radius) & (waiting <= 0))):
                 waypoints[arrived], waiting[arrived] = plan(arrived)
             v, omega, climb = self._steer(poses, waypoints, top_speed, period) * (waiting <= 0)
             v = np.clip(v, speeds.v - most_change, speeds.v + most_change)
@@ -48,7 +49,7 @@ class Autopilot:
         """The wanted v, omega and climb, (3, robots). No tick overshoots, however long it is."""
         ahead, left = poses.towards(waypoints[:, :2])
         bearing, approach_time = np.arctan2(left, ahead), max(APPROACH_TIME, period)
-        facing = np.maximum(np.cos(bearing), 0) ** 4  # so that a sharp turn is made on the spot
+        facing = np.maximum(np.cos(bearing), 0) ** self.facing_power
         v = facing * np.minimum(np.hypot(ahead, left) / approach_time, top_speed)
         omega = np.clip(bearing / max(TURN_TIME, period), -self.turn_rate, self.turn_rate)
         climb = (waypoints[:, 2] - poses.height) / approach_time

@@ -7,6 +7,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.simulation.arena import Arena
 from bpmf_localization.simulation.autopilot import Autopilot
+from bpmf_localization.simulation.routes import Routes
 from bpmf_localization.simulation.scenario import Motion, Scenario
 
 FLOOR_PER_DRONE = 50.0  # m²
@@ -26,9 +27,16 @@ class Drones(Scenario):
     def build_arena(self, rng: np.random.Generator) -> Arena:
         side = max(SMALLEST_SIDE, math.ceil(math.sqrt(self.settings.robots * FLOOR_PER_DRONE)))
         anchors = self.mount_anchors(side, rng)
-        return Arena(side, anchors, anchor_heights=np.resize(ANCHOR_LEVELS, len(anchors)))
+        return Arena(side, anchors, anchor_heights=self.anchor_heights(len(anchors), rng))
+
+    def anchor_heights(self, anchors: int, rng: np.random.Generator) -> Floats:
+        return np.resize(ANCHOR_LEVELS, anchors)
 
     def move(self, arena: Arena, rng: np.random.Generator) -> Motion:
+        if arena.floor:
+            heights = np.tile(FLIGHT_HEIGHTS, (self.settings.robots, 1))
+            routes = Routes(arena.floor, heights, LONGEST_HOVER, rng)
+            return routes.drive(MULTIROTOR, self.tick_period)
         lowest = np.array([CLEARANCE, CLEARANCE, FLIGHT_HEIGHTS[0]])
         highest = np.array([arena.side - CLEARANCE, arena.side - CLEARANCE, FLIGHT_HEIGHTS[1]])
         goals = rng.uniform(lowest, highest, (self.settings.robots, 3))

@@ -25,16 +25,16 @@ class Mounts:
                 f"r{len(robot_ids)}, and no tag may have another robot's id"
             )
         self.radios = {id: Tag(id) for id in robot_ids if id not in tagged} | dict(tags)
-        self._carrier = np.array([numbers[tag.robot] for tag in self.radios.values()])
+        self.carrier = np.array([numbers[tag.robot] for tag in self.radios.values()])  # by radio
         self._arms = np.array([tag[1:] for tag in self.radios.values()])
 
     def place(self, poses: Poses) -> tuple[Floats, Floats]:
         """The radios' positions, (radios, 2), and their heights."""
-        arms = lever_arms(self._arms, poses.heading[self._carrier])
-        return poses.position[self._carrier] + arms[:, :2], poses.height[self._carrier] + arms[:, 2]
+        arms = lever_arms(self._arms, poses.heading[self.carrier])
+        return poses.position[self.carrier] + arms[:, :2], poses.height[self.carrier] + arms[:, 2]
 
     def between_robots(self, measured: Measurements) -> Measurements:
         """Without the ranges between two radios of one robot."""
-        carrier = np.append(self._carrier, -1)  # which stands for every anchor
-        far = carrier[np.minimum(measured.targets, len(self._carrier))]
+        carrier = np.append(self.carrier, -1)  # which stands for every anchor
+        far = carrier[np.minimum(measured.targets, len(self.carrier))]
         return measured.of(carrier[measured.sources] != far)

@@ -6,7 +6,8 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.simulation.anchor_layouts import LAYOUTS
-from bpmf_localization.simulation.arena import Arena
+from bpmf_localization.simulation.arena import PAPER_ROBOTS, Arena
+from bpmf_localization.simulation.routes import confined
 from bpmf_localization.simulation.scenario import TICKS_PER_STEP, Motion, Scenario
 from bpmf_localization.simulation.trajectories import constant_velocity, random_walk
 from bpmf_localization.simulation.wheels import Poses, Speeds
@@ -22,12 +23,18 @@ class Paper(Scenario):
     def move(self, arena: Arena, rng: np.random.Generator) -> Motion:
         """In each step, a robot drives to the model's next position. It reverses if need be."""
         period, level = self.tick_period, np.zeros(self.settings.robots)
-        waypoints = self._waypoints(arena, rng)
+        if arena.floor:
+            free_moves = self._waypoints(Arena.for_robots(PAPER_ROBOTS), rng)
+            waypoints = confined(arena.floor, free_moves, rng)
+        else:
+            waypoints = self._waypoints(arena, rng)
         poses = Poses(next(waypoints), rng.uniform(-np.pi, np.pi, len(level)), level)
         for goals in waypoints:
             for ticks_left in range(TICKS_PER_STEP, 0, -1):
                 ahead, left = poses.towards(goals)
                 turn = np.arctan2(left * np.sign(ahead), np.abs(ahead))
+                if arena.floor and ticks_left == TICKS_PER_STEP:  # an arc could meet a wall
+                    ahead = level
                 speeds = Speeds(ahead / (ticks_left * period), turn / period, level)
                 yield poses, speeds
                 poses = poses.driven(speeds, period)

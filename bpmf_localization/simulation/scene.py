@@ -52,6 +52,7 @@ class Scene:
     silent: int = 0  # how many robots have published no pose lately
     # With no anchors, `anchors` has the one robot that the estimates are seen from.
     is_relative: bool = False
+    best_errors: Floats | None = None  # distributed as those of the Cramér–Rao bound
 
     @classmethod
     def compose(

@@ -6,23 +6,28 @@ import numpy as np
 
 from bpmf_localization.simulation.scene import Scene
 
-_WINDOW = 30.0  # s
+_WINDOW = 10.0  # s
 _OVERCONFIDENT = (
-    "Few hold, and that is no bug: the paper's method is overconfident, and reaches about 40 % in "
-    "its own scenario. Compare with estimator:=robust."
+    "The paper's method takes its neighbours' estimates as exact, so its ellipses are too small. "
+    "For UWB radios and decimetres, try scenario:=warehouse."
 )
 _SILENT = "They are still starting, or this machine is too busy: try fewer robots."
 
 
 class Scoreboard:
-    def __init__(self, estimator: str) -> None:
-        self._estimator = estimator
+    def __init__(self, estimator: str, range_noise: float = 0.0) -> None:
+        """`range_noise` is in metres, and 0 where it is not known."""
+        self._estimator, self._range_noise = estimator, range_noise
         self._scenes: deque[Scene] = deque()
 
     def add(self, scene: Scene) -> None:
         self._scenes.append(scene)
         while not 0 <= scene.time - self._scenes[0].time <= _WINDOW:
             self._scenes.popleft()
+
+    @property
+    def has_scenes(self) -> bool:
+        return bool(self._scenes)
 
     def title(self) -> str:
         known_as = " (the paper's method)" if self._estimator == "bpmf" else ""
@@ -42,6 +47,10 @@ class Scoreboard:
             lines.append(
                 f"The 95 % ellipses hold the truth {100 * self._coverage:.0f} % of the time"
             )
+        if self._range_noise:
+            lines.append(f"Range noise {self._range_noise:.2f} m")
+        if best := [scene.best_errors for scene in scenes if scene.best_errors is not None]:
+            lines.append(f"Best possible median error {np.median(np.concatenate(best)):.2f} m")
         return lines
 
     def remark(self) -> str:

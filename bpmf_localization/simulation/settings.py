@@ -15,6 +15,8 @@ WORLD_PARAMETERS = (
     "acceleration_sigma",
     "seed",
     "tags_file",
+    "anchors_file",
+    "area",
 )
 
 
@@ -48,6 +50,7 @@ class WorldSettings(Settings):
     tdoa: bool = declare(
         False, "the robots measure differences (TDoA) between anchors, and no ranges to them"
     )
+    map: str = declare("", "a Nav2 map's YAML file, whose walls block ranges and robots")
 
     @property
     def robot_ids(self) -> list[str]:
@@ -82,3 +85,13 @@ def scenario_defaults(scenario: Any = None) -> Defaults:
     """What a user's flags and files override. `scenario` is unchecked; None is the paper's."""
     chosen = WorldSettings() if scenario is None else WorldSettings(scenario)
     return _DEFAULTS[chosen.scenario]
+
+
+def scenario_notes(parameters: Parameters, world: WorldSettings) -> list[str]:
+    """For a user who gives a site of their own, and may not expect the paper's robots on it."""
+    if world.scenario != "paper" or not (parameters.area or parameters.anchors_file or world.map):
+        return []
+    return [
+        f"The scenario is paper, with {parameters.range_sigma:g} m of noise and robots that move "
+        "at random. The scenario warehouse has UWB radios and wheeled robots."
+    ]

@@ -11,6 +11,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.simulation.arena import Arena
 from bpmf_localization.simulation.autopilot import Autopilot
+from bpmf_localization.simulation.routes import Routes
 from bpmf_localization.simulation.scenario import Motion, Scenario
 
 FLOOR_PER_ROBOT = 200.0  # m²
@@ -34,12 +35,19 @@ class Warehouse(Scenario):
         bays = max(bays, FEWEST_BAYS)
         shelves = _shelves(bays, rng)  # first, so that every layout of anchors gets the same
         anchors = self.mount_anchors(bays * BAY_SIDE, rng)
-        heights = rng.uniform(*ANCHOR_HEIGHTS, len(anchors))
+        heights = self.anchor_heights(len(anchors), rng)
         return Arena(bays * BAY_SIDE, anchors, anchor_heights=heights, walls=shelves)
 
+    def anchor_heights(self, anchors: int, rng: np.random.Generator) -> Floats:
+        return rng.uniform(*ANCHOR_HEIGHTS, anchors)
+
     def move(self, arena: Arena, rng: np.random.Generator) -> Motion:
-        errands = _Errands(self.settings.robots, round(arena.side / BAY_SIDE), rng)
-        starts = errands.places(np.arange(self.settings.robots))
+        robots = self.settings.robots
+        if arena.floor:
+            heights = rng.uniform(*ANTENNA_HEIGHTS, (robots, 1)).repeat(2, axis=1)
+            return Routes(arena.floor, heights, LONGEST_STOP, rng).drive(WHEELED, self.tick_period)
+        errands = _Errands(robots, round(arena.side / BAY_SIDE), rng)
+        starts = errands.places(np.arange(robots))
         return WHEELED.follow(starts, errands.plan, self.tick_period, rng)
 
 

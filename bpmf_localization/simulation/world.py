@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from bpmf_localization.core.beliefs import Anchor, Floats
+from bpmf_localization.core.measurements import AnchorCalibration
 from bpmf_localization.errors import InputError
 from bpmf_localization.estimators import is_robust
 from bpmf_localization.parameters import Parameters
@@ -19,7 +20,7 @@ from bpmf_localization.recordings.tags import read_tags
 from bpmf_localization.simulation.drones import Drones
 from bpmf_localization.simulation.formation import Formation
 from bpmf_localization.simulation.imu import Imus
-from bpmf_localization.simulation.indoor_radio import IndoorRadio
+from bpmf_localization.simulation.indoor_radio import ERROR_SHARE, IndoorRadio, WalledRadio
 from bpmf_localization.simulation.mounts import Mounts
 from bpmf_localization.simulation.paper import Paper
 from bpmf_localization.simulation.ranging import Differences, Measurements, Radio
@@ -27,6 +28,7 @@ from bpmf_localization.simulation.scenario import TICKS_PER_STEP, Scenario
 from bpmf_localization.simulation.settings import WorldSettings, scenario_defaults
 from bpmf_localization.simulation.warehouse import Warehouse
 from bpmf_localization.simulation.wheels import Encoders, Poses, Speeds
+from bpmf_localization.sites.site import read_site
 
 MAX_ROWS = 20_000_000  # of a recording, which is built in memory
 
@@ -47,6 +49,7 @@ class Tick:
     measurements: Measurements | None  # at the first tick of each step
     differences: Differences | None = None  # likewise
     imu: Floats | None = None  # (robots, 6): the force and the rate since the tick before
+    all_ranges: Measurements | None = None  # with those that the differences were made from
 
     def truth_after(self, delay: float) -> Poses:
         """The true poses some time before the next tick."""
@@ -61,11 +64,18 @@ class World:
         # Separate streams: turning a sensor's fault on changes neither the tracks nor the others.
         *self._seeds, arena_seed, self._imu_seed = np.random.SeedSequence(parameters.seed).spawn(5)
         self.scenario = _SCENARIOS[settings.scenario](parameters, settings)
-        self.arena = self.scenario.build_arena(np.random.default_rng(arena_seed))
+        site, rng = read_site(parameters, settings.map), np.random.default_rng(arena_seed)
+        if site and isinstance(self.scenario, Formation):
+            raise InputError("formation has its own yard, and takes no anchors_file, area or map")
+        self.arena = self.scenario.arena_on(site, rng) if site else self.scenario.build_arena(rng)
+        self.warnings = site.warnings if site else []
         self.tick_period = self.scenario.tick_period
         self.robot_ids = settings.robot_ids
         places = self.arena.antennas(np.empty((0, 2))).tolist()
-        self.anchors = {f"a{number}": Anchor(*xyz) for number, xyz in enumerate(places, start=1)}
+        given, self.calibration = site.anchors if site else ({}, {})
+        self.anchors = given or {f"a{n}": Anchor(*xyz) for n, xyz in enumerate(places, start=1)}
+        if taken := self.anchors.keys() & {*self.robot_ids}:
+            raise InputError(f"the anchor {min(taken)!r} has the id of a simulated robot")
         if settings.imu and not self.scenario.realistic_sensors:
             raise InputError(
                 f"the robots of the scenario {settings.scenario} move too abruptly for imu"
@@ -76,11 +86,16 @@ class World:
             )
         file = parameters.tags_file
         self.tags = read_tags(Path(file).expanduser(), self.anchors) if file else {}
-        self._mounts = Mounts(self.robot_ids, self.tags)
+        self.mounts = Mounts(self.robot_ids, self.tags)
         # The radios, as Measurements count them, and the robot or anchor that each is on.
-        self.ids = np.array([*self._mounts.radios, *self.anchors], dtype=object)
-        robots = [radio.robot for radio in self._mounts.radios.values()]
+        self.ids = np.array([*self.mounts.radios, *self.anchors], dtype=object)
+        robots = [radio.robot for radio in self.mounts.radios.values()]
         self.carriers = np.array([*robots, *self.anchors], dtype=object)
+
+    @property
+    def range_noise(self) -> float:
+        """The standard deviation of a range's whole error in the clear, in m."""
+        return self.parameters.range_sigma * (ERROR_SHARE if self.scenario.realistic_sensors else 1)
 
     def ticks(self) -> Iterator[Tick]:
         """The world from time 0 on, without end."""
@@ -88,20 +103,27 @@ class World:
         motion_rng, radio_rng, wheel_rng = map(np.random.default_rng, self._seeds)
         sigma = self.parameters.range_sigma
         ideal = Radio(settings.radius, sigma, settings.nlos_fraction, settings.loss_fraction)
-        radio = IndoorRadio(ideal, len(self.ids), radio_rng) if realistic else ideal
+        radio: Radio | WalledRadio | IndoorRadio = WalledRadio(ideal) if arena.floor else ideal
+        if realistic:
+            radio = IndoorRadio(ideal, len(self.ids), radio_rng)
+        calibrations = (self.calibration.get(id, AnchorCalibration()) for id in self.ids)
+        offsets = np.array([calibration.range_offset for calibration in calibrations])
         encoders = Encoders(settings.robots, settings.odometry_drift, realistic, wheel_rng)
 
         imu_rng = np.random.default_rng(self._imu_seed)
         imus = Imus(settings.robots, self.scenario.flying, self.tick_period, imu_rng)
 
-        def measure(poses: Poses) -> tuple[Measurements, Differences | None]:
-            positions, heights = self._mounts.place(poses)
-            found = self._mounts.between_robots(radio.measure(arena, positions, radio_rng, heights))
-            return found.as_differences(len(positions)) if settings.tdoa else (found, None)
+        def measure(poses: Poses) -> Measurements:
+            positions, heights = self.mounts.place(poses)
+            found = self.mounts.between_robots(radio.measure(arena, positions, radio_rng, heights))
+            return replace(found, ranges=found.ranges + offsets[found.targets])
 
         for number, (poses, speeds) in enumerate(self.scenario.move(arena, motion_rng)):
             step, tick = divmod(number, TICKS_PER_STEP)
-            measured, differences = (None, None) if tick else measure(poses)
+            measured = ranges = None if tick else measure(poses)
+            differences = None
+            if ranges and settings.tdoa:
+                measured, differences = ranges.as_differences(len(self.mounts.radios))
             yield Tick(
                 (step + tick / TICKS_PER_STEP) / self.parameters.rate,
                 poses,
@@ -110,6 +132,7 @@ class World:
                 measured,
                 differences,
                 imus.measure(poses, speeds) if settings.imu else None,
+                ranges,
             )
 
     def ticks_until(self, end: float) -> Iterator[Tick]:
@@ -119,7 +142,7 @@ class World:
         """Refuse at once a run whose recording would not fit in memory."""
         settings = self.settings
         in_reach = len(self.ids) * min(np.pi * (settings.radius / self.arena.side) ** 2, 1)
-        rows_a_step = len(self._mounts.radios) * in_reach
+        rows_a_step = len(self.mounts.radios) * in_reach
         rows_a_step += settings.robots * (1 + TICKS_PER_STEP * (settings.odometry + settings.imu))
         if (rows := rows_a_step * (1 + duration * self.parameters.rate)) > MAX_ROWS:
             raise InputError(
@@ -159,7 +182,9 @@ class World:
             Odometry(*_joined(odometry)),
             heights,
             Truth(*_joined(truth)),
+            warnings=tuple(self.warnings),
             tags=self.tags,
+            calibration=self.calibration,
             differences=recording.Differences(*_joined(differences)),
             imu=recording.Imu(*_joined(imu)),
         )

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.estimators.paper.model import motion_model
 from bpmf_localization.models.ranging import expected_range
 from bpmf_localization.parameters import Parameters
+from bpmf_localization.simulation.bound import conditioned
 from bpmf_localization.simulation.ranging import Measurements
 from bpmf_localization.study.run import Outcome
 from bpmf_localization.study.settings import Scenario
@@ -41,15 +42,10 @@ def run_bound(scenario: Scenario, parameters: Parameters, trial: Trial) -> Outco
         error = trial.arena.offset(truth, state[:size].reshape(-1, 2)).ravel()
         jacobian, range_errors = _linearize(trial, truth, trial.measurements[step])
 
-        # The Kalman update, arranged to solve for the positions rather than for the many ranges.
         information = (jacobian.T @ jacobian).toarray() / parameters.range_sigma**2
         evidence = jacobian.T @ (range_errors - jacobian @ error) / parameters.range_sigma**2
-        blend = np.eye(size) + covariance[:size, :size] @ information
-        updated_rows = linalg.solve(blend, covariance[:size])
-        shift = evidence @ updated_rows
-        state = state + shift
-        covariance = covariance - covariance[:, :size] @ information @ updated_rows
-        covariance = (covariance + covariance.T) / 2
+        updated_rows, covariance = conditioned(covariance, information)
+        state = state + evidence @ updated_rows
 
         outcome.errors[0, step] = trial.arena.offset(truth, state[:size].reshape(-1, 2))
         blocks = covariance[:size, :size].reshape(robots, 2, robots, 2)

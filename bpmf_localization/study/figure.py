@@ -6,6 +6,7 @@ import csv
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import cycle
 from pathlib import Path
 
 import matplotlib
@@ -22,6 +23,7 @@ LOOKS = {
     "robust": ("robust", "#cc3377"),
     BOUND: ("centralized bound", "#444444"),
 }
+_SPARE_COLOURS = ("#7a52c7", "#8c6d31", "#56b4e9", "#99a800")
 LINE_STYLES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))  # from the most iterations to the fewest
 MODEL_NAMES = dict(zip(MOTION_MODELS, ("MM1, random walk", "MM2, constant velocity"), strict=True))
 
@@ -62,8 +64,11 @@ def _draw_panel(axes: Axes, rows: list[_Row]) -> None:
         curves[row["estimator"], iterations][float(row["threshold"])].append(float(row["outage"]))
     counts = sorted({iterations for _, iterations in curves}, reverse=True)
 
-    for estimator, iterations in sorted(curves, key=lambda key: (list(LOOKS).index(key[0]), key)):
-        curve, (name, colour) = curves[estimator, iterations], LOOKS[estimator]
+    others = sorted({estimator for estimator, _ in curves} - LOOKS.keys())
+    looks = {name: (name, colour) for name, colour in zip(others, cycle(_SPARE_COLOURS))} | LOOKS
+
+    for estimator, iterations in sorted(curves, key=lambda key: (list(looks).index(key[0]), key)):
+        curve, (name, colour) = curves[estimator, iterations], looks[estimator]
         axes.plot(
             list(curve),
             [

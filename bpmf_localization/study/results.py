@@ -6,6 +6,7 @@ import csv
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.estimators.paper.nbp import PARTICLES
 from bpmf_localization.evaluation.scoring import CHI2_95
 from bpmf_localization.study.run import Outcome
-from bpmf_localization.study.settings import Method
+from bpmf_localization.study.settings import BOUND, Method
 
 THRESHOLDS = np.arange(41) / 10  # m
-REALS_PER_BROADCAST = {"bpmf": 3, "robust": 3, "sbp": 5, "nbp": 2 * PARTICLES}
+REALS_PER_BROADCAST = {BOUND: "", "sbp": 5, "nbp": 2 * PARTICLES}  # 3 for any other
 
 
 @dataclass(frozen=True)
@@ -57,18 +58,22 @@ class Result:
         return float(by_trial.std(ddof=1) / np.sqrt(len(by_trial))) if len(by_trial) > 1 else np.nan
 
 
-def write_outage(results: Mapping[Method, Result], path: Path) -> None:
-    rows = [
-        (*method, step, f"{threshold:.1f}", _cell(result.outage(step, threshold)))
+def outage_rows(results: Mapping[Method, Result]) -> list[dict[str, Any]]:
+    return [
+        {
+            **method._asdict(),
+            "step": step,
+            "threshold": f"{threshold:.1f}",
+            "outage": _cell(result.outage(step, threshold)),
+        }
         for method, result in results.items()
         for step in result.distances
         for threshold in THRESHOLDS
     ]
-    _write(path, [(*Method._fields, "step", "threshold", "outage"), *rows])
 
 
-def write_summary(results: Mapping[Method, Result], path: Path) -> None:
-    rows = [
+def summary_rows(results: Mapping[Method, Result]) -> list[dict[str, Any]]:
+    return [
         {
             **method._asdict(),
             "step": step,
@@ -77,19 +82,18 @@ def write_summary(results: Mapping[Method, Result], path: Path) -> None:
             "median": _cell(np.median(distances)),
             "outage_2m": _cell(result.outage(step, 2.0)),
             "outage_2m_standard_error": _cell(result.outage_uncertainty(step, 2.0)),
-            "reals_per_broadcast": REALS_PER_BROADCAST.get(method.estimator, ""),
+            "reals_per_broadcast": REALS_PER_BROADCAST.get(method.estimator, 3),
             "seconds_per_trial": f"{result.seconds.mean():.3g}",
         }
         for method, result in results.items()
         for step, distances in result.distances.items()
     ]
-    _write(path, [tuple(rows[0]), *(tuple(row.values()) for row in rows)])
 
 
 def _cell(value: float | np.floating) -> str:
     return "" if np.isnan(value) else f"{value:.5f}"
 
 
-def _write(path: Path, rows: list[tuple[object, ...]]) -> None:
+def write_rows(rows: list[dict[str, Any]], path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows(rows)
+        csv.writer(file, lineterminator="\n").writerows([rows[0], *(row.values() for row in rows)])

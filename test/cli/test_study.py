@@ -1,4 +1,5 @@
 import csv
+from pathlib import Path
 
 import pytest
 
@@ -73,3 +74,14 @@ def test_a_figure_that_fails_costs_no_table(tmp_path, capsys, monkeypatch):
     printed = capsys.readouterr()
     assert "warning: Could not draw the figure (RuntimeError: no font at all)" in printed.err
     assert "outage.png" not in printed.out
+
+
+def test_a_sweep_adds_a_last_column_and_an_estimator_may_be_ones_own(tmp_path):
+    own = f"{Path(__file__).parents[2]}/examples/own_estimator.py:Ekf"
+    methods = "--estimators", own, "--iterations", "2", "--motion-model", "random_walk"
+    assert study(tmp_path, *SMALL, *methods, "--sweep", "radius=10,40", "--workers", "1") == 0
+    summary = read(tmp_path / "summary.csv")
+    assert list(summary[0])[-1] == list(read(tmp_path / "outage.csv")[0])[-1] == "radius"
+    rmse = {row["radius"]: float(row["rmse"]) for row in summary if row["estimator"] == own}
+    assert rmse["40.0"] < rmse["10.0"] / 2
+    assert (tmp_path / "sweep.png").exists()

@@ -54,7 +54,7 @@ def test_it_writes_the_determined_anchors_and_names_the_rest(site):
 
 def test_the_report_has_its_pictures_loads_nothing_and_escapes_ids(site):
     page = (site[0] / "survey/report.html").read_text("utf-8")
-    assert page.count("<svg") == 3
+    assert page.count("<svg") == 2 + 6  # the maps, and the residuals of each anchor
     assert "One more anchor would help most at" in page
     assert "&lt;b&gt;&amp;" in page and "<b>&" not in page
     assert not re.search(r'<script|(src|href)="http', page)

@@ -6,10 +6,10 @@ import pytest
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.errors import InputError
 from bpmf_localization.evaluation.scoring import score
-from bpmf_localization.offline.playback import RANGE_BETWEEN_ANCHORS
 from bpmf_localization.offline.run import localize
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.protocol import drops
+from bpmf_localization.protocol.drops import RANGE_BETWEEN_ANCHORS
 from bpmf_localization.protocol.team import Team
 from bpmf_localization.recordings.recording import Heights, Odometry, Ranges, Truth
 

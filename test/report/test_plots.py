@@ -47,7 +47,7 @@ def test_a_peak_of_one_step_shows_in_the_error(spiked, monkeypatch):
 def test_the_pose_keeps_its_peak_and_no_line_crosses_where_the_heading_wraps(spiked, monkeypatch):
     monkeypatch.setattr(pose_plots, "as_svg", lambda figure: figure)
     x, _, heading = (
-        axes.lines[0].get_ydata() for axes in pose_plots.draw_poses(spiked, ["r1"]).axes
+        plot.axes[0].lines[0].get_ydata() for plot in pose_plots.draw_poses(spiked, ["r1"])
     )
     assert max(x) == 8
     assert len(x) < 2000
@@ -64,3 +64,11 @@ def test_a_smoothed_run_is_scored_between_its_steps(room, true_tracks):
         for flag in (False, True)
     )
     assert smoothed < 0.01 < 0.1 < live
+
+
+def test_the_error_of_a_cold_start_leaves_the_plot(room, true_tracks, monkeypatch):
+    monkeypatch.setattr(plots, "as_svg", lambda figure: figure)
+    tracks = true_tracks(recording := room(seconds=10))
+    tracks.position[:, 0] += np.where(tracks.time == 0, 1.2, 0.1)
+    reviewed = review(recording, Run(Parameters(), tracks, Counter()))
+    assert plots.draw_error(reviewed, reviewed.errors).axes[0].get_ylim()[1] < 0.2

@@ -228,3 +228,19 @@ def test_stamps_that_are_older_than_the_latency_allows_are_noted(room):
 def test_a_robot_that_is_lost_most_of_the_time(room):
     recording = room(seconds=60, robots=["r1"], reading=lambda *r: None if 1 < r[0] < 60 else r)
     assert "located only" in reviewed(recording, velocity_sigma=3).warnings[0]
+
+
+def test_what_was_used_and_dropped_adds_up_to_the_input(room):
+    def one_way_and_no_anchor(time, a, b, distance):
+        return (time, a, b, distance * (time != 3)) if (a, b) == ("r1", "r2") else None
+
+    recording = room(seconds=5, reading=one_way_and_no_anchor)
+    counts = review(recording, localize(recording, Parameters())).radio_counts
+    assert [count for _, count in counts] == [0, 10, 1]
+
+
+@pytest.mark.parametrize(("offset", "step"), [(0, "--smooth"), (0.6, "bpmf survey")])
+def test_the_next_step_is_named(drive, offset, step):
+    recording = drive(radio=lambda time, id, distance: distance + offset)
+    (next_step,) = review(recording, localize(recording, Parameters())).next_step
+    assert step in next_step

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bpmf_localization.simulation.arena import Arena
-from bpmf_localization.simulation.indoor_radio import IndoorRadio, crosses_wall
+from bpmf_localization.simulation.arena import Arena, crosses_wall
+from bpmf_localization.simulation.indoor_radio import IndoorRadio
 from bpmf_localization.simulation.ranging import Radio
 
 ANCHORS = 400

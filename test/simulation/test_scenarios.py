@@ -4,7 +4,7 @@ import pytest
 import bpmf_localization
 from bpmf_localization.core.health import ImuFault
 from bpmf_localization.simulation.anchor_layouts import LAYOUTS
-from bpmf_localization.simulation.indoor_radio import crosses_wall
+from bpmf_localization.simulation.arena import crosses_wall
 from bpmf_localization.simulation.settings import scenario_defaults
 from bpmf_localization.simulation.world import World, simulate_scenario
 

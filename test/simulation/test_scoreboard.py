@@ -13,8 +13,8 @@ def after(estimator, *errors_at_times, z_interval=0.0):
     return scoreboard
 
 
-def test_the_figures_are_those_of_the_last_half_minute():
-    assert after("robust", (0, 50), (1, 50), (40, 0.5), (41, 0.75), (42, 3)).figures() == [
+def test_the_figures_are_those_of_the_last_ten_seconds():
+    assert after("robust", (0, 50), (1, 50), (12, 0.5), (13, 0.75), (14, 3)).figures() == [
         "1 of 1 robots located",
         "Median error 0.75 m",
         "The 95 % ellipses hold the truth 67 % of the time",
@@ -32,7 +32,7 @@ def test_robots_that_fall_behind_are_explained():
     assert "too busy" in scoreboard.remark()
 
 
-def test_only_the_papers_method_is_excused_for_ellipses_that_miss():
-    assert "overconfident" in after("bpmf", (0, 3)).remark()
-    assert "overconfident" not in after("robust", (0, 3)).remark()
-    assert "overconfident" not in after("bpmf", (0, 0.5)).remark()
+def test_ellipses_that_miss_are_explained_only_for_the_papers_method():
+    assert "too small" in after("bpmf", (0, 3)).remark()
+    assert "too small" not in after("robust", (0, 3)).remark()
+    assert "too small" not in after("bpmf", (0, 0.5)).remark()

@@ -1,7 +1,6 @@
 """The folder of a survey's results."""
 
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from bpmf_localization.offline.survey.result import Survey
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.plain import write_anchors
 from bpmf_localization.recordings.recording import Recording
+from bpmf_localization.report.accuracy import accuracy_tile, suggestion
 from bpmf_localization.report.pictures import Pictures
 from bpmf_localization.report.rendering import Tile, write_page
 from bpmf_localization.report.wording import counted, metres, percent, span
@@ -35,15 +35,12 @@ def write_survey(
     folder: Path, recording: Recording, survey: Survey, parameters: Parameters, title: str
 ) -> Summary:
     """Write SURVEY_FILES. Pictures that fail add one warning to the summary."""
-    anchors, calibration = survey.for_nodes()
-    write_anchors(
-        replace(recording, anchors=anchors, calibration=calibration), folder / "anchors.csv"
-    )
+    write_anchors(*survey.for_nodes(), folder / "anchors.csv")
     columns = _columns(survey)
     write_table(folder / "survey.csv", columns)
 
     covered, pictures = coverage(survey, () if survey.axes else parameters.area), Pictures()
-    svg: dict[str, Markup] = defaultdict(Markup)
+    svg: dict[str, Markup | list[Markup]] = defaultdict(Markup)
     with pictures.attempt("the survey's figures", folder / "map.png"):
         from bpmf_localization.report.survey import pictures as drawing
 
@@ -54,7 +51,7 @@ def write_survey(
         _outline(recording, survey),
         [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
         [*recording.warnings, *advice.warnings(survey), *pictures.warnings],
-        [*advice.notes(survey), _suggestion(covered)],
+        [*advice.notes(survey), suggestion(covered.addition)],
     )
     write_page(
         "survey.html",
@@ -63,8 +60,7 @@ def write_survey(
         **summary._asdict(),
         tiles=_key_figures(survey, covered),
         svg=svg,
-        covered=covered,
-        limited_reach=np.isfinite(covered.reach),
+        reach=reach if np.isfinite(reach := covered.accuracy.radios.reach) else None,
     )
     return summary
 
@@ -108,21 +104,9 @@ def _outline(recording: Recording, survey: Survey) -> str:
     )
 
 
-def _suggestion(covered: Coverage) -> str:
-    place, errors = covered.suggestion, (covered.error, covered.error_with_it)
-    before, after = (float(np.mean(error < covered.worst)) for error in errors)
-    gain = (
-        f"it would cover {percent(after)} of the site instead of {percent(before)}"
-        if after > before + 0.02
-        else f"it would cut the expected error by {percent(1 - errors[1].sum() / errors[0].sum())}"
-    )
-    return f"One more anchor would help most at ({place.real:.1f}, {place.imag:.1f}): {gain}."
-
-
 def _key_figures(survey: Survey, covered: Coverage) -> list[Tile]:
-    sure, reached = survey.determined, covered.error < covered.worst
+    sure = survey.determined
     sigma, offset = survey.sigma[sure], survey.range_offset[sure]
-    expected = float(np.median(covered.error[reached])) if reached.any() else np.nan
     return [
         Tile(f"{sure.sum()} of {len(sure)}", "anchors determined"),
         Tile(metres(float(np.median(sigma))), "median sigma", f"largest {metres(sigma.max())}"),
@@ -132,9 +116,9 @@ def _key_figures(survey: Survey, covered: Coverage) -> list[Tile]:
             f"from {metres(offset.min())} to {metres(offset.max())}",
         ),
         Tile(
-            metres(covered.range_sigma),
+            metres(covered.accuracy.radios.sigma),
             "noise of a range",
             f"{percent(survey.residuals.misfit.mean())} do not fit",
         ),
-        Tile(metres(expected), "expected error", f"{percent(reached.mean())} of the site covered"),
+        accuracy_tile(covered.accuracy),
     ]

@@ -1,7 +1,9 @@
 """What swarm_sim.launch.py starts, worked out without `launch` so that it is tested anywhere."""
 
+import difflib
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,11 +14,17 @@ from bpmf_localization.ros.display.stage import Stage
 from bpmf_localization.ros.swarm.environment import confinement_notice, swarm_environment
 from bpmf_localization.ros.swarm.layout import SwarmSettings, node_parameters, spread
 from bpmf_localization.ros.swarm.stages import stage_of_world
-from bpmf_localization.simulation.settings import WORLD_PARAMETERS, WorldSettings, scenario_defaults
+from bpmf_localization.simulation.settings import (
+    WORLD_PARAMETERS,
+    WorldSettings,
+    scenario_defaults,
+    scenario_notes,
+)
 from bpmf_localization.simulation.world import World
 
 _DEFAULTS: tuple[Settings, ...] = WorldSettings(), SwarmSettings(), PAPER
 _QUIET = ("--ros-args", "--log-level", "error")  # `bpmf status` tells what the robots would log
+_SET_BY_LAUNCH = ("launch-prefix", "launch-prefix-filter", "ros_namespace")
 _ARGUMENTS = (
     "scenario",
     "robots",
@@ -33,6 +41,11 @@ _ARGUMENTS = (
     "nlos_fraction",
     "loss_fraction",
     "tags_file",
+    "anchors_file",
+    "area",
+    "map",
+    "radius",
+    "range_sigma",
 )
 
 
@@ -46,16 +59,16 @@ class LaunchPlan(NamedTuple):
     environment: dict[str, str]
     programs: list[Program]
     stage: Stage  # for RViz's camera
-    notice: str  # for the user, or ""
+    notices: list[str]  # for the user
 
 
 def describe_arguments() -> dict[str, str]:
     """The help of each launch argument that overrides the config file."""
     return {
-        declared.name: f"{declared.help} ({'none' if value == '' else value} for scenario paper)"
+        d.name: f"{d.help} ({'none' if value in ('', ()) else value} for scenario paper)"
         for defaults in _DEFAULTS
-        for declared, value in zip(defaults.declarations(), vars(defaults).values(), strict=True)
-        if declared.name in _ARGUMENTS
+        for d, value in zip(defaults.declarations(), vars(defaults).values(), strict=True)
+        if d.name in _ARGUMENTS
     }
 
 
@@ -66,6 +79,8 @@ def plan_launch(
     booleans = {"true": True, "false": False}
     values = read_parameter_file(config)
     values |= {name: booleans.get(text.lower(), text) for name, text in arguments.items() if text}
+    if isinstance(values.get("area"), str):
+        values["area"] = re.findall(r"[^\s,\[\]]+", values["area"])
     refuse_unknown(values, [name for defaults in _DEFAULTS for name in defaults.as_dict()])
 
     def given(defaults: Settings) -> dict[str, Any]:
@@ -77,7 +92,8 @@ def plan_launch(
     parameters = scenario.parameters.updated(**given(scenario.parameters))
     robots = node_parameters(parameters)
     shared = robots.keys() & {*WORLD_PARAMETERS, "estimator", "reference"}
-    simulator = world.as_dict() | {name: robots[name] for name in shared}
+    simulator = {name: value for name, value in world.as_dict().items() if value != ""}
+    simulator |= {name: robots[name] for name in shared}
     simulated = World(parameters, world)
     refuse_without_frame(parameters, simulated.anchors, world.robot_ids)
     return LaunchPlan(
@@ -87,5 +103,25 @@ def plan_launch(
             *(Program(name, [*words, *_QUIET], robots) for name, words in layout),
         ],
         stage_of_world(simulated),
-        confinement_notice(os.environ, discovery_range, "discovery_range:=SUBNET"),
+        [
+            *filter(
+                None, [confinement_notice(os.environ, discovery_range, "discovery_range:=SUBNET")]
+            ),
+            *scenario_notes(parameters, world),
+            *(f"warning: {text}" for text in simulated.warnings),
+        ],
     )
+
+
+def warn_of_unknown(given: Mapping[str, Any]) -> Iterator[str]:
+    """`ros2 launch` accepts any argument, and ignores those that the file does not declare."""
+    known = [*_ARGUMENTS, "config", "discovery_range", "rviz"]
+    for name, value in given.items():
+        if name in known or name in _SET_BY_LAUNCH or not isinstance(value, str):
+            continue
+        if any(name in defaults.as_dict() for defaults in _DEFAULTS):
+            hint = "set it in the file that config names"
+        else:
+            nearest = difflib.get_close_matches(name, known, n=1)
+            hint = f"did you mean {nearest[0]}?" if nearest else "--show-args lists the known ones"
+        yield f"warning: the argument {name} is unknown, and ignored; {hint}"

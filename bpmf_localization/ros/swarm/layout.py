@@ -11,7 +11,7 @@ MAX_PROCESSES = 100  # a ROS domain has room for 119 on one machine
 MAX_NODES = 1000
 
 # Parameters that mean nothing in the simulated world.
-NOT_SIMULATED = ("anchors_file", "antenna_offset", "height", "leave_after")
+NOT_SIMULATED = ("antenna_offset", "height", "leave_after")
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ def _draw_panel(canvas: Canvas, scoreboard: Scoreboard, meanings: dict[str, str]
     panel.write("score", "\n".join(scoreboard.figures()))
     panel.down += 10
     panel.write("score", scoreboard.remark(), SMALL, GREY)
-    panel.down = 250  # so that the legend stands still while the lines above come and go
+    panel.down = 290  # so that the legend stands still while the lines above come and go
     panel.legend({meaning: STYLES[name] for name, meaning in meanings.items() if name in drawn})
     panel.scale_bar()
 

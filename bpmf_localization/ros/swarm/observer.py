@@ -32,7 +32,12 @@ _SCENE_INTERVAL = 0.15  # s of wall time; nobody watches faster
 
 class Observer:
     def __init__(
-        self, node: Node, namespaces: Mapping[str, str], stage: Stage, parameters: Parameters
+        self,
+        node: Node,
+        namespaces: Mapping[str, str],
+        stage: Stage,
+        parameters: Parameters,
+        range_noise: float = 0.0,
     ) -> None:
         self.latest: dict[str, HeardPose] = {}
         self.on_pose: Callable[[HeardPose], None] = lambda pose: None
@@ -53,7 +58,7 @@ class Observer:
                 )
         self._screen = Screen(node, MARKERS_TOPIC, CAMERA_FRAME)
         self._stage, self._parameters = stage, parameters
-        self._scoreboard = Scoreboard(parameters.estimator)
+        self.scoreboard = Scoreboard(parameters.estimator, range_noise)
 
     def found_all(self) -> bool:
         """Whether every robot's pose topic is there. Two robots of one name are refused."""
@@ -86,8 +91,8 @@ class Observer:
         poses = [] if scene.is_relative else [self.latest[id] for id in scene.estimates]
         located = is_located(as_tracks(poses, [scene.time] * len(poses)), self._parameters)
         scene = dataclasses.replace(scene, searching=int(np.sum(~located)), silent=silent)
-        self._scoreboard.add(scene)
-        self._screen.show(draw_scene(scene, self._stage, self._scoreboard))
+        self.scoreboard.add(scene)
+        self._screen.show(draw_scene(scene, self._stage, self.scoreboard))
         self.on_scene(scene)
 
     def _hear(self, id: str, message: PoseWithCovarianceStamped) -> None:

@@ -46,7 +46,8 @@ def replay(
     poses, times, seen = [], [], []
 
     with Fleet(namespaces, processes, window, discovery_range) as fleet:
-        write_anchors(recording, anchors_file := fleet.folder / "anchors.csv")
+        anchors_file = fleet.folder / "anchors.csv"
+        write_anchors(recording.anchors, recording.calibration, anchors_file)
         write_tags(recording, tags_file := fleet.folder / "tags.csv")
         files = {"anchors_file": anchors_file if recording.anchors else ""}
         files["tags_file"] = tags_file if recording.tags else ""

@@ -26,6 +26,7 @@ from bpmf_localization.ros.swarm.observer import Observer
 from bpmf_localization.ros.swarm.sensors import DrivenPose, Sensors, pose_of
 from bpmf_localization.ros.swarm.stages import stage_of_world
 from bpmf_localization.ros.ticker import Schedule
+from bpmf_localization.simulation.bound import Bound
 from bpmf_localization.simulation.scenario import TICKS_PER_STEP
 from bpmf_localization.simulation.scene import Building, Scene
 from bpmf_localization.simulation.settings import WORLD_PARAMETERS, WorldSettings, scenario_defaults
@@ -33,6 +34,7 @@ from bpmf_localization.simulation.wheels import Poses
 from bpmf_localization.simulation.world import Tick, World
 
 _SHOWN_STEPS = 4  # the estimate of a robot that has been silent for longer leaves the picture
+_SCORE_PERIOD = 5.0  # s
 _SHOWN_AT_TICK = 3  # by then, the poses of the step before have arrived
 
 
@@ -61,7 +63,8 @@ class SimulatorNode(Node):
         robots = Parameters(range_sigma=self.world.parameters.range_sigma)
         robots = robots.updated(**{name: str(given[name]) for name in shown})
         self._reference = robots.reference if robots.reference in ids else ""
-        self.observer = Observer(self, namespaces, stage_of_world(self.world), robots)
+        stage, self._bound = stage_of_world(self.world), Bound.of(self.world)
+        self.observer = Observer(self, namespaces, stage, robots, self.world.range_noise)
         self.sensors = Sensors(
             self,
             namespaces,
@@ -87,6 +90,10 @@ class SimulatorNode(Node):
         self._ticks = self.world.ticks_until(duration)
         self._next = next(self._ticks)
         self.create_timer(self.world.tick_period / 10, self._on_timer)
+
+    def log_score(self) -> None:
+        if (scoreboard := self.observer.scoreboard).has_scenes:
+            self.get_logger().info(". ".join(scoreboard.figures()) + ".")
 
     def stop(self) -> None:
         self._next = None
@@ -134,6 +141,8 @@ class SimulatorNode(Node):
         for publisher, pose, z in truth:
             if publisher.get_subscription_count():
                 publisher.publish(PoseStamped(header=header, pose=pose_of(pose, z)))
+        if self._bound:
+            self._bound.add(tick)
         self.on_tick(tick)
 
     def _publish_odometry(self, stamp: Time, tick: Tick) -> None:
@@ -171,7 +180,8 @@ class SimulatorNode(Node):
             anchors = {self._reference: Anchor(x, y, z)}
         building = Building.of(arena.outline, arena.walls)
         scene = Scene.compose(now / 1e9, anchors, truth, estimates, links, blocked, building)
-        scene = dataclasses.replace(scene, is_relative=bool(self._reference))
+        best = self._bound.errors() if self._bound else None
+        scene = dataclasses.replace(scene, is_relative=bool(self._reference), best_errors=best)
         self.observer.show(scene, silent=shown.count(-1))
 
 
@@ -184,6 +194,7 @@ def main() -> int:
     def create() -> list[Node]:
         simulator = SimulatorNode()
         simulator.start()
+        simulator.create_timer(_SCORE_PERIOD, simulator.log_score)
         return [simulator]
 
     return run_nodes(create)

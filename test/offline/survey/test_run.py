@@ -197,14 +197,14 @@ def test_a_drone_with_two_tags_surveys_too(drive):
 def test_one_more_anchor_is_suggested_away_from_a_row_of_them(drive):
     row = {id: Anchor(4.0 * n, n % 2, 2) for n, id in enumerate("abcde")}
     covered = coverage(surveyed(ranging_each_other(drive, row), row), area=(0, 0, 16, 10))
-    assert covered.suggestion.imag > 4
-    assert covered.error_with_it.mean() < 0.8 * covered.error.mean()
+    assert covered.addition.place.imag > 4
+    assert covered.addition.error_ratio < 0.8
 
 
 def test_a_short_log_sets_no_limit_to_the_radios_reach(drive):
     recording = drive(5, {"r": lambda time: 0 * time + 5 + 4j}, odometry=False)
     covered = coverage(surveyed(recording, recording.anchors))
-    assert covered.error.max() < covered.worst
+    assert covered.accuracy.covered.all()
 
 
 @pytest.mark.parametrize("seconds", [0.5, 8])

@@ -10,7 +10,7 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.parameters import PAPER, Parameters
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.swarm.fleet import command_for
-from bpmf_localization.ros.swarm.launch_plan import describe_arguments, plan_launch
+from bpmf_localization.ros.swarm.launch_plan import describe_arguments, plan_launch, warn_of_unknown
 from bpmf_localization.ros.swarm.layout import node_parameters
 from bpmf_localization.ros.swarm.markers import to_scene
 from bpmf_localization.ros.transforms import TFMessage
@@ -23,7 +23,7 @@ RVIZ = yaml.safe_load(share_path("rviz", "swarm.rviz").read_text())["Visualizati
 
 def test_the_shipped_config_is_the_papers_scenario_in_one_process():
     simulator, robots = plan_launch(CONFIG, dict.fromkeys(describe_arguments(), "")).programs
-    assert simulator.parameters.items() >= WorldSettings().as_dict().items()
+    assert (simulator.parameters | {"map": ""}).items() >= WorldSettings().as_dict().items()
     assert (robots.executable, robots.arguments.index("--ros-args")) == ("bpmf_group", 41)
     assert robots.parameters == node_parameters(PAPER)
 
@@ -68,15 +68,17 @@ def test_a_sourced_ros_is_overruled_unless_the_argument_lets_dds_out(monkeypatch
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
     kept, let_out = plan_launch(CONFIG, {}), plan_launch(CONFIG, {}, "SUBNET")
     assert kept.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
-    assert "discovery_range:=SUBNET" in kept.notice
+    assert "discovery_range:=SUBNET" in kept.notices[0]
     assert "ROS_AUTOMATIC_DISCOVERY_RANGE" not in let_out.environment
-    assert not let_out.notice
+    assert not let_out.notices
 
 
 def start_as_planned(ros, arguments):
+    processes = []
     for executable, words, parameters in plan_launch(CONFIG, arguments).programs:
         values = [word for name, v in parameters.items() for word in ("-p", f"{name}:={v}")]
-        ros.run(*command_for(executable), *words, "--ros-args", *values)
+        processes.append(ros.run(*command_for(executable), *words, "--ros-args", *values))
+    return processes
 
 
 def start_with_ros2_launch(ros, arguments):
@@ -119,3 +121,22 @@ def test_the_rviz_config_fits_the_running_swarm(ros, start):
     assert ros.node.count_subscribers(tool["Topic"]["Value"]) == 1
     nodes = ros.node.get_node_names_and_namespaces
     ros.wait_for(lambda: {("bpmf_node", f"/r{number}") for number in range(1, 6)} <= set(nodes()))
+
+
+def test_a_site_reaches_the_simulator_and_the_camera():
+    plan = plan_launch(CONFIG, {"scenario": "warehouse", "area": "[100, 0, 130, 10]"})
+    assert [program.parameters["area"] for program in plan.programs] == [[100, 0, 130, 10]] * 2
+    assert plan.stage.box[:, 0] == pytest.approx([100, 130])
+
+
+def test_an_unknown_argument_is_warned_of():
+    given = {"robot": "5", "robots": "", "rate": "2", "launch-prefix": "gdb", "rviz": "true"}
+    robot, rate = warn_of_unknown(given)
+    assert robot.endswith("robot is unknown, and ignored; did you mean robots?")
+    assert rate.endswith("set it in the file that config names")
+
+
+def test_the_simulator_logs_the_score_beside_the_noise_and_the_bound(ros):
+    simulator, _ = start_as_planned(ros, {"robots": "2", "area": "0 0 15 15"})
+    ros.wait_for(lambda: "Median error" in simulator.output)
+    assert "Range noise 1.00 m. Best possible median error 0." in simulator.output

@@ -1,0 +1,43 @@
+"""Axes for a map of a site, and the labels of its anchors."""
+
+from collections.abc import Mapping
+from itertools import islice
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bpmf_localization.models.plane import Points, as_places
+from bpmf_localization.report.figures import WIDTH
+from bpmf_localization.report.wording import label
+
+_MOST_LABELS = 40
+
+
+def site_axes(points: Points, extra_height: float = 0.0) -> tuple[Figure, Axes]:
+    """Axes of equal scale that show these points. `extra_height` is in inches."""
+    x, y = as_places(points[np.isfinite(points)]).T
+    margin = 0.09 * max(np.ptp(x), np.ptp(y), 1.0)
+    shape = (np.ptp(y) + 2 * margin) / (np.ptp(x) + 2 * margin)
+    figure = Figure(figsize=(WIDTH, min((WIDTH - 0.7) * shape, 5.0) + 1.1 + extra_height))
+    axes = figure.add_subplot(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    axes.set(xlim=(x.min() - margin, x.max() + margin), ylim=(y.min() - margin, y.max() + margin))
+    axes.locator_params(nbins=3 if np.abs(x).max() > 1e5 else 7)
+    return figure, axes
+
+
+def label_anchors(axes: Axes, places: Mapping[str, complex]) -> None:
+    """Those whose name would cover another's are left out."""
+    apart = 0.07 * max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim()))
+    named: list[complex] = []
+    for id, place in islice(places.items(), _MOST_LABELS):
+        if all(abs(place - other) > apart for other in named):
+            named.append(place)
+            axes.annotate(
+                label(id, 12),
+                (place.real, place.imag),
+                (0, 7),
+                textcoords="offset points",
+                ha="center",
+                bbox={"fc": "#ffffffc0", "lw": 0, "pad": 0.5},
+            )
