@@ -1,6 +1,6 @@
 """A simulated swarm that localizes itself: by default the paper's 41 robots and 18 anchors.
 
-ros2 launch bpmf_localization swarm_sim.launch.py scenario:=warehouse
+ros2 launch bpmf_localization swarm_sim.launch.py scenario:=warehouse anchor_layout:=dense
 """
 
 from pathlib import Path

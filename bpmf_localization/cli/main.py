@@ -14,6 +14,7 @@ from typing import NoReturn
 from bpmf_localization import __version__
 from bpmf_localization.cli.memory import memory_watched
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.notes import printable
 
 COMMANDS = {
     "demo": "run the paper's swarm and a realistic team, and compare them",
@@ -72,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with memory_watched() if own_process and offline else nullcontext():
             _run(words)
     except (InputError, OSError) as error:
-        print("bpmf: " + " ".join(str(error).splitlines()), file=sys.stderr)
+        print("bpmf: " + printable(" ".join(str(error).splitlines())), file=sys.stderr)
         return 2
     except ModuleNotFoundError as error:
         if not re.match(_ROS_MODULES, error.name or ""):

@@ -4,8 +4,9 @@ import sys
 from pathlib import Path
 
 from bpmf_localization.evaluation.scoring import Errors, Score
+from bpmf_localization.files.notes import printable
 from bpmf_localization.report.review import Review
-from bpmf_localization.report.wording import degrees, metres, percent, printable
+from bpmf_localization.report.wording import degrees, metres, percent
 
 
 def print_summary(review: Review, out: Path | None) -> None:

@@ -11,6 +11,7 @@ class OdometryFault(Enum):
     YAW_UNIT = "yaw unit"  # it fits once its turns are read as degrees
     NED = "ned"  # it fits once its axes are read as north, east and down
     SCALE = "scale"  # its shape fits, but not its size
+    NO_SIGN = "no sign"  # its speed stays positive in reverse; the protocol finds this
     MISFIT = "misfit"  # it does not fit, for none of these reasons
 
 

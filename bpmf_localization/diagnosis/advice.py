@@ -6,7 +6,7 @@ for a healthy set-up.
 
 import math
 import statistics
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,21 +59,6 @@ def check_units(
                 f"The anchors stand at least {gaps.min():.0f} m apart, yet ranges are about "
                 f"{typical:.3g} m. Are their positions in millimetres or centimetres? Give metres.",
             )
-
-
-def check_case(heard: Iterable[str], known: Collection[str]) -> Iterator[Advice]:
-    """Ids in ranges that would be known ones, but for their case."""
-    spelling = {id.casefold(): id for id in known}
-    exact = set(known)
-    pairs = sorted({(id, spelling[key]) for id in heard if (key := id.casefold()) in spelling})
-    if pairs := [pair for pair in pairs if pair[0] not in exact]:
-        wrong, right = pairs[0]
-        more = f", as do {len(pairs) - 1} more" if len(pairs) > 1 else ""
-        yield Advice(
-            "case",
-            f"The id {wrong!r} in the ranges differs only in case from {right!r}{more}. "
-            "Ids are case-sensitive: spell them alike everywhere.",
-        )
 
 
 def check_geometry(anchors: Mapping[str, Anchor], parameters: Parameters) -> Iterator[Advice]:

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -11,11 +12,13 @@ from bpmf_localization.diagnosis.advice import Advice, check_too_short, listed
 from bpmf_localization.diagnosis.episodes import Episode, Fault, Offsets, SourceFault
 from bpmf_localization.diagnosis.imu import describe_imu_fault
 from bpmf_localization.parameters import Parameters
+from bpmf_localization.protocol import drops
 
 # Below either, a scale error cannot be told from an antenna delay.
 _LARGE_SCALE, _LARGE_OFFSET = 0.04, 1.0  # a share, and m
 _LEFT_OUT = "It is left out until it fits again."
 _CORRECTED = "It is corrected for meanwhile."
+_SECOND_SOURCE_READINGS = 10
 _CHANGING_HEIGHT = 0.35  # m, the standard deviation of a height error that is no constant
 # What the odometry does, and what to do about it.
 _ODOMETRY: dict[Fault, tuple[str, str]] = {
@@ -40,6 +43,11 @@ _ODOMETRY: dict[Fault, tuple[str, str]] = {
         "reports {size:.2g} times the distance that the ranges show",
         f"Check its scale: the wheels' radius, the encoders' counts and the unit. {_CORRECTED}",
     ),
+    OdometryFault.NO_SIGN: (
+        "reports driving forward while the robot reverses",
+        "Its speed has no sign: make it negative in reverse. Until then, the heading may be off by "
+        "180°.",
+    ),
     OdometryFault.MISFIT: (
         "does not fit the ranges",
         f"Check its frame, signs and units, and whether the wheels slip. {_LEFT_OUT}",
@@ -61,11 +69,15 @@ class Evidence(NamedTuple):
     far_ends: int
     heights: Mapping[str, float]  # by robot, as it was told
     origin: float | None = None  # s. With it, a sentence says when, counted from there
+    dropped: Mapping[str, int] = {}  # by reason
 
 
 def check_sources(evidence: Evidence, parameters: Parameters) -> Iterator[Advice]:
     """All that is wrong with the sensors, the driver, the heights and the links."""
-    episodes, suspects, too_short, anchors, far_ends, heights, origin = evidence
+    episodes, suspects, too_short, anchors, far_ends, heights, origin, dropped = evidence
+    yield from (jumps := list(_check_jumps(dropped)))
+    if any(kind == "two_sources" for kind, _ in jumps):  # which explains any misfit
+        episodes = [episode for episode in episodes if not isinstance(episode.fault, OdometryFault)]
     yield from check_sensors(episodes, is_map_in_doubt(suspects, anchors), origin)
     yield from _check_lag(_of_kind(SourceFault.LAG, episodes), parameters)
     if wrong := _of_kind(SourceFault.HEIGHT, episodes):  # which makes sound anchors look suspect
@@ -110,6 +122,22 @@ def check_sensors(
             f"Ranges to {listed(_sources(cases))} are frozen{_when(cases, origin)}: the driver "
             "keeps repeating the last one, and the repeats are dropped. Check the radios' power "
             "and reach, and have the driver publish only new ranges.",
+        )
+
+
+def _check_jumps(dropped: Mapping[str, int]) -> Iterator[Advice]:
+    """One jump of the pose is a restart, which is no fault."""
+    if dropped.get(drops.ODOMETRY_SECOND_SOURCE, 0) >= _SECOND_SOURCE_READINGS:
+        yield Advice(
+            "two_sources",
+            "The odometry keeps jumping between two tracks, so two sources publish on its topic. "
+            "Only one is followed. Stop the other, or give it a topic of its own.",
+        )
+    elif dropped.get(drops.ODOMETRY_SPIKE) or dropped.get(drops.ODOMETRY_JUMPED, 0) > 1:
+        yield Advice(
+            "odometry_jumps",
+            "The odometry jumps, as when an encoder's count wraps or its driver restarts. The "
+            "jumps are left out. Have the driver allow for the wrap.",
         )
 
 
@@ -321,6 +349,10 @@ def _by_longest(
     for episode in episodes:
         if isinstance(episode.fault, kind):
             seconds[episode.robot][episode.fault] += round(episode.duration)
+        if (
+            episode.fault is OdometryFault.NO_SIGN and kind is OdometryFault
+        ):  # the others follow from it
+            seconds[episode.robot][episode.fault] += sys.maxsize
     found: dict[Fault, list[Episode]] = defaultdict(list)
     for episode in episodes:
         if episode.fault is silence or (

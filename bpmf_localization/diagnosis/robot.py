@@ -8,12 +8,12 @@ import numpy as np
 
 from bpmf_localization.diagnosis.advice import (
     Advice,
-    check_case,
     check_geometry,
     check_plane,
     check_units,
     listed,
 )
+from bpmf_localization.diagnosis.anchor_units import check_degrees, check_feet
 from bpmf_localization.diagnosis.episodes import Episode, Offsets, SourceFault
 from bpmf_localization.diagnosis.faults import (
     Evidence,
@@ -23,6 +23,12 @@ from bpmf_localization.diagnosis.faults import (
     check_sources,
 )
 from bpmf_localization.diagnosis.history import History
+from bpmf_localization.diagnosis.ids import (
+    check_hexadecimal,
+    check_replaced,
+    check_spelling,
+    spelling_key,
+)
 from bpmf_localization.diagnosis.located import (
     LOCATED_SIGMA,
     is_informed,
@@ -81,18 +87,25 @@ def diagnose(
     suspects = _suspects(status, fit, history.episodes, parameters)
 
     in_ranges = [*status.unknown_ids, *status.neighbours, *status.strangers]
-    units = list(check_units(status.recent_ranges, status.known_anchors, parameters.max_range))
-    case = list(check_case(in_ranges, [*status.radios, *status.known_ids]))
+    far_off = np.sum(np.abs(fit.residual) > 5 * parameters.range_sigma)
+    units = _check_all_units(status, bool(located and far_off < len(fit.residual) / 5), parameters)
+    case = list(check_spelling(in_ranges, [*status.radios, *status.known_ids]))
     advice = [*_check_shared_id(status, dropped), *units, *case]
     if not units:
         if not status.faults.frozen:
             advice += _check_ranges_arrive(status, parameters, dropped)
         if not reference:
             advice += _check_anchor_in_sight(status, sigma, parameters)
+        advice += check_hexadecimal(
+            status.unknown_ids, status.known_anchors.keys() - status.anchors
+        )
+        advice += check_replaced(history.unheard_since, status.anchors_ranged_at, status.now)
         advice += _check_unknown_ids(status, history, reference)
         advice += _check_own_geometry(status, sigma, parameters)
         advice += check_teammates(status.id, team) if team else ()
-        advice += check_sources(_evidence(status, fit, suspects, history, parameters), parameters)
+        advice += check_sources(
+            _evidence(status, fit, suspects, history, dropped, parameters), parameters
+        )
     if not advice and history.searching_for >= max(_SEARCH_TIME, 5 / parameters.rate):
         if reference and team:
             advice += check_frame(status.id, team, reference)
@@ -105,6 +118,18 @@ def diagnose(
     notes += check_moved([status.id] if located and not (history.has_moved or reference) else [])
     calibration = _calibration(status)
     return Diagnosis(bool(located), history.has_moved, sigma, suspects, advice, notes, calibration)
+
+
+def _check_all_units(status: Status, is_sound: bool, parameters: Parameters) -> list[Advice]:
+    """The first that fails. The check for feet takes some fits, so a sound robot is spared it."""
+    anchors, ranges = status.known_anchors, status.ranges
+    found = [*check_degrees(anchors)] or [
+        *check_units(status.recent_ranges, anchors, parameters.max_range)
+    ]
+    if found or is_sound:
+        return found
+    far_ids = [status.far_ids[link] for link in ranges.link]
+    return list(check_feet(ranges.time, far_ids, ranges.distance, anchors, status.height))
 
 
 def _calibration(status: Status) -> dict[str, str]:
@@ -139,12 +164,15 @@ def _evidence(
     fit: Residuals,
     suspects: dict[str, float],
     history: History,
+    dropped: Mapping[str, int],
     parameters: Parameters,
 ) -> Evidence:
     rises = too_short(fit, fit.link, len(status.far_ids), parameters)
     short = {status.far_ids[n]: rises[n] for n in np.flatnonzero(rises > 0)}
     far_ends, heights = len(status.anchors) + len(status.neighbours), {status.id: status.height}
-    return Evidence(history.episodes, suspects, short, status.anchors, far_ends, heights)
+    return Evidence(
+        history.episodes, suspects, short, status.anchors, far_ends, heights, dropped=dropped
+    )
 
 
 def _check_search(status: Status, fit: Residuals, parameters: Parameters) -> Iterator[Advice]:
@@ -247,14 +275,14 @@ def _check_anchor_in_sight(
 
 
 def _check_unknown_ids(status: Status, history: History, reference: str) -> Iterator[Advice]:
-    spellings = {id.casefold() for id in status.known_ids}  # these are check_case's
+    spellings = set(map(spelling_key, status.known_ids))  # these are check_spelling's
     searching = {
         id
         for id in status.peers
         if history.unheard_since.get(id, math.inf) > status.now - _PEER_SEARCH_TIME
     }
     unknown = [id for id in status.unknown_ids if id not in searching]
-    if unknown := [id for id in unknown if id.casefold() not in spellings]:
+    if unknown := [id for id in unknown if spelling_key(id) not in spellings]:
         known = f" Known ids are {listed(status.known_ids)}." if status.known_ids else ""
         why = (
             "Its node is not running, has another reference, or is not heard."

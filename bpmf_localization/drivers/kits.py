@@ -130,6 +130,9 @@ _TREK = re.compile(
     re.IGNORECASE,
 )
 
+# T:090531088:RR:0:1:4550:4550:229:3301 from its PC program: the time, tag, anchor and millimetres
+_RTLS = re.compile(r"^T:\d{9}:RR:(\d{1,5}):(\d{1,5}):(-?\d{1,9}):-?\d+:\d+:\d+\s*$", re.MULTILINE)
+
 
 def _parse_mauwb(line: str) -> list[KitRange] | None:
     """Older firmware has no `ancid`: a slot's number is then its anchor's."""
@@ -156,6 +159,12 @@ def _parse_trek(line: str) -> list[KitRange] | None:
         for slot, millimetres in enumerate(int(field, 16) for field in found[2].split())
         if mask >> slot & 1 and 0 < millimetres < 2**31
     ]
+
+
+def _parse_rtls(line: str) -> list[KitRange] | None:
+    if not (found := _RTLS.search(line)):
+        return None if ":RR:" in line else []
+    return [KitRange(f"T{int(found[1])}", f"A{int(found[2])}", int(found[3]) / 1000)]
 
 
 # ---- The ranging examples of the Arduino DW1000 library
@@ -194,6 +203,7 @@ KITS = (
     DWM3001,
     Kit("MaUWB", _MAUWB, _parse_mauwb, _number),
     Kit("TREK1000", _TREK, _parse_trek, _number),
+    Kit("DecaRangeRTLS", _RTLS, _parse_rtls, _number),
     Kit(
         "Arduino DW1000",
         _either(_ADDRESSED.pattern, _PAIRED.pattern, re.I),

@@ -7,7 +7,7 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.estimators.per_robot import Link, Move
-from bpmf_localization.models.plane import as_places, crossings
+from bpmf_localization.models.plane import Points, as_places, crossings
 from bpmf_localization.models.ranging import expected_range
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.solvers.gauss_newton import (
@@ -45,17 +45,17 @@ class LeastSquares:
         newest_first = sorted(self._latest.values(), reverse=True)
         fresh = sum(self._now - time < _FRESH - 1e-6 for time, _ in newest_first)
         if links and len(newest_first) >= _FEWEST_RANGES:
-            self._fit = _fit([link for _, link in newest_first[: max(fresh, _FEWEST_RANGES)]])
+            used = [link for _, link in newest_first[: max(fresh, _FEWEST_RANGES)]]
+            _, distance, variance, x, y, c_p = np.array(used).T
+            self._fit = multilaterate(x + 1j * y, distance, 1 / (variance + c_p))
         elif self._fit:
             position, covariance = self._fit
             self._fit = position, covariance + duration * self._velocity_variance * np.eye(2)
         return self._fit
 
 
-def _fit(links: list[Link]) -> tuple[Floats, Floats]:
-    """The best of the minima that are reached from where the surest circles cross."""
-    _, distance, variance, x, y, c_p = np.array(links).T
-    far, weight = x + 1j * y, 1 / (variance + c_p)
+def multilaterate(far: Points, distance: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """The position and its covariance: the best minimum from where the surest circles cross."""
     surest = np.argsort(-weight, kind="stable")[:_FEWEST_RANGES]
     following = np.roll(surest, 1)
     starts = crossings(far[surest], distance[surest], far[following], distance[following])

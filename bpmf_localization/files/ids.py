@@ -8,8 +8,11 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from bpmf_localization.files.notes import listed
+
 Ids = NDArray[np.object_]  # of str
 
+_HEXADECIMAL = re.compile("(?:0[xX])?([0-9A-Fa-f]{1,20})")
 _NEEDLESS_DECIMALS = re.compile(r"(\d+)[.,]0+", re.ASCII)
 # It needs a decimal mark or a sign, since 0E15 is a hexadecimal address.
 _SCIENTIFIC = re.compile(r"\d(?:[.,](\d+)[eE]\+?|[eE]\+)(\d{1,3})", re.ASCII)
@@ -17,7 +20,11 @@ _SCIENTIFIC = re.compile(r"\d(?:[.,](\d+)[eE]\+?|[eE]\+)(\d{1,3})", re.ASCII)
 
 def clean_id(text: str) -> str:
     """The id without what only the saving program added."""
-    text = unicodedata.normalize("NFC", text).strip()
+    if not text.isascii():
+        visible = (sign for sign in text if not _is_invisible(sign))
+        spaced = (" " if unicodedata.category(sign) == "Zs" else sign for sign in visible)
+        text = unicodedata.normalize("NFC", "".join(spaced))
+    text = text.strip()
     if text.isdecimal():
         return unicodedata.normalize("NFKC", text)  # full-width digits
     if found := _SCIENTIFIC.fullmatch(text):
@@ -45,6 +52,30 @@ def common_spellings(ids: Iterable[str]) -> dict[str, str]:
         for id in sorted(group)
         if id != (shortest := min(group, key=len))
     }
+
+
+def describe_hexadecimal(unknown: Iterable[str], anchors: Iterable[str]) -> str:
+    """Says which of these ids are an anchor's number in another base or form, or is empty."""
+    by_number = {number: id for id in anchors for number in _numbers(id)}
+    pairs = {
+        id: anchor
+        for id in sorted(unknown)
+        for anchor in filter(None, map(by_number.get, _numbers(id)))
+        if id.casefold() != anchor.casefold()
+    }
+    if not pairs:
+        return ""
+    same = listed(f"{id} is {anchor}" for id, anchor in pairs.items())
+    return f"ids in the ranges match the anchors' in hexadecimal ({same}): write them alike"
+
+
+def _numbers(id: str) -> list[int]:
+    found = _HEXADECIMAL.fullmatch(id)
+    return [int(found[1], base) for base in (16, 10)[: 1 + id.isdigit()]] if found else []
+
+
+def _is_invisible(sign: str) -> bool:
+    return unicodedata.category(sign) == "Cf" or "\ufe00" <= sign <= "\ufe0f"  # variation selectors
 
 
 def id_array(ids: Iterable[str]) -> Ids:

@@ -144,7 +144,7 @@ def _filled(row: list[str]) -> int:
 
 
 def _has_number(row: list[str]) -> bool:
-    return any(map(is_numeric, split_units(row, ALL_UNITS)[0]))
+    return any(is_numeric(cell) or is_moment(cell) for cell in split_units(row, ALL_UNITS)[0])
 
 
 def _known_headings(row: list[str], known: Vocabulary) -> int:

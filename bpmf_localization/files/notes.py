@@ -17,7 +17,7 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
 
     def warn(self, text: str) -> None:
-        if text not in self.warnings:
+        if (text := printable(text)) not in self.warnings:
             self.warnings.append(text)
 
     def drop(self, reason: str, count: int = 1) -> None:
@@ -53,6 +53,11 @@ def damage_reported(path: Path, what: str) -> Iterator[None]:
         raise InputError(f"{path}: {what}: it is damaged or cut short ({cause})") from None
 
 
+def printable(text: str) -> str:
+    """What comes from a file or the network must not steer a terminal, so escapes are spelt out."""
+    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
+
+
 def quoted(text: str) -> str:
     """A piece of the user's file, fit for a one-line message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
@@ -60,6 +65,6 @@ def quoted(text: str) -> str:
 
 def listed(names: Iterable[str], most: int = 8) -> str:
     """The first few of possibly very many names."""
-    names = [" ".join(name[:60].split()) for name in names]
+    names = [printable(" ".join(name[:60].split())) for name in names]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more

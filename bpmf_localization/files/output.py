@@ -1,17 +1,17 @@
 """Writing results safely: whole or not at all, and never over a user's file."""
 
+import errno
 import os
-import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.manifest import MANIFEST, checksum, read_manifest, write_manifest
 from bpmf_localization.files.notes import listed
+from bpmf_localization.files.workspace import DISCARDED, clear_abandoned, workspace
 
 
 @contextmanager
@@ -48,12 +48,13 @@ def output_folder(
         recognized = {name: checksum(folder / name) for name in unlisted}
         if not force:
             _refuse_foreign(folder, present - {*may_repeat}, read_manifest(folder) or recognized)
-        workspace = Path(tempfile.mkdtemp(prefix=".bpmf-partial-", dir=nearest))
+        for parent in {nearest, nearest.parent}:  # the folder may have been made since
+            clear_abandoned(parent)
+        scratch = (cleanup := ExitStack()).enter_context(workspace(nearest))
     except OSError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}") from error
 
-    try:
-        staging = workspace / "new"
+    with cleanup, _failed_writes_named(staging := scratch / "new", folder):
         staging.mkdir()
         yield staging
         files = (name for name in _matching(staging, ["**/*"]) if (staging / name).is_file())
@@ -66,9 +67,23 @@ def output_folder(
             _refuse_foreign(folder, names, repeated | known)
         write_manifest(staging, {name: known[name] for name in known.keys() - names} | staged)
         with _interrupts_deferred():
-            _move_in(staging, folder, sorted({*names, MANIFEST}), discarded=workspace / "old")
-    finally:
-        shutil.rmtree(workspace, ignore_errors=True)
+            _move_in(staging, folder, sorted({*names, MANIFEST}), discarded=scratch / DISCARDED)
+
+
+@contextmanager
+def _failed_writes_named(staging: Path, folder: Path) -> Iterator[None]:
+    """By the path that the user would have got. A full disk's error names no file at all."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename and staging in (failed := Path(error.filename)).parents:
+            name = failed.relative_to(staging)
+        elif not error.filename and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            files = (file for file in staging.rglob("*") if file.is_file())
+            name = max(files, key=os.path.getmtime, default=staging).relative_to(staging)
+        else:
+            raise
+        raise InputError(f"{folder / name}: cannot write it: {error.strerror}") from error
 
 
 def _matching(folder: Path, patterns: list[str]) -> set[str]:

@@ -10,6 +10,7 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.files import layout
 from bpmf_localization.files.cell_units import with_units_joined
 from bpmf_localization.files.notes import Notes
+from bpmf_localization.files.progress import with_progress
 from bpmf_localization.files.text import TextFile
 
 MAX_COLUMNS = 2000
@@ -41,7 +42,7 @@ def block_of(rows: Sequence[Row], width: int) -> Block:
 def read_blocks(file: TextFile, found: layout.Layout, notes: Notes) -> Iterator[Block]:
     pieces = _pieces(file.text, found.skipped_lines)
     first, text = next(pieces, (0, ""))
-    for following in pieces:
+    for following in with_progress(pieces, file.path, len(file.text) // PIECE_LENGTH, each=5000):
         plain = _plain_block(first, text, found)
         yield plain or block_of(list(_rows(file, first, text, found)), found.width)
         first, text = following

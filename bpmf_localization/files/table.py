@@ -33,6 +33,7 @@ class TableOptions(NamedTuple):
     id_roles: Collection[str] = ()  # of the columns that hold names, however numeric they look
     decimal_mark: str = ""  # point or comma
     time_unit: str = ""
+    clock_steps: str = ""  # join or sort
 
 
 class Table:
@@ -65,6 +66,9 @@ class Table:
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, {self._counted} {self.lines[row]}: {cause}")
+
+    def warn(self, row: int, text: str) -> None:
+        self.notes.warn(str(self.error(row, text)))
 
     def name(self, column: int) -> str:
         text = self.headings[column].text
@@ -152,6 +156,13 @@ class Table:
             if cells and ":" in cells[0]:
                 return times.parse_moments(self._with_dates(column, cells))
             times.refuse_rounded(cells)
+            is_stated = self.options.time_unit == "clock" or "hhmmss" in folded(
+                self.headings[column].text
+            )
+            if (clock := times.parse_packed(cells, is_stated)) is not None:
+                if not is_stated:
+                    self.notes.warn(f"{self.path}: times like {cells[0]} were read as HHMMSS")
+                return clock
         if self._row_units(column, cells, TIME)[1]:
             return self.numbers(column, TIME, unit=self.options.time_unit, finite=True)
         unit = self.time_unit(column)
@@ -167,6 +178,8 @@ class Table:
     def time_unit(self, column: int) -> Unit | None:
         """The unit that the heading, the first row or the user states."""
         heading = self.headings[column]
+        if self.options.time_unit == "clock" or "hhmmss" in folded(heading.text):
+            return TIME["s"]
         if heading.unit in ("utc", "unix", "epoch", "iso", "posix"):
             return TIME.get(self.options.time_unit)
         first = self._row_units(column, self._first_cells(column, 1), TIME)[1]
@@ -177,12 +190,14 @@ class Table:
         """Whether the times are whole counts, ten or more apart, in no stated unit."""
         unstated = self.time_unit(column) is None and not times.epoch_unit(seconds)
         counts = unstated and not np.any(seconds % 1) and times.usual_gap(seconds) >= 10
-        return counts and not times.is_moment(self._first_cells(column, 1)[0])
+        cells = self.cells(column) if counts else []
+        return counts and not times.is_moment(cells[0]) and times.parse_packed(cells, False) is None
 
     def time_unit_doubt(self, column: int, seconds: Floats) -> str:
         return (
             f"{self.path}: read as seconds, the rows are {times.usual_gap(seconds):g} s apart; "
-            f"give the unit of column {self.name(column)} with --time-unit s, ms, us, ns or days"
+            f"give the unit of column {self.name(column)} with --time-unit s, ms, us, ns, days "
+            "or clock"
         )
 
     def checked_id(self, text: str) -> str:

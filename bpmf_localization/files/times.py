@@ -18,9 +18,28 @@ _MOMENT = re.compile(
     r"(?:(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[./]\d\d?[./]\d{4})(?:[T_]|,? +))?"
     r"(?P<hour>\d\d?):(?P<minute>[0-5]\d):(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d{1,18}))?"
     r"(?: ?(?P<half>[AP])M)?"
-    r" ?(?:Z|UTC|(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?",
+    r" ?(?:Z|UTC|GMT|(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?",
     re.ASCII | re.IGNORECASE,
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
+_DAY_NUMBER, _YEAR, _CLOCK = (
+    r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?",
+    r"(?P<year>\d{4})",
+    r"(?P<clock>\d\d?:.*)",
+)
+_WITH_MONTH_NAME = [
+    re.compile(rf"(?:[a-z]{{3,9}},? )??{form}", re.ASCII | re.IGNORECASE)  # after any weekday
+    for form in (
+        rf"{_DAY_NUMBER}[ /-]?{_MONTH},?[ /-]?(?P<year>\d{{4}}|\d\d)(?:[T:_]|,? +){_CLOCK}",
+        rf"{_MONTH}[ -]+{_DAY_NUMBER},?[ -]{_YEAR}(?:,| at)? +{_CLOCK}",
+        rf"{_MONTH} +{_DAY_NUMBER} {_CLOCK} {_YEAR}",
+        rf"{_YEAR}[ /-]{_MONTH}[ /-]{_DAY_NUMBER}[T_ ]{_CLOCK}",
+    )
+]
+# HHMMSSmmm, or HHMMSS with any fraction. The first zero may be lost.
+_PACKED = re.compile(r"([01]?\d|2[0-3])([0-5]\d)([0-5]\d)(?:(\d{3})|[.,](\d{1,9}))?", re.ASCII)
+_LEAST_PACKED = 20  # rows
 _MINUTES = re.compile(r"[0-5]\d:[0-5]\d[.,]\d+")  # as a spreadsheet saves a time with a fraction
 _ROUNDED = re.compile(r"\d[.,]\d{1,7}[eE]\+?(09|9|1\d)")
 
@@ -43,7 +62,7 @@ _DAY_COUNTS = (
 
 
 def is_moment(cell: str) -> bool:
-    return _MOMENT.fullmatch(cell) is not None
+    return _MOMENT.fullmatch(_with_numbered_month(cell)) is not None
 
 
 def parse_moments(cells: list[str]) -> Floats:
@@ -54,7 +73,7 @@ def parse_moments(cells: list[str]) -> Floats:
     order = _date_order(cells)
     dated = None
     for row, cell in enumerate(cells):
-        found = _MOMENT.fullmatch(cell)
+        found = _MOMENT.fullmatch(_with_numbered_month(cell))
         try:
             if not found or dated not in (None, bool(found["date"])):
                 raise ValueError(cell)
@@ -73,6 +92,40 @@ def parse_moments(cells: list[str]) -> Floats:
         scale = 10 ** len(found["fraction"] or "")
         times[row] = (whole * scale + int(found["fraction"] or 0)) / scale
     return times if dated else np.unwrap(times, period=_DAY)  # past midnight
+
+
+def parse_packed(cells: list[str], is_stated: bool) -> Floats | None:
+    """Seconds since midnight for clock times without their colons, or None for a count.
+
+    Unless it `is_stated`, the times must show it: by the zero of an hour before ten, or by leaping
+    from second 59 to the next hundred.
+    """
+    moments = []
+    for row, cell in enumerate(cells):
+        if not (found := _PACKED.fullmatch(cell)):
+            if is_stated:
+                raise BadCell(row, f"{quoted(cell)} is not a time like 143000250 or 143000.25")
+            return None
+        moments.append((*map(int, found.groups()[:3]), float(f"0.{found[4] or found[5] or 0}")))
+    hour, minute, second, fraction = np.reshape(moments, (-1, 4)).T
+    seconds = np.unwrap(3600 * hour + 60 * minute + second + fraction, period=_DAY)
+    if is_stated or (
+        len(cells) >= _LEAST_PACKED and all(re.fullmatch(r"0[1-9]\d{7}", c) for c in cells)
+    ):
+        return seconds
+    at_new_minute = np.abs(np.diff(seconds))[np.diff(minute) != 0]
+    is_seamless = len(at_new_minute) and np.median(at_new_minute) <= 3 * usual_gap(seconds) < 30
+    return seconds if is_seamless and len(cells) >= _LEAST_PACKED else None
+
+
+def _with_numbered_month(cell: str) -> str:
+    """2026-3-4 10:15:00 for 4 Mar 2026 10:15:00, and for the other usual orders."""
+    if len(cell) < 60 and ":" in cell and re.search("[A-Za-z]{3}", cell):
+        for form in _WITH_MONTH_NAME:
+            if found := form.fullmatch(cell):
+                month = _MONTHS.index(found["month"].lower()) + 1
+                return f"{('20' + found['year'])[-4:]}-{month}-{found['day']} {found['clock']}"
+    return cell
 
 
 def _date_order(cells: list[str]) -> str:

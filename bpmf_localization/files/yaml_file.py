@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from itertools import chain
 from typing import Any
 
 import yaml
@@ -20,7 +21,11 @@ class Scalar(str):
 class _TypedLoader(yaml.SafeLoader):
     """Refuses a repeated key, where PyYAML would silently keep the last."""
 
-    _merged = 0
+    def compose_document(self) -> Any:
+        root = super().compose_document()
+        if root and _expanded_size(root, {}) > MAX_YAML_BYTES:  # aliases of aliases multiply
+            raise yaml.MarkedYAMLError(problem="too many aliases", problem_mark=root.start_mark)
+        return root
 
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
@@ -32,12 +37,6 @@ class _TypedLoader(yaml.SafeLoader):
                     raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
                 seen.add(key.value)
         return node
-
-    def flatten_mapping(self, node: yaml.MappingNode) -> None:
-        super().flatten_mapping(node)
-        self._merged += len(node.value)
-        if self._merged > MAX_YAML_BYTES:  # merges of merges multiply
-            raise yaml.MarkedYAMLError(problem="too many merges", problem_mark=node.start_mark)
 
 
 class _TextLoader(_TypedLoader):
@@ -51,6 +50,16 @@ class _TextLoader(_TypedLoader):
 
 for _tag in ("str", "int", "float", "bool", "null", "timestamp", "value"):
     _TextLoader.add_constructor(f"tag:yaml.org,2002:{_tag}", _TextLoader.construct_text)
+
+
+def _expanded_size(node: yaml.Node, sizes: dict[int, int]) -> int:
+    """How many values it has once each alias is written out. A loop counts once."""
+    if id(node) not in sizes:
+        sizes[id(node)] = 1
+        if not isinstance(node, yaml.ScalarNode):
+            children = chain(*node.value) if isinstance(node, yaml.MappingNode) else node.value
+            sizes[id(node)] += sum(_expanded_size(child, sizes) for child in children)
+    return sizes[id(node)]
 
 
 def parse_yaml(file: TextFile, *, as_text: bool = False) -> Any:

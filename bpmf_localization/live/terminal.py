@@ -8,9 +8,10 @@ import textwrap
 from collections.abc import Iterator
 
 from bpmf_localization.diagnosis.advice import Advice
+from bpmf_localization.files.notes import printable
 from bpmf_localization.live.pose import Pose, ellipse_of
 from bpmf_localization.live.session import RobotView, View
-from bpmf_localization.report.wording import CLEAR_SCREEN, figure, label, printable
+from bpmf_localization.report.wording import CLEAR_SCREEN, figure, label
 
 
 class Terminal:

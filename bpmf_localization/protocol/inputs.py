@@ -149,10 +149,13 @@ class Inputs:
 
     def hear_speeds(self, time: float, id: str, speeds: Speeds) -> None:
         """Odometry as speeds, which hold until the next ones come or are overdue."""
-        if speeds.valid:
-            self.members[id].odometer.hear(time, speeds)
-        else:
+        member = self.members[id]
+        if not speeds.valid:
             self.dropped[drops.ODOMETRY_INVALID] += 1
+        elif member.spikes.is_spike(speeds):
+            self.dropped[drops.ODOMETRY_SPIKE] += 1
+        else:
+            member.odometer.hear(time, speeds)
 
     def hear_odometry(self, id: str, reading: OdometryReading) -> None:
         """Odometry as a driver publishes it: a pose, a twist or both."""

@@ -13,6 +13,7 @@ from bpmf_localization.protocol.belief_table import BeliefTable
 from bpmf_localization.protocol.frozen import FrozenRanges, LinkKey
 from bpmf_localization.protocol.imu_integrator import ImuIntegrator
 from bpmf_localization.protocol.odometer import Odometer
+from bpmf_localization.protocol.odometry_checks import SpeedSign, SpeedSpikes
 from bpmf_localization.protocol.odometry_tracker import OdometryTracker
 from bpmf_localization.protocol.pairing import Pair, partners
 
@@ -38,6 +39,7 @@ class Member:
         self.fresh_height = math.nan  # measured since the last step
         self.odometer = Odometer()
         self.tracker = OdometryTracker(dropped)
+        self.spikes, self.speed_sign = SpeedSpikes(), SpeedSign()
         self.imu = ImuIntegrator()
         self.travel: complex | None = None  # the odometer's, if it measured the last step
         self.last_ranged: dict[str, float] = {}  # by the far radio's id

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from bpmf_localization.core.poses import PlanarPose
 from bpmf_localization.models.moves import Move, Speeds
 from bpmf_localization.protocol import drops
+from bpmf_localization.protocol.odometry_checks import SpeedSpikes
 
 _ACCELERATION = 2.0  # m/s² and rad/s², that may hide between two messages
 _JITTER = 0.1, 0.2, 0.1  # m, rad and m of height, of a pose at rest
@@ -17,6 +18,7 @@ _SHORTEST_BASELINE = 0.015  # s; poses closer in time give no speed
 # A stamp outside these ages, in seconds, is taken to be on another clock. It must come well inside
 # to count again, or a clock near the limit would have the dates leap to and fro.
 STAMP_AGES, _CLEARLY_INSIDE = (-0.1, 1.0), 0.5
+_RETURNS, _RETURN_TIME = 3, 2.5  # jumps back, each within so many s, that show two sources
 _POSELESS_TRAVEL = 0.5  # m by the twist, after which a pose that never changed is no pose
 
 
@@ -50,6 +52,9 @@ class OdometryTracker:
         self._has_twist = self._has_poses = self._has_height = False
         self._speeds = Speeds(up=0.0)
         self._baseline, self._baseline_time = Move(), 0.0
+        self._spikes = SpeedSpikes()
+        self._before_jump: OdometryReading | None = None
+        self._returns, self._returned_at = 0, -math.inf  # to the track before a jump
 
     @property
     def has_only_twist(self) -> bool:
@@ -68,7 +73,13 @@ class OdometryTracker:
         twist = reading.twist if reading.twist.valid else Speeds()
         twist = twist._replace(up=0.0) if math.isnan(twist.up) else twist
         before = self.latest
+        if before and self._spikes.is_spike(twist):
+            self._dropped[drops.ODOMETRY_SPIKE] += 1
+            twist = before.twist
         after = reading if twist is reading.twist else reading._replace(twist=twist)
+        if before and self._is_from_second_source(before, after):
+            self._dropped[drops.ODOMETRY_SECOND_SOURCE] += 1
+            return None
         self.latest = after
         self._has_twist = reading.twist.valid and (self._has_twist or any(twist))
         self._has_poses |= before is not None and (before.pose, before.z) != (after.pose, z)
@@ -90,17 +101,39 @@ class OdometryTracker:
         return self.age or 0.0
 
     def _move_between(self, before: OdometryReading, after: OdometryReading) -> Move | None:
-        elapsed = longest = after.stamp - before.stamp
-        waited = max(after.received - before.received, 0.0)
-        if not 0 < elapsed <= waited + _STAMP_TOLERANCE:
-            elapsed, longest = waited, max(waited, _USUAL_INTERVAL)
-        move = Move(*before.pose.inverse().then(after.pose), after.z - before.z)
+        if move := self._possible_move(before, after):
+            self._update_speeds(move, _interval(before, after)[0])
+            return move
+        self._dropped[drops.ODOMETRY_JUMPED] += 1
+        left, self._before_jump = self._before_jump, before
+        if (
+            left
+            and after.received < left.received + _RETURN_TIME
+            and self._possible_move(left, after)
+        ):
+            self._returns = self._returns + 1 if self._has_returned_lately(after) else 1
+            self._returned_at = after.received
+        return None
 
-        if self._is_jump(move, before.twist, after.twist, longest):
-            self._dropped[drops.ODOMETRY_JUMPED] += 1
-            return None
-        self._update_speeds(move, elapsed)
-        return move
+    def _is_from_second_source(self, before: OdometryReading, after: OdometryReading) -> bool:
+        """Once the poses keep jumping to and fro, the present track is followed while it lasts."""
+        if self._returns < _RETURNS or not self._has_returned_lately(after):
+            return False
+        if self._possible_move(before, after):
+            return False
+        self._returned_at = before.received
+        return True
+
+    def _has_returned_lately(self, reading: OdometryReading) -> bool:
+        return reading.received < self._returned_at + _RETURN_TIME
+
+    def _possible_move(self, before: OdometryReading, after: OdometryReading) -> Move | None:
+        move = Move(*before.pose.inverse().then(after.pose), after.z - before.z)
+        return (
+            None
+            if self._is_jump(move, before.twist, after.twist, _interval(before, after)[1])
+            else move
+        )
 
     def _is_jump(self, move: Move, before: Speeds, after: Speeds, duration: float) -> bool:
         if abs(move.displacement) + abs(move.turn) + abs(move.climb) <= min(_JITTER):
@@ -121,3 +154,11 @@ class OdometryTracker:
             speeds = self._baseline.speeds(self._baseline_time)
             self._speeds = speeds if speeds.valid else self._speeds
             self._baseline, self._baseline_time = Move(), 0.0
+
+
+def _interval(before: OdometryReading, after: OdometryReading) -> tuple[float, float]:
+    """The seconds between two readings, and the most that they may have been."""
+    elapsed, waited = after.stamp - before.stamp, max(after.received - before.received, 0.0)
+    if 0 < elapsed <= waited + _STAMP_TOLERANCE:
+        return elapsed, elapsed
+    return waited, max(waited, _USUAL_INTERVAL)

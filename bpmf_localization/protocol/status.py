@@ -76,6 +76,7 @@ class Status:
     seconds_without_range: float  # counted from the first step, if there never was one
     recent_ranges: list[float]  # the last few finite values, those dropped as too long included
     team: TeamHealth | None = None  # with shared measurements
+    anchors_ranged_at: dict[str, float] = field(default_factory=dict)  # last, however long ago
 
 
 def faults_of(team: Team, id: str) -> Faults:
@@ -90,7 +91,7 @@ def faults_of(team: Team, id: str) -> Faults:
     )
     lately = team.now - parameters.range_latency - memory(parameters) / 2
     return Faults(
-        health.odometry,
+        OdometryFault.NO_SIGN if member.speed_sign.is_missing else health.odometry,
         health.odometry_scale,
         silent and is_robust(parameters),  # the others use none
         tuple(member.frozen_ids(lately)),
@@ -135,6 +136,9 @@ def status_of(team: Team, id: str) -> Status:
         seconds_without_range=member.seconds_without_range,
         recent_ranges=list(member.recent_ranges),
         team=team.team_health(id),
+        anchors_ranged_at={
+            id: member.last_ranged[id] for id in table.anchors_among(member.last_ranged)
+        },
     )
 
 

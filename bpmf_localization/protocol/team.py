@@ -23,7 +23,7 @@ from bpmf_localization.core.health import Health, TeamHealth
 from bpmf_localization.core.kinematics import Kinematics
 from bpmf_localization.core.measurements import AnchorCalibration, Tag
 from bpmf_localization.core.shared import Measurements, Sightings
-from bpmf_localization.estimators import create_estimator
+from bpmf_localization.estimators import create_estimator, is_robust
 from bpmf_localization.estimators.interface import Neighbours
 from bpmf_localization.models.antenna import lever_arms
 from bpmf_localization.parameters import Parameters
@@ -124,6 +124,7 @@ class Team(Inputs):
             self.dropped[drops.RANGE_NO_BELIEF] += count
             if id in self.unplaced or len(self.unplaced) < ID_SAMPLE:
                 self.unplaced[id] += count
+        self._check_speed_signs()
         if self.past.maxlen and self._roster:
             self.past.append(PastStep(step, self._rows, self.estimates()))
 
@@ -226,6 +227,20 @@ class Team(Inputs):
             before = now - longest - self.parameters.range_latency
             if forgotten := sum(member.forget_ranges(before) for member in self._roster):
                 self.dropped[drops.RANGE_OUTDATED] += forgotten
+
+    def _check_speed_signs(self) -> None:
+        if not is_robust(self.parameters) or self.parameters.reference:
+            return
+        due = [
+            (member, first)
+            for member, first in zip(self._roster, self._first_antennas, strict=True)
+            if member.speed_sign.is_due(member.travel, member.odometer.speeds.forward)
+        ]
+        if due:
+            beliefs = self._estimator.beliefs()
+            for member, row in due:
+                place, variance = complex(*beliefs.mean[row]), beliefs.variance.item(row)
+                member.speed_sign.add(member.odometer.total.displacement, place, variance)
 
     def _iterate(self, turn: Callable[[Neighbours], None]) -> None:
         self._step.look_up(self.table)

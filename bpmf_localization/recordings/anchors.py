@@ -70,6 +70,8 @@ def _text_table(file: TextFile, options: InputOptions, notes: Notes) -> Table:
 
 def _anchors_of(table: Table, allow_unplaced: bool) -> AnchorsFile:
     advice = "anchors need a header like id,x,y,z"
+    if any(heading.key in ("lat", "latitude") for heading in table.headings):
+        advice += ", in metres and not as latitude and longitude"
     id, x, y = (table.column(role, advice) for role in ("id", "x", "y"))
     z, offset, sigma = map(table.find, ("z", "range_offset", "sigma"))
     table.refuse_short_rows(optional=[z, offset, sigma])

@@ -8,6 +8,7 @@ from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.models.moves import Speeds, path_of
 from bpmf_localization.models.plane import Points
 from bpmf_localization.protocol.odometer import Odometer
+from bpmf_localization.protocol.odometry_checks import SpeedSpikes
 from bpmf_localization.recordings.recording import Odometry
 
 
@@ -33,10 +34,11 @@ def integrate(odometry: Odometry, rows: Indices, times: Floats, turn_gain: float
     messages = list(zip(*(column.tolist() for column in columns), strict=True))
     due = np.searchsorted(columns[0], times, "right").tolist()
     step, turn = np.zeros(len(times), complex), np.zeros(len(times))
+    spikes = SpeedSpikes()
     odometer, measured, first = Odometer(), np.zeros(len(times), bool), max(due[0] - 1, 0)
     for index, (now, stop) in enumerate(zip(times.tolist(), due, strict=True)):
         for time, *values in messages[first:stop]:
-            if (speeds := Speeds(*values)).valid:
+            if (speeds := Speeds(*values)).valid and not spikes.is_spike(speeds):
                 odometer.hear(time, speeds)
         if move := odometer.take(now):
             step[index], turn[index], measured[index] = move.displacement, move.turn, True

@@ -12,7 +12,7 @@ import numpy as np
 from bpmf_localization.core.measurements import Tag
 from bpmf_localization.errors import NO_ANCHORS, InputError
 from bpmf_localization.files.archives import first_bytes, unpacked
-from bpmf_localization.files.ids import common_spellings, renamed
+from bpmf_localization.files.ids import common_spellings, describe_hexadecimal, renamed
 from bpmf_localization.files.notes import Notes, listed
 from bpmf_localization.files.text import read_text_file
 from bpmf_localization.recordings.anchors import AnchorsFile, read_anchors_file
@@ -30,6 +30,7 @@ from bpmf_localization.recordings.recording import (
     Recording,
     Truth,
 )
+from bpmf_localization.recordings.tag_numbers import renamed_tags
 from bpmf_localization.recordings.tags import read_tags
 from bpmf_localization.recordings.text_input import read_text_files, read_text_input
 
@@ -85,6 +86,9 @@ def load(
             f"no range names an anchor: the anchors are {listed(recording.anchors)}, "
             f"and the ranges name {listed(sorted(ranged))}"
         )
+    only_ranged = ranged - {*recording.ranges.from_id, *recording.anchors}
+    if same := describe_hexadecimal(only_ranged, recording.anchors.keys() - ranged):
+        notes.warn(same)
     return dataclasses.replace(recording, dropped=notes.dropped, warnings=tuple(notes.warnings))
 
 
@@ -196,19 +200,20 @@ def _tidied(recording: Recording, notes: Notes) -> Recording:
         notes.warn(f"ids that are the same number were taken as one: {pairs}")
     known = np.isfinite(truth.x) & np.isfinite(truth.y)
     notes.drop("truth has no position", int(np.sum(~known)))
+    robots = names | renamed_tags(recording)
     tidy = Recording(
         {names.get(id, id): anchor for id, anchor in recording.anchors.items()},
         _sorted(recording.ranges, names),
-        _sorted(recording.odometry, names),
-        _sorted(recording.heights, names),
-        _sorted(truth.of(known), names),
+        _sorted(recording.odometry, robots),
+        _sorted(recording.heights, robots),
+        _sorted(truth.of(known), robots),
         tags={
             names.get(id, id): tag._replace(robot=names.get(tag.robot, tag.robot))
             for id, tag in recording.tags.items()
         },
         calibration={names.get(id, id): values for id, values in recording.calibration.items()},
         differences=_sorted(recording.differences, names),
-        imu=_sorted(recording.imu, names),
+        imu=_sorted(recording.imu, robots),
     )
     _warn_of_other_clocks(tidy, notes)
     return tidy

@@ -24,7 +24,9 @@ class InputOptions(ImuUnits):
         "", "any other text log: a line's form, such as 'anchor {to} is {range} m away'"
     )
     range_unit: str = declare("", "table: m, dm, cm, mm, ft or in, if the header has no unit")
-    time_unit: str = declare("", "table: s, ms, us, ns or days, if the header has no unit")
+    time_unit: str = declare(
+        "", "table: s, ms, us, ns, days or clock (HHMMSSmmm), if the header has no unit"
+    )
     decimal_mark: str = declare("", "table: point or comma, where 1,234 could mean either")
     encoding: str = declare("", "code page of text that is not Unicode, such as cp1251")
     tag_id: str = declare("", f"id of the robot in a log that names none; otherwise {DEFAULT_TAG}")
@@ -45,11 +47,16 @@ class InputOptions(ImuUnits):
     imu_topic: str = declare("", "bag: IMU topics, given as the odometry's are")
     message_path: str = declare("", "bag: a package folder with the .msg files that the bag lacks")
 
+    clock_steps: str = declare(
+        "", "where a log's time steps back: join goes on from the row before, sort trusts the times"
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         for name, choices in (
             ("range_unit", ("m", "dm", "cm", "mm", "ft", "in")),
-            ("time_unit", ("s", "ms", "us", "ns", "days")),
+            ("time_unit", ("s", "ms", "us", "ns", "days", "clock")),
+            ("clock_steps", ("join", "sort")),
             ("decimal_mark", ("point", "comma")),
         ):
             if (value := getattr(self, name)) and value not in choices:

@@ -10,9 +10,10 @@ import numpy as np
 from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.core.measurements import DEFAULT_TAG, AnchorCalibration
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.clock import steady_times
 from bpmf_localization.files.csv_writer import write_table
 from bpmf_localization.files.headers import ACCELERATION, ANGLE, LENGTH, SPEED, TURN_RATE, Unit
-from bpmf_localization.files.ids import id_array
+from bpmf_localization.files.ids import Ids, id_array
 from bpmf_localization.files.notes import Notes, listed
 from bpmf_localization.files.table import Table
 from bpmf_localization.recordings.options import InputOptions
@@ -115,6 +116,11 @@ def _optional(table: Table, column: int | None, units: Mapping[str, Unit]) -> Fl
     return np.full(len(table), np.nan) if column is None else table.numbers(column, units)
 
 
+def _times_and_ids(table: Table, time: int, id: int) -> tuple[Floats, Ids]:
+    times, ids = table.times(time), table.ids(id)
+    return steady_times(table, times, [ids]), ids
+
+
 def _odometry(table: Table) -> Odometry:
     time, id, v, omega = map(table.column, ("time", "id", "v", "omega"))
     v_y, v_z = map(table.find, ("v_y", "v_z"))
@@ -122,7 +128,7 @@ def _odometry(table: Table) -> Odometry:
     speeds = table.numbers(v, SPEED), table.numbers(omega, TURN_RATE)
     left, up = _optional(table, v_y, SPEED), _optional(table, v_z, SPEED)
     return Odometry(
-        table.times(time), table.ids(id), *speeds, np.where(np.isnan(left), 0, left), up
+        *_times_and_ids(table, time, id), *speeds, np.where(np.isnan(left), 0, left), up
     )
 
 
@@ -134,7 +140,8 @@ def read_differences(table: Table, options: InputOptions) -> Differences:
     tags = id_array([options.tag_id or DEFAULT_TAG] * len(table)) if id is None else table.ids(id)
     measured = table.numbers(value, LENGTH, unit=options.range_unit)
     by_driver = np.nan_to_num(_optional(table, variance, {})), _optional(table, stamp, {})
-    return Differences(table.times(time), tags, table.ids(a), table.ids(b), measured, *by_driver)
+    ids = tags, table.ids(a), table.ids(b)
+    return Differences(steady_times(table, table.times(time), ids), *ids, measured, *by_driver)
 
 
 def _imu(table: Table, options: InputOptions, notes: Notes) -> Imu:
@@ -149,7 +156,7 @@ def _imu(table: Table, options: InputOptions, notes: Notes) -> Imu:
     force, rate = (unit if unit in ("g", "deg/s") else "" for unit in given)  # else as headed
     readings = [table.numbers(axis, ACCELERATION, unit=force) for axis in axes[:3]]
     readings += [table.numbers(axis, TURN_RATE, unit=rate) for axis in axes[3:]]
-    return Imu(table.times(time), table.ids(id), *readings)
+    return Imu(*_times_and_ids(table, time, id), *readings)
 
 
 def _heights(table: Table) -> Heights:
@@ -157,7 +164,7 @@ def _heights(table: Table) -> Heights:
     broadcast = table.find("broadcast")
     table.refuse_short_rows(optional=[broadcast])
     flags = np.nan_to_num(_optional(table, broadcast, {}))
-    return Heights(table.times(time), table.ids(id), table.numbers(z, LENGTH), flags)
+    return Heights(*_times_and_ids(table, time, id), table.numbers(z, LENGTH), flags)
 
 
 def _truth(table: Table) -> Truth:
@@ -166,4 +173,4 @@ def _truth(table: Table) -> Truth:
     table.refuse_short_rows(optional=[yaw, z])
     position = table.numbers(x, LENGTH), table.numbers(y, LENGTH)
     optional = _optional(table, yaw, ANGLE), _optional(table, z, LENGTH)
-    return Truth(table.times(time), table.ids(id), *position, *optional)
+    return Truth(*_times_and_ids(table, time, id), *position, *optional)

@@ -13,6 +13,7 @@ from bpmf_localization.files.table import Table
 from bpmf_localization.protocol.drops import MAX_ID_LENGTH
 
 _SKIP = "_"
+_MOST_CODES, _MOST_NEGATIVE = 3, 0.2  # negative values, and their share, in a column of ranges
 _RANGE_WORD = "(?:ranges?|distances?|dist|dis|values)"
 _ANCHOR_WORD = "(?:anchor|anker|beacon)"
 _WORD = re.compile(rf"(?:{_ANCHOR_WORD}[ _-])?[^\W_]+", re.IGNORECASE)
@@ -25,6 +26,8 @@ _DECORATED = re.compile(
 _ID_WORDS = ("id", "ids", "anchor", "anchors", "anchorid", "anchorids")  # id0 goes with range0
 _NO_RANGES = re.compile(
     "rss|power|quality|snr|seq|index|count|status|volt|batt|temp|stamp|time|^(pos|est)?[xyz]$|^qf$"
+    r"|accel|gyr|veloc|speed|magn|euler|quat|heading|roll|pitch|yaw|gravit|pressure"
+    r"|(?<![a-z])(acc|mag|imu)|^[agm][xyz]\d*$"
 )
 # A series as PlotJuggler exports it: the topic, and then the field.
 _SERIES = re.compile(rf"(?P<topic>/.+)[/.](?:{_RANGE_WORD}|data)", re.IGNORECASE)
@@ -109,10 +112,15 @@ def anchor_columns(
         except ValueError as error:
             raise InputError(f"{table.path}: in the header, {error}") from None
         plausible = _SERIES.fullmatch(heading.label) or not is_series
-        if found:
+        if found and not named_by_user and is_signed(table, column):
+            table.notes.warn(
+                f"{table.path}: column {table.name(column)} is often negative, so holds no ranges"
+            )
+        elif found:
             columns.append(found)
         elif plausible and table.is_numeric(column) and not _NO_RANGES.search(heading.key):
             left.append(column)
+    columns = columns if names or named_by_user else _plainest(table, columns)
     id_columns = {found.to_end for found in columns}
     columns = [found for found in columns if found.column not in id_columns]
     left = [column for column in left if column not in id_columns]
@@ -130,6 +138,26 @@ def anchor_columns(
             "not read; if they hold ranges, name them with --columns"
         )
     return columns
+
+
+def is_signed(table: Table, column: int) -> bool:
+    """Whether it has many negative values, as an acceleration has. One may be a code for none."""
+    cells = [cell for cell in table.cells(column) if cell]
+    negative = [cell for cell in cells if cell.startswith(("-", "−"))]
+    return len(set(negative)) > _MOST_CODES and len(negative) > _MOST_NEGATIVE * len(cells)
+
+
+def _plainest(table: Table, columns: list[RangeColumn]) -> list[RangeColumn]:
+    """Beside `7 Range`, neither `7 Smoothed Range` nor `7 Level` is that of another anchor."""
+    labels = {table.headings[found.column].label: found.to_end for found in columns}
+    ids = {id for label, id in labels.items() if undecorated(label) != label}
+
+    def extends_an_id(end: str | int) -> bool:
+        return isinstance(end, str) and any(
+            end[: gap.start()] in ids for gap in re.finditer("[ _.]", end)
+        )
+
+    return [found for found in columns if not extends_an_id(found.to_end)]
 
 
 def _no_ranges(table: Table, numeric: list[int], anchors: Collection[str]) -> InputError:

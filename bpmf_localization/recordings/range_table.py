@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Anchor, Floats
+from bpmf_localization.core.beliefs import Anchor, Floats, Indices
 from bpmf_localization.core.measurements import DEFAULT_TAG
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.clock import steady_times
 from bpmf_localization.files.headers import LENGTH, TIME
 from bpmf_localization.files.ids import Ids, id_array
 from bpmf_localization.files.notes import Notes, listed, quoted
@@ -17,9 +18,10 @@ from bpmf_localization.files.table import Table
 from bpmf_localization.files.text import TextFile
 from bpmf_localization.files.times import is_moment
 from bpmf_localization.recordings.options import InputOptions
-from bpmf_localization.recordings.range_columns import RangeColumn, anchor_columns
+from bpmf_localization.recordings.range_columns import RangeColumn, anchor_columns, is_signed
 from bpmf_localization.recordings.recording import Ranges, Recording
 from bpmf_localization.recordings.tables import VOCABULARY, read_table
+from bpmf_localization.recordings.tag_numbers import with_tags_apart
 
 _NO_TABLE = "a log that is no table needs --pattern"
 _ENOUGH_ROWS = 20  # to tell what a column is from its values
@@ -50,12 +52,12 @@ def read_ranges(
         _name_by_position(table, anchors, target)
     if sum(heading.text in anchors for heading in table.headings) > 1:
         table.headings = [h.taken_literally() if h.text in anchors else h for h in table.headings]
-    time = _chosen(table, "time", options.time_column)
+    time = chosen_column(table, "time", options.time_column)
     if time is None and not options.line_rate:
         raise table.missing("time", f"name it with --time-column, or give --line-rate; {_NO_TABLE}")
-    source = _chosen(table, "from", options.from_column)
-    distance = _chosen(table, "range", options.range_column, taken=[time, source])
-    to_column = _chosen(table, "to", options.to_column, taken=[time, source, distance])
+    source = chosen_column(table, "from", options.from_column)
+    distance = chosen_column(table, "range", options.range_column, taken=[time, source])
+    to_column = chosen_column(table, "to", options.to_column, taken=[time, source, distance])
     named = _id_column(table, taken=[time, source, distance, to_column])
 
     if distance is not None:
@@ -74,12 +76,23 @@ def read_ranges(
     table.refuse_short_rows(_array_columns(table, columns))
 
     times = _times(table, time, options.line_rate, in_recording)
-    parts = [_ranges(table, times, column, options, sparse=distance is None) for column in columns]
-    ranges = Ranges(*map(np.concatenate, zip(*parts, strict=True)))
+    parts = [_ranges(table, column, options, sparse=distance is None) for column in columns]
+    rows, from_ids, to_ids, distances = map(np.concatenate, zip(*parts, strict=True))
+    times = steady_times(table, times, (from_ids, to_ids), rows)
+    ranges = Ranges(times[rows], from_ids, to_ids, distances)
+    are_tags = all(_is_tag_to_anchor(table, column) for column in columns)
+    ranges = with_tags_apart(ranges, anchors, are_tags, table.notes)
     if in_recording and distance is not None:
         ranges = _with_driver_columns(table, ranges, taken=[time, distance])
     carried = {} if anchors or distance is None else _carried_anchors(table, ranges)
     return Recording(carried, ranges)
+
+
+def _is_tag_to_anchor(table: Table, found: RangeColumn) -> bool:
+    """Whether the headings, or --tag-id, say that a tag measured, and not any radio."""
+    if not isinstance(found.from_end, int):
+        return found.from_end is None
+    return table.headings[found.from_end].key.startswith(("tag", "robot", "rover", "mobile"))
 
 
 def _with_driver_columns(table: Table, ranges: Ranges, taken: Collection[int | None]) -> Ranges:
@@ -95,7 +108,9 @@ def _with_driver_columns(table: Table, ranges: Ranges, taken: Collection[int | N
     return dataclasses.replace(ranges, **found)
 
 
-def _chosen(table: Table, role: str, name: str, taken: Collection[int | None] = ()) -> int | None:
+def chosen_column(
+    table: Table, role: str, name: str, taken: Collection[int | None] = ()
+) -> int | None:
     """The column that the user names, or else the one with a common spelling."""
     if not name:
         return table.find(role, taken=taken, advice=f"choose with --{role}-column")
@@ -141,7 +156,11 @@ def _name_by_position(table: Table, anchors: Collection[str], target: str) -> No
 
 def _is_measured(table: Table, column: int) -> bool:
     varies = table.is_numeric(column) and len(set(table.cells(column))) > 1
-    return varies and bool(np.modf(table.numbers(column, LENGTH))[0].any())
+    return (
+        varies
+        and not is_signed(table, column)
+        and bool(np.modf(table.numbers(column, LENGTH))[0].any())
+    )
 
 
 def _has_ends(table: Table, anchors: Collection[str], source: int, to: int, distance: int) -> bool:
@@ -182,9 +201,9 @@ def _times(table: Table, column: int | None, line_rate: float, in_recording: boo
 
 
 def _ranges(
-    table: Table, times: Floats, found: RangeColumn, options: InputOptions, *, sparse: bool
-) -> tuple[Floats, Ids, Ids, Floats]:
-    """One column's ranges. In a `sparse` table an empty cell is no measurement at all."""
+    table: Table, found: RangeColumn, options: InputOptions, *, sparse: bool
+) -> tuple[Indices, Ids, Ids, Floats]:
+    """One column's ranges, and their rows. In a `sparse` table an empty cell is no measurement."""
     distances = table.numbers(found.column, LENGTH, unit=options.range_unit)
     rows = np.array([bool(cell) or not sparse for cell in table.cells(found.column)], dtype=bool)
     from_end = found.from_end
@@ -199,7 +218,7 @@ def _ranges(
         id_array([end] * int(rows.sum())) if isinstance(end, str) else table.ids(end, rows)
         for end in (from_end, found.to_end)
     )
-    return times[rows], from_ids, to_ids, distances[rows]
+    return np.flatnonzero(rows), from_ids, to_ids, distances[rows]
 
 
 def _carried_anchors(table: Table, ranges: Ranges) -> dict[str, Anchor]:

@@ -63,6 +63,7 @@ def table_options(options: InputOptions) -> TableOptions:
         ("id", "from", "to", "anchor_a", "anchor_b"),
         options.decimal_mark,
         options.time_unit,
+        options.clock_steps,
     )
 
 

@@ -28,6 +28,8 @@ def read_tags(
     id = table.find("id", taken=[robot])
     if id is None:
         raise table.missing("id", advice)
+    if not len(table):
+        table.notes.warn(f"{path}: no tags in this file, so each radio is a robot of its own")
     z = table.find("z")
     table.refuse_short_rows(optional=[z])
     x, y = (table.numbers(table.column(axis, advice), LENGTH, finite=True) for axis in "xy")

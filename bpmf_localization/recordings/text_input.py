@@ -10,15 +10,18 @@ import numpy as np
 from bpmf_localization.drivers import kits
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.ids import id_array, id_key
+from bpmf_localization.files.json_table import is_json
 from bpmf_localization.files.layout import without_comment
 from bpmf_localization.files.notes import Notes, listed, quoted
+from bpmf_localization.files.table import Table
 from bpmf_localization.files.text import MAX_TEXT_BYTES, NotText, TextFile, read_text_file
+from bpmf_localization.recordings.logs.embedded import embedded_log
 from bpmf_localization.recordings.logs.kit_log import read_kit_log
 from bpmf_localization.recordings.logs.pattern import pattern_table
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.plain import read_differences
 from bpmf_localization.recordings.range_columns import AnchorNames, undecorated
-from bpmf_localization.recordings.range_table import range_table, read_ranges
+from bpmf_localization.recordings.range_table import chosen_column, range_table, read_ranges
 from bpmf_localization.recordings.recording import Ranges, Recording
 
 MAX_FILES = 1000
@@ -32,6 +35,13 @@ def read_text_input(
         return read_ranges(pattern_table(file, anchors, options, notes), anchors, options, target)
     head = "\n".join(map(without_comment, file.text[:200_000].split("\n")))
     kit = kits.recognize(head)
+    if is_json(file.text) and kit is not kits.DWM3001:
+        table = range_table(file, options, notes)
+        time = chosen_column(table, "time", options.time_column)
+        has_ranges = options.range_column or any(h.role == "range" for h in table.headings)
+        if has_ranges or not (log := embedded_log(table, time, notes)):
+            return _read_table(table, anchors, options, target)
+        return read_kit_log(*log, anchors, options.updated(time_unit="s"), notes, target)
     # Its JSON is a table too, for a user who names the columns.
     if kit and not (kit is kits.DWM3001 and (options.time_column or options.range_column)):
         return read_kit_log(file, kit, anchors, options, notes, target)
@@ -40,10 +50,17 @@ def read_text_input(
             f"{file.path}: this DWM1001 log holds only positions and no ranges, as from `lep` or "
             "from a listener: record `les` or `lec` on the tag"
         )
-    table = range_table(file, options, notes)
+    return _read_table(range_table(file, options, notes), anchors, options, target)
+
+
+def _read_table(
+    table: Table, anchors: Collection[str], options: InputOptions, target: str
+) -> Recording:
     if all(table.find(role) is not None for role in ("difference", "anchor_a", "anchor_b")):
         if target:  # one of several files
-            raise InputError(f"{file.path}: differences (TDoA) are read from a file named tdoa.csv")
+            raise InputError(
+                f"{table.path}: differences (TDoA) are read from a file named tdoa.csv"
+            )
         return Recording({}, Ranges(), differences=read_differences(table, options))
     return read_ranges(table, anchors, options, target)
 

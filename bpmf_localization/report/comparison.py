@@ -9,13 +9,13 @@ from markupsafe import Markup
 from bpmf_localization.evaluation.scoring import WARM_UP
 from bpmf_localization.files.csv_writer import write_table
 from bpmf_localization.files.ids import id_array
-from bpmf_localization.files.notes import Notes
+from bpmf_localization.files.notes import Notes, printable
 from bpmf_localization.files.parameter_file import write_parameter_file
 from bpmf_localization.offline.comparison import Entry
 from bpmf_localization.parameters import Parameters, Sweep
 from bpmf_localization.report.pictures import Pictures
 from bpmf_localization.report.rendering import write_page
-from bpmf_localization.report.wording import figure, percent, printable, setting
+from bpmf_localization.report.wording import figure, percent, setting
 
 COMPARISON_FILES = ("summary.csv", "parameters.yaml", "comparison.png", "report.html")
 _FIGURES = "median (m)", "p95 (m)", "RMSE (m)", "in ellipse", "radius (m)", "misleading", "CPU (s)"

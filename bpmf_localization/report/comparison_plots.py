@@ -9,6 +9,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from bpmf_localization.core.beliefs import Floats
+from bpmf_localization.files.notes import printable
 from bpmf_localization.parameters import Sweep
 from bpmf_localization.report.figures import (
     WIDTH,
@@ -20,7 +21,7 @@ from bpmf_localization.report.figures import (
     styled,
 )
 from bpmf_localization.report.palette import MUTED, PALETTE
-from bpmf_localization.report.wording import printable, setting
+from bpmf_localization.report.wording import setting
 
 _SHARES = np.linspace(0, 1, 401)[:-1]
 _LEGEND_ROW = 0.23  # inches

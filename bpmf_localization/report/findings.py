@@ -9,6 +9,8 @@ import numpy as np
 from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.diagnosis import advice, faults
 from bpmf_localization.diagnosis.advice import Advice, listed
+from bpmf_localization.diagnosis.anchor_units import check_degrees, check_feet
+from bpmf_localization.diagnosis.ids import check_replaced, check_spelling
 from bpmf_localization.diagnosis.located import is_informed, range_noise
 from bpmf_localization.diagnosis.residuals import Verdicts, against_best_guess, too_short
 from bpmf_localization.diagnosis.team import explain_unseen
@@ -46,7 +48,9 @@ def find_warnings(
     distance = recording.ranges.distance
     sample = distance[np.isfinite(distance) & (distance > 0)]
     sample = sample[:: len(sample) // 1000 + 1].tolist()
-    if units := list(advice.check_units(sample, recording.anchors, run.parameters.max_range)):
+    units = list(check_degrees(recording.anchors))
+    units = units or list(advice.check_units(sample, recording.anchors, run.parameters.max_range))
+    if units := units or list(_feet(recording, run, fit)):
         return units  # all else that is wrong follows from this
     sources = list(faults.check_sources(_evidence(recording, run, fit, blamed), run.parameters))
     if DISTORTING.isdisjoint(kind for kind, _ in sources):
@@ -67,6 +71,17 @@ def find_warnings(
     ]
 
 
+def _feet(recording: Recording, run: Run, fit: Fit) -> Iterator[Advice]:
+    """By the robot that has the most ranges to anchors."""
+    robot, far = fit.ends[fit.link].T
+    if (to_anchor := (far >= fit.robots) & ~fit.is_difference).any():
+        rows = np.flatnonzero(to_anchor & (robot == np.bincount(robot[to_anchor]).argmax()))
+        far_ids, height = [fit.names[end] for end in far[rows]], run.parameters.height
+        yield from check_feet(
+            fit.time[rows], far_ids, fit.distance[rows], recording.anchors, height
+        )
+
+
 def _overconfidence(run: Run, score: Score | None) -> Iterator[Advice]:
     if score and is_robust(run.parameters) and score.coverage95 + score.missing < _LEAST_COVERAGE:
         yield Advice(
@@ -84,7 +99,7 @@ def _ids(recording: Recording, fit: Fit) -> Iterator[Advice]:
     spelling = {
         id.casefold(): id for id in [*reversed(sorted_ids(ranging)), *sorted(sensing), *anchors]
     }
-    yield from advice.check_case(ranging, spelling.values())
+    yield from check_spelling(ranging, spelling.values())
 
     if silent := sorted_ids(
         sensing - ranging - {*map(recording.robot_of, ranging)} - anchors.keys()
@@ -102,6 +117,12 @@ def _ids(recording: Recording, fit: Fit) -> Iterator[Advice]:
                 "unknown_id",
                 f"Ranges name an unknown id: {listed(unknown)}. An id that is not an anchor's is "
                 "taken for a robot, even if it measures nothing. If it is an anchor, add it.",
+            )
+            since = dict(zip(ranges.to_id[::-1], ranges.time[::-1].tolist(), strict=True))
+            until = dict(zip(ranges.to_id, ranges.time.tolist(), strict=True))
+            anchors_until = {id: until[id] for id in anchors if id in until}
+            yield from check_replaced(
+                {id: since[id] for id in unknown}, anchors_until, ranges.time[-1]
             )
 
 
@@ -198,7 +219,7 @@ def _evidence(
         heights[id] = float(np.median(z)) if len(z) else run.parameters.height
     far_ends, origin = len(np.unique(fit.ends)) - 1, float(run.tracks.time.min(initial=np.inf))
     return faults.Evidence(
-        run.episodes, blamed, short, recording.anchors, far_ends, heights, origin
+        run.episodes, blamed, short, recording.anchors, far_ends, heights, origin, run.dropped
     )
 
 

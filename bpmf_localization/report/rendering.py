@@ -6,6 +6,7 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bpmf_localization import __version__
+from bpmf_localization.files.notes import printable
 from bpmf_localization.report import wording
 
 
@@ -33,7 +34,7 @@ _TEMPLATES.filters.update(
     label=wording.label,
     metres=wording.metres,
     percent=wording.percent,
-    printable=wording.printable,
+    printable=printable,
     setting=wording.setting,
     thousands="{:,}".format,
 )

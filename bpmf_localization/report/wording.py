@@ -2,6 +2,7 @@
 
 import math
 
+from bpmf_localization.files.notes import printable
 from bpmf_localization.recordings.recording import Recording
 
 CLEAR_SCREEN = "\033[H\033[J"
@@ -11,11 +12,6 @@ def label(id: str, length: int = 24) -> str:
     """An id that is fit to show: short, and with no character that steers the text around it."""
     shown = printable(id[: length + 1])
     return shown if len(shown) <= length else shown[: length - 1] + "…"
-
-
-def printable(text: str) -> str:
-    """What comes from a file or the network must not steer a terminal."""
-    return "".join(sign if sign.isprintable() else "\ufffd" for sign in text)
 
 
 def figure(value: float, sign: str = "") -> str:

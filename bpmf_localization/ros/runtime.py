@@ -15,6 +15,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.notes import printable
 from bpmf_localization.ros.arguments import explain_refusal, for_rcl
 
 try:  # a third of the CPU for each message
@@ -95,7 +96,7 @@ def run_program(program: Callable[[], None]) -> int:
     try:
         program()
     except InputError as error:
-        print(f"{Path(sys.argv[0]).stem}: {error}", file=sys.stderr)
+        print(f"{Path(sys.argv[0]).stem}: {printable(str(error))}", file=sys.stderr)
         return 2
     # Under `ros2 launch` Ctrl-C arrives twice: from the terminal, and from launch.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -9,7 +9,7 @@ from bpmf_localization.simulation.scene import Scene
 _WINDOW = 10.0  # s
 _OVERCONFIDENT = (
     "The paper's method takes its neighbours' estimates as exact, so its ellipses are too small. "
-    "For UWB radios and decimetres, try scenario:=warehouse."
+    "For decimetres, try scenario:=warehouse anchor_layout:=dense."
 )
 _SILENT = "They are still starting, or this machine is too busy: try fewer robots."
 

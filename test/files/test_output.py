@@ -1,3 +1,4 @@
+import errno
 import os
 import signal
 from pathlib import Path
@@ -179,3 +180,20 @@ def test_two_commands_share_a_folder(earlier):
 def test_force_never_replaces_an_input(earlier):
     with pytest.raises(InputError, match="would be overwritten"):
         rerun(earlier, inputs=[earlier / "a.csv"], force=True)
+
+
+def test_a_full_disk_is_named_by_the_file_that_the_user_would_have_got(earlier):
+    with (
+        pytest.raises(InputError, match=r"out/big\.csv: cannot write it: No space"),
+        output_folder(earlier) as staging,
+    ):
+        (staging / "big.csv").write_text("half")
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def test_what_a_killed_run_left_is_cleared_and_a_running_ones_is_not(tmp_path):
+    killed, moving_in = tmp_path / ".bpmf-partial-a", tmp_path / ".bpmf-partial-b"
+    (killed / "new").mkdir(parents=True)
+    (moving_in / "old").mkdir(parents=True)
+    with output_folder(tmp_path / "first") as running, output_folder(tmp_path / "second"):
+        assert [folder.exists() for folder in (killed, moving_in, running)] == [False, True, True]

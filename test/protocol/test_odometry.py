@@ -107,3 +107,27 @@ def test_sparse_rows_are_held_once_their_pace_is_known():
             odometer.hear(now, Speeds(1.0))
         measured.append(odometer.take(now) is not None)
     assert all(measured[11:])
+
+
+def test_a_wrapped_encoder_is_a_jump_though_the_twist_leaps_with_it():
+    def read(t):
+        place, yaw = on_circle(t)
+        twist = (-120.0 if t == 2 else SPEED), TURN_RATE
+        return t, message(t, PlanarPose(place - 12 * (t >= 2), yaw), twist)
+
+    taken, dropped = moves(read, tenths(4), tenths(4, every=2))
+    assert max(abs(move.displacement) for move in taken) < 0.21
+    assert dropped == {drops.ODOMETRY_SPIKE: 1, drops.ODOMETRY_JUMPED: 1}
+
+
+@pytest.mark.parametrize("every", [1, 5])
+def test_of_two_sources_one_is_followed_until_it_ends(every):
+    def read(t):
+        place, yaw = on_circle(t)
+        return t, message(t, PlanarPose(place + 3j * (t in second), yaw))
+
+    second = [t + 0.01 for t in tenths(20, every)]
+    taken, dropped = moves(read, sorted(tenths(10) + second), tenths(20, every=5))
+    assert dropped[drops.ODOMETRY_SECOND_SOURCE] > 10 > dropped[drops.ODOMETRY_JUMPED]
+    for move in taken[5:20] + taken[-8:]:
+        assert abs(move.displacement) == pytest.approx(0.5, abs=0.01)

@@ -68,7 +68,7 @@ def test_a_last_anchor_cut_short_is_dropped_with_a_warning(save, tail):
         ("a.yaml", "a1: {x: 1,5, y: 2}\n", "line 1.*decimal point"),
         ("a.yaml", "a1:\n\tx: 1\n", "line 2.*a tab"),
         # Recent PyYAML folds repeated merges by itself.
-        pytest.param("a.yaml", MERGES, "too many merges|no column 'y'", id="merges of merges"),
+        pytest.param("a.yaml", MERGES, "too many aliases|no column 'y'", id="merges of merges"),
         pytest.param("a.yaml", "- " * 2000, "not valid YAML", id="nested too deeply"),
     ],
 )

@@ -42,7 +42,12 @@ _NO_ROWS = np.empty(0, int)
 
 
 def build(
-    recording: Recording, parameters: Parameters, radios: Radios, ranges: LinkRanges, start: Tracks
+    recording: Recording,
+    parameters: Parameters,
+    radios: Radios,
+    ranges: LinkRanges,
+    start: Tracks,
+    shortest_period: float = 0.0,
 ) -> tuple[Problem, Unknowns, Mask]:
     """The problem, its starting values, and which knots `start` had determined.
 
@@ -50,7 +55,7 @@ def build(
     """
     has_imu = start.tilt is not None and len(recording.imu.time) > 0
     period = 1 / parameters.rate if has_imu else _knot_period(start, parameters.rate)
-    knots, rough = _rough_poses(radios, start, period)
+    knots, rough = _rough_poses(radios, start, max(period, shortest_period))
     values = Unknowns.zeros(knots, radios)
     values.anchors[:, :3] = np.reshape([recording.anchors[id] for id in radios.anchors], (-1, 3))
     increments = _fill_poses(values.knots, recording, radios, knots, rough)

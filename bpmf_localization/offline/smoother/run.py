@@ -25,6 +25,7 @@ from bpmf_localization.offline.smoother.problem import HEADING, VELOCITY, Z
 from bpmf_localization.offline.smoother.range_noise import by_node, hidden_nlos_sigmas
 from bpmf_localization.offline.smoother.ranging import usable_ranges
 from bpmf_localization.offline.smoother.sightings import smoothed_sightings
+from bpmf_localization.offline.smoother.size import shortest_knot_period
 from bpmf_localization.offline.smoother.solver import Marginals, Solution
 from bpmf_localization.offline.smoother.statistics import group_medians
 from bpmf_localization.parameters import Parameters
@@ -40,13 +41,14 @@ def smooth(recording: Recording, parameters: Parameters, *, progress: bool = Fal
     cannot. Least squares does neither.
     """
     robust = parameters.updated(estimator="robust")
+    period = shortest_knot_period(recording, parameters, *usable_ranges(recording, parameters))
     start = localize(recording, robust, progress=progress)
     if (corrected := with_signs_corrected(recording, start)) is not recording:
         reversals = [episode for episode in start.episodes if episode.fault is SourceFault.REVERSED]
         start = localize(corrected, robust, progress=progress)
         start = replace(start, episodes=start.episodes + reversals)
     usable = _with_sound_imus(corrected, start)
-    rough, solved = _solve(start.stepwise.tracks, usable, parameters, progress)
+    rough, solved = _solve(start.stepwise.tracks, usable, parameters, progress, period)
 
     def improved(causal: Tracks) -> Tracks:
         tracks = _improved(causal, solved)
@@ -83,7 +85,11 @@ def smooth_from(
 
 
 def _solve(
-    start: Tracks, recording: Recording, parameters: Parameters, progress: bool
+    start: Tracks,
+    recording: Recording,
+    parameters: Parameters,
+    progress: bool,
+    shortest_period: float = 0.0,
 ) -> tuple[Tracks, _Solved | None]:
     """`start`, in which only good starts are determined, and the solution if there are any."""
     radios, ranges = usable_ranges(recording, parameters)
@@ -93,7 +99,9 @@ def _solve(
             rough = with_central_start(rough, recording, parameters, radios, ranges, bar.update)
         if not rough.or_else("determined", 1)[numbered(start.id, radios.robots) >= 0].any():
             return start, None
-        problem, values, determined = build(recording, parameters, radios, ranges, rough)
+        problem, values, determined = build(
+            recording, parameters, radios, ranges, rough, shortest_period
+        )
         return start, solve_outwards(problem, values, determined, bar.update)
 
 

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
-from bpmf_localization.errors import InputError
 from bpmf_localization.offline.smoother import noise as noise_model
 from bpmf_localization.offline.smoother import tuning
 from bpmf_localization.offline.smoother.factors import Factors, evaluate
 from bpmf_localization.offline.smoother.noise import Noise
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns
-from bpmf_localization.offline.smoother.ranging import components
+from bpmf_localization.offline.smoother.size import factor_bytes, teams_of, too_large
 from bpmf_localization.solvers.bordered_cholesky import BorderedCholesky
 from bpmf_localization.solvers.sparse_gauss_newton import NormalEquations, Ordering, descend
 
@@ -104,8 +103,7 @@ def _ordering(problem: Problem) -> Ordering:
     """The knots in order of time, which form the band, and then all else."""
     slots, free = problem.free.slots, problem.free
     # Teams that never range each other follow one another, which keeps the band narrow.
-    robots, ends = len(problem.radios.robots), problem.radios.node[problem.ranges.radio]
-    team = components(robots, ends[(ends < robots).all(axis=1)])[problem.knots.robot]
+    team = teams_of(problem.radios, problem.ranges)[problem.knots.robot]
     moment = np.unique(team + 1j * problem.knots.tick, return_inverse=True)[1]
     order = np.argsort(moment, kind="stable")
     of_knots = np.hstack([slots.knots, slots.inertial])[order]
@@ -113,12 +111,8 @@ def _ordering(problem: Problem) -> Ordering:
     in_border = free.flat.copy()
     in_border[band] = False
     border = slots.flat[in_border]
-    # A velocity ties each pose to those of the two ticks before it.
-    width = 2 * np.bincount(moment[order], free.flat[of_knots].sum(axis=1), 1).max()
+    at_once = np.bincount(moment[order], free.flat[of_knots].sum(axis=1), 1).max()
     coupled = len(border) * np.bincount(team, minlength=1).max() / max(len(team), 1)
-    if (size := 8 * len(band) * (2 * width + coupled)) > tuning.MAX_FACTOR_BYTES:
-        raise InputError(
-            f"solving for {len(problem.radios.robots):,} robots at once would take "
-            f"{size / 1e9:,.0f} GB; lower the rate or split the recording"
-        )
+    if (size := factor_bytes(len(band), at_once, coupled)) > tuning.MAX_FACTOR_BYTES:
+        raise too_large(len(problem.radios.robots), size)
     return Ordering(np.concatenate([band, border]), len(band), len(slots.flat))

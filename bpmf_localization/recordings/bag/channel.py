@@ -15,9 +15,13 @@ class Channel(NamedTuple):
     messages: int
 
 
+# The time of recording in ns, its place in the order of writing, the channel's id, and the data.
+Message = tuple[int, int, int, bytes]
+
+
 class Storage(Protocol):
     channels: list[Channel]
 
-    def messages(self, ids: Collection[int]) -> Iterator[tuple[int, int, bytes]]:
-        """The time of recording in ns, the channel's id and the data, in the order of time."""
+    def messages(self, ids: Collection[int]) -> Iterator[Message]:
+        """In the order of time."""
         ...

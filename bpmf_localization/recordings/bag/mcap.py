@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.archives import MAX_RATIO, MAX_UNPACKED_BYTES, codec
 from bpmf_localization.files.notes import Notes
-from bpmf_localization.recordings.bag.channel import Channel
+from bpmf_localization.recordings.bag.channel import Channel, Message
 from bpmf_localization.recordings.bag.storage_files import MCAP_MAGIC
 
 MAX_CHUNK_BYTES = 500_000_000  # unpacked; a recorder writes about a megabyte
@@ -53,17 +53,16 @@ class McapStorage:
             )
         self.channels = [c._replace(messages=self._counts[id]) for id, c in self._found.items()]
 
-    def messages(self, ids: Collection[int]) -> Iterator[tuple[int, int, bytes]]:
-        waiting: list[tuple[int, int, int, int, bytes]] = []  # since chunks may overlap in time
+    def messages(self, ids: Collection[int]) -> Iterator[Message]:
+        waiting: list[Message] = []  # since chunks may overlap in time
         for block in sorted(b for b in self._blocks if not b.channels.isdisjoint(ids)):
             while waiting and waiting[0][0] <= block.earliest:
-                time, _, _, id, data = heapq.heappop(waiting)
-                yield time, id, data
+                yield heapq.heappop(waiting)
             for order, (kind, body) in enumerate(self._records_at(block.offset)):
                 if kind == _MESSAGE and (head := _MESSAGE_HEAD.unpack_from(body))[0] in ids:
                     data = bytes(body[_MESSAGE_HEAD.size :])
-                    heapq.heappush(waiting, (head[2], block.offset, order, head[0], data))
-        yield from ((time, id, data) for time, _, _, id, data in sorted(waiting))
+                    heapq.heappush(waiting, (head[2], block.offset << 32 | order, head[0], data))
+        yield from sorted(waiting)
 
     def _scan(self) -> bool:
         """Note the channels and where their messages lie. Returns whether the file has its end."""

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from bpmf_localization.recordings.bag.channel import Channel
+from bpmf_localization.recordings.bag.channel import Channel, Message
 
 
 class SqliteStorage:
@@ -35,9 +35,8 @@ class SqliteStorage:
             )
         ]
 
-    def messages(self, ids: Collection[int]) -> Iterator[tuple[int, int, bytes]]:
+    def messages(self, ids: Collection[int]) -> Iterator[Message]:
         wanted = f"topic_id IN ({', '.join(str(int(id)) for id in ids)})"
-        query = (
-            f"SELECT timestamp, topic_id, data FROM messages WHERE {wanted} ORDER BY timestamp, id"
-        )
+        columns = "timestamp, id, topic_id, data"
+        query = f"SELECT {columns} FROM messages WHERE {wanted} ORDER BY timestamp, id"
         return iter(self._database.execute(query))

@@ -1,5 +1,6 @@
 """Opens bags of every kind, and decodes their messages."""
 
+import sys
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -10,8 +11,10 @@ from rosbags.typesys.store import Typestore
 
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.archives import ZSTD_MAGIC, codec, first_bytes, unpacked
+from bpmf_localization.files.clock import LARGEST_SLIP
 from bpmf_localization.files.notes import Notes, damage_reported
-from bpmf_localization.recordings.bag.channel import Channel, Storage
+from bpmf_localization.files.progress import with_progress
+from bpmf_localization.recordings.bag.channel import Channel, Message, Storage
 from bpmf_localization.recordings.bag.definitions import type_stores
 from bpmf_localization.recordings.bag.mcap import McapStorage
 from bpmf_localization.recordings.bag.sqlite import SqliteStorage
@@ -26,11 +29,12 @@ _UNREADABLE = "the bag cannot be read"
 class Bag:
     """One recording, which may be split over several files."""
 
-    def __init__(self, path: Path, files: list[Storage], message_path: str) -> None:
-        self.path = path
+    def __init__(self, path: Path, files: list[Storage], message_path: str, notes: Notes) -> None:
+        self.path, self._notes = path, notes
         self._files, self._message_path = files, message_path
         self._channels = [c for file in files for c in file.channels if _is_usable(c)]
         self.types: dict[str, str] = {c.topic: c.type for c in self._channels}  # by topic
+        self._has_stepped = False
         self._stores: dict[tuple[str, str], list[Typestore]] = {}
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[float, str, Any]]:
@@ -46,9 +50,34 @@ class Bag:
         with damage_reported(self.path, _UNREADABLE):
             for file in self._files:
                 if channels := {channel.id: channel for channel in filter(wanted, file.channels)}:
-                    for nanoseconds, id, data in file.messages(channels):
+                    total = sum(channel.messages for channel in channels.values())
+                    in_order = self._steps_named(file.messages(channels), channels)
+                    for nanoseconds, _, id, data in with_progress(in_order, self.path, total):
                         message = self._decode(channels[id], data)
                         yield nanoseconds / 10**9, channels[id].topic, message
+
+    def _steps_named(
+        self, messages: Iterator[Message], channels: dict[int, Channel]
+    ) -> Iterator[Message]:
+        """After a clock was set back, messages come before those that were written earlier."""
+        marks: dict[
+            int, tuple[int, int]
+        ] = {}  # by channel: a time, and the last written until then
+        written: dict[int, int] = {}
+        for message in messages:
+            time, order, id, _ = message
+            marked_at, marked = marks.get(id, (-sys.maxsize, 0))
+            written[id] = max(written.get(id, 0), order)
+            if time > marked_at + 1e9 * LARGEST_SLIP:
+                if order < marked and not self._has_stepped:
+                    self._has_stepped = True
+                    self._notes.warn(
+                        f"{self.path}: {channels[id].topic} was not written in order of time near "
+                        f"{time / 1e9:.0f} s. If the recorder's clock was set back, two stretches "
+                        "lie on top of each other, and the estimates there cannot be trusted"
+                    )
+                marks[id] = time, written[id]
+            yield message
 
     def _decode(self, channel: Channel, data: bytes) -> Any:
         key, ros1 = (channel.type, channel.definition), channel.serialization == "ros1"
@@ -87,9 +116,9 @@ class _Ros1Storage:
             for c in self._reader.connections
         ]
 
-    def messages(self, ids: Collection[int]) -> Iterator[tuple[int, int, bytes]]:
+    def messages(self, ids: Collection[int]) -> Iterator[Message]:
         connections = [c for c in self._reader.connections if c.id in ids]
-        return ((time, c.id, data) for c, time, data in self._reader.messages(connections))
+        return ((time, 0, c.id, data) for c, time, data in self._reader.messages(connections))
 
 
 @contextmanager
@@ -109,4 +138,4 @@ def open_bag(paths: list[Path], shown: Path, message_path: str, notes: Notes) ->
                     files.append(_Ros1Storage(plain, stack))
                 else:
                     raise InputError(f"{path}: this is no MCAP, sqlite3 or ROS 1 bag")
-        yield Bag(shown, files, message_path)
+        yield Bag(shown, files, message_path, notes)

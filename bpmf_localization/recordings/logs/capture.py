@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.clock import steady_times
 from bpmf_localization.files.ids import id_key
 from bpmf_localization.files.layout import lines_of, without_comment
 from bpmf_localization.files.notes import Notes
-from bpmf_localization.files.numbers import BadCell, Floats
+from bpmf_localization.files.numbers import BadCell
+from bpmf_localization.files.progress import with_progress
 from bpmf_localization.files.rows import MAX_ROWS, block_of
 from bpmf_localization.files.table import Table
 from bpmf_localization.files.text import TextFile
@@ -32,6 +35,9 @@ _STAMP = re.compile(
     rf"(?:(?:{_OTHER_DATE})?(?P<moment>(?:{_DATE})?{_CLOCK})(?: \d{{4}}(?=\]))?"
     r"|(?P<count>\d{1,19}(?:\.\d{1,9})?)(?: [\w.]+(?=\]))?)(?:[\])>:,;]|(?=\s))\s*(?:-?>|\|)?\s*"
 )
+_RTLS_STAMP = re.compile(r"T:(\d\d)(\d\d)(\d\d)(\d{3}):(?=RR:)")  # of the TREK1000's PC program
+_SAMPLE_LINES = 2000
+_MARGIN = 1.1  # for the error of counting from a sample
 _STRAY_SHARE = 0.02  # an id that is this rare beside the commonest, and seen once, is garbled
 
 Reading = Any  # a tuple whose last field is the last number as it was printed
@@ -51,15 +57,20 @@ def read_lines(
     parse: Callable[[str], Sequence[Reading] | None],
     notes: Notes,
     round_start: str = "",
+    other_talk: str = "",
 ) -> list[Line]:
     """The whole lines. `parse` gives no readings for other talk, and None for a garbled line.
 
     `round_start` is found in the first line of each update, if an update can span lines.
+    With `other_talk`, lines that give no readings are counted under that reason.
     """
     lines: list[Line] = []
     round_start = round_start if re.search(round_start, file.text) else ""
     update, count, last = -1, 0, file.text.count("\n") + 1
-    for number, text in enumerate(map(without_comment, lines_of(file.text)), 1):
+    if last > _SAMPLE_LINES and _estimated_readings(file.text, parse) > _MARGIN * MAX_READINGS:
+        raise _too_many(file)
+    texts = with_progress(map(without_comment, lines_of(file.text)), file.path, last)
+    for number, text in enumerate(texts, 1):
         readings = parse(text) if len(text) <= MAX_LINE_LENGTH else None
         update += bool(
             re.search(round_start, text) if round_start else readings is None or readings
@@ -71,8 +82,29 @@ def read_lines(
         elif readings:
             lines.append(Line(number, max(update, 0), _stamp(text), readings))
             if (count := count + len(readings)) > MAX_READINGS:
-                raise InputError(f"{file.path}: more than the limit of {MAX_READINGS:,} ranges")
+                raise _too_many(file)
+        elif other_talk and text.strip():
+            notes.drop(other_talk)
     return lines
+
+
+def sample_lines(text: str) -> list[str]:
+    """Whole lines from all over a text, or all of a short one."""
+    starts = {
+        text.rfind("\n", max(at - MAX_LINE_LENGTH, 0), at) + 1
+        for at in range(0, len(text), len(text) // _SAMPLE_LINES + 1)
+    }
+    return [text[start : start + MAX_LINE_LENGTH].partition("\n")[0] for start in sorted(starts)]
+
+
+def _estimated_readings(text: str, parse: Callable[[str], Sequence[Reading] | None]) -> float:
+    """A line is sampled in proportion to its length, so each counts by its readings a character."""
+    density = [len(parse(line) or ()) / (len(line) + 1) for line in sample_lines(text)]
+    return len(text) * float(np.mean(density))
+
+
+def _too_many(file: TextFile) -> InputError:
+    return InputError(f"{file.path}: more than the limit of {MAX_READINGS:,} ranges; split it")
 
 
 def without_stamp(text: str) -> str:
@@ -125,10 +157,12 @@ def timed(
     times = table.times(0)
     if table.doubts_seconds(0, times):
         raise InputError(table.time_unit_doubt(0, times))
-    return lines, _spread_within_seconds(times)
+    return lines, _spread_within_seconds(steady_times(table, times))
 
 
 def _stamp(text: str) -> str:
+    if packed := _RTLS_STAMP.match(text):
+        text = "{}:{}:{}.{} ".format(*packed.groups())
     found = _STAMP.match(text)
     if not found or not found["moment"]:
         return found["count"] if found else ""

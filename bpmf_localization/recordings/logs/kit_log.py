@@ -16,6 +16,7 @@ from bpmf_localization.files.text import TextFile
 from bpmf_localization.recordings.logs import capture
 from bpmf_localization.recordings.options import InputOptions
 from bpmf_localization.recordings.recording import Ranges, Recording
+from bpmf_localization.recordings.tag_numbers import with_tags_apart
 
 _MOVED_AFTER = 3  # readings in a row with an anchor in another place; fewer are line noise
 
@@ -43,7 +44,7 @@ def read_kit_log(
         id_array(reading.to_id for reading in readings),
         np.array([reading.distance for reading in readings]),
     )
-    return Recording(carried, ranges)
+    return Recording(carried, with_tags_apart(ranges, anchors or carried, True, notes))
 
 
 def line_parser(

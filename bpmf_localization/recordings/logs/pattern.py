@@ -20,7 +20,9 @@ _FIELD = re.compile(r"\{([\w:.-]+)\}")
 _NUMBER = r"[-+]?\d+(?:[{mark}]\d+)?(?:[eE][-+]?\d+)?"
 _UNIT = r"(?: ?(?:[cdm]?m|ft|in)\b)?"
 _TIME = r"(?:\d[-/.\d]+[T ])?\d\d?:\d\d:\d\d(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?|\d+(?:\.\d+)?"
+_HEX, _HEX_NUMBER = ":hex", "(?:0[xX])?[0-9A-Fa-f]{1,16}"  # as in {range_mm:hex}
 _ID = r"[\w.-]+"
+_NOT_MEASURED = ("time", "from", "to", "id")
 _START, _END = r"(?<![\w.-])", r"(?![^\s,;|)\]}\"'])"  # so that no field is half of a garbled one
 
 
@@ -29,7 +31,9 @@ class LinePattern:
 
     def __init__(self, options: InputOptions) -> None:
         number = _NUMBER.format(mark="," if options.decimal_mark == "comma" else ".")
-        self.names, self._pattern = _compiled(options.pattern, number)
+        fields, self._pattern = _compiled(options.pattern, number)
+        self.names = [field.removesuffix(_HEX) for field in fields]
+        self._is_hex = [field.endswith(_HEX) for field in fields]
         self.roles = [VOCABULARY.heading(name).role for name in self.names]
         self._forms = [re.compile(_form(role, number, _UNIT + "|nan|")) for role in self.roles]
 
@@ -38,7 +42,7 @@ class LinePattern:
         text = line if "time" in self.roles else capture.without_stamp(line)
         # What looks like a terminal's time may be a field of the pattern.
         matches = list(self._pattern.finditer(text)) or list(self._pattern.finditer(line))
-        found = [tuple(cell.strip() for cell in m.groupdict("").values()) for m in matches]
+        found = [tuple(map(_cell, m.groupdict("").values(), self._is_hex)) for m in matches]
         whole = all(all(map(re.Pattern.fullmatch, self._forms, cells)) for cells in found)
         return found if whole else None
 
@@ -78,13 +82,10 @@ def pattern_table(
     pattern = LinePattern(options)
     names, roles = pattern.names, pattern.roles
 
-    def readings(line: str) -> list[tuple[str, ...]] | None:
-        found = pattern.cells(line)
-        if line.strip() and found == []:
-            notes.drop("line does not fit the pattern")
-        return found
-
-    lines = capture.read_lines(file, readings, notes)
+    _refuse_hexadecimal_as_decimal(file, pattern, options)
+    lines = capture.read_lines(
+        file, pattern.cells, notes, other_talk="line does not fit the pattern"
+    )
     if not lines:
         raise InputError(f"{file.path}: no line fits the pattern {quoted(options.pattern)}")
     for field in (n for n, role in enumerate(roles) if role in ("from", "to")):
@@ -98,6 +99,27 @@ def pattern_table(
         pairs = zip(lines, times.tolist(), strict=True)
         rows = [(line.number, [repr(t), *cells]) for line, t in pairs for cells in line.readings]
     return Table(file, names, [block_of(rows, len(names))], table_options(options), notes)
+
+
+def _cell(text: str, is_hex: bool) -> str:
+    return str(int(text, 16)) if is_hex else text.strip()
+
+
+def _refuse_hexadecimal_as_decimal(
+    file: TextFile, pattern: LinePattern, options: InputOptions
+) -> None:
+    """Hexadecimal numbers with no letter would pass for decimal, and the others for garbled."""
+    measured = {
+        n for n, role in zip(pattern.names, pattern.roles, strict=True) if role not in _NOT_MEASURED
+    }
+    as_hex = _FIELD.sub(lambda m: f"{{{m[1]}{_HEX * (m[1] in measured)}}}", options.pattern)
+    if as_hex != options.pattern:
+        other, lines = LinePattern(options.updated(pattern=as_hex)), capture.sample_lines(file.text)
+        fitting, as_decimal = (
+            sum(bool(each.cells(line)) for line in lines) for each in (other, pattern)
+        )
+        if fitting > 1.2 * as_decimal + 2:
+            raise InputError(f"{file.path}: its numbers are hexadecimal; give --pattern {as_hex!r}")
 
 
 def _unstamped(line: capture.Line) -> capture.Line:
@@ -129,9 +151,11 @@ def _compiled(text: str, number: str) -> tuple[list[str], re.Pattern[str]]:
         if index % 2 == 0:
             parts.append(r"\s+".join(map(re.escape, re.split(r"\s+", piece))))
         elif piece == "_":
-            parts.append(r"[^\s,;]*")
+            separator = re.match(r"\W?", pieces[index + 1])
+            parts.append(rf"[^\s,;{re.escape(separator[0] if separator else '')}]*")
         else:
             form = _form(VOCABULARY.heading(piece).role, number, _UNIT if is_last else "")
+            form = _HEX_NUMBER if piece.endswith(_HEX) else form
             parts.append(rf" *(?P<field{index}>{form}){_END if is_last else ''}")
     # The m that ends a pattern is not the start of mm.
     return names, re.compile("".join(parts) + (r"\b" if pieces[-1][-1:].isalpha() else ""))

@@ -13,6 +13,7 @@ from std_msgs.msg import Header
 from bpmf_localization.drivers.mapping import preset_names
 from bpmf_localization.drivers.translator import DifferenceReading
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.notes import printable
 from bpmf_localization.msg import RangeDifference, RangeMeasurement
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.adapter.driver_topics import DriverTopics, Readings
@@ -90,7 +91,7 @@ class RangeAdapter(Node):
         for kind, text in problems.items():
             if now >= self._logged.get(kind, now - _LOG_PERIOD) + _LOG_PERIOD - _PERIOD:
                 self._logged[kind] = now
-                self.get_logger().warning(text)
+                self.get_logger().warning(printable(text))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

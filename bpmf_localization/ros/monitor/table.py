@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 
 from bpmf_localization.evaluation.tracks import sorted_ids
-from bpmf_localization.report.wording import printable
+from bpmf_localization.files.notes import printable
 from bpmf_localization.ros.monitor.overview import Overview, Robot, State
 from bpmf_localization.ros.reports import LinkHealth
 

@@ -13,6 +13,7 @@ from bpmf_localization.diagnosis.advice import Advice
 from bpmf_localization.diagnosis.episodes import is_review_due
 from bpmf_localization.diagnosis.history import History
 from bpmf_localization.diagnosis.robot import Diagnosis, diagnose
+from bpmf_localization.files.notes import printable
 from bpmf_localization.protocol.status import Status
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.node.condition import (
@@ -85,7 +86,9 @@ class Diagnostics:
             counts = "; ".join(f"{reason}: {count}" for reason, count in condition.dropped.items())
             self._node.get_logger().info(f"Dropped so far: {counts}")
         if located and settled and self._is_due("summary", 10 * _LOG_PERIOD):
-            self._node.get_logger().info("; ".join(f"{key}: {value}" for key, value in figures))
+            self._node.get_logger().info(
+                printable("; ".join(f"{key}: {value}" for key, value in figures))
+            )
 
     def _diagnose(
         self, condition: Condition, dropped: Counter[str]
@@ -107,7 +110,7 @@ class Diagnostics:
         self._lasted = {kind: self._lasted.get(kind, 0) + 1 for kind, _ in problems}
         for kind, text in problems:
             if self._lasted[kind] >= _PATIENCE and self._is_due(kind):
-                self._node.get_logger().warning(text)
+                self._node.get_logger().warning(printable(text))
 
     def _is_due(self, kind: str, period: float = _LOG_PERIOD) -> bool:
         now = time.monotonic()

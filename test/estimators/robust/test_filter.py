@@ -63,7 +63,7 @@ def test_in_the_papers_scenario_it_is_honest_and_beats_the_papers_method(case):
     assert np.median(radius) < 4 * np.median(np.linalg.norm(errors, axis=-1))
 
 
-MISSED = pytest.mark.xfail(reason="not reached; docs/results.md has the figures")
+MISSED = pytest.mark.xfail(reason="not reached on these few trials")
 
 
 @pytest.mark.parametrize(

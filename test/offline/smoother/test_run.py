@@ -240,3 +240,10 @@ def test_a_problem_too_large_for_memory_is_refused(plain, monkeypatch):
     monkeypatch.setattr(tuning, "MAX_FACTOR_BYTES", 1000)
     with pytest.raises(bpmf.InputError, match="split the recording"):
         smooth_from(causal.tracks, recording, causal.parameters)
+
+
+def test_it_is_refused_before_the_causal_run(plain, monkeypatch):
+    monkeypatch.setattr(tuning, "MAX_FACTOR_BYTES", 1000)
+    monkeypatch.setattr("bpmf_localization.offline.smoother.run.localize", None)
+    with pytest.raises(bpmf.InputError, match="split the recording"):
+        bpmf.localize(plain[0], smooth=True)

@@ -70,7 +70,8 @@ def write_bag():
 @pytest.fixture
 def read(tmp_path, save):
     def read_bag(bag, anchors=(), **options):
-        bag = bag if isinstance(bag, Path) else write(tmp_path / "bag", bag)
+        if not isinstance(bag, Path):  # in order of time, as a recorder writes
+            bag = write(tmp_path / "bag", sorted(bag, key=lambda message: message[0]))
         lines = "".join(f"{id},{x},0\n" for x, id in enumerate(anchors))
         anchors_file = save("id,x,y\n" + lines) if anchors else None
         return load(bag, anchors_file, InputOptions(**options), require_anchors=False)

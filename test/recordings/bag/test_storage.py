@@ -88,7 +88,8 @@ def test_embedded_idl_beside_topics_of_unknown_schemas(read_mcap, compression):
     )
     chunks = [others + tof(0) + tof(2) + message(2, 1, b"?"), tof(1) + message(3, 1, b"?")]
     recording = read_mcap(START + b"".join(chunk(c, compression) for c in chunks) + tof(3) + END)
-    assert (distances(recording), recording.warnings) == ([0, 1, 2, 3], ())
+    assert distances(recording) == [0, 1, 2, 3]
+    assert all("not written in order of time" in text for text in recording.warnings)
 
 
 def test_the_idl_that_ros_generates_gives_the_standard_types():
@@ -165,3 +166,17 @@ def test_a_killed_sqlite_recorder_with_a_type_that_it_did_not_know(write_bag, re
     before = {file.name: file.read_bytes() for file in left.iterdir()}
     assert distances(read(left)) == [0, 0, 1]
     assert {file.name: file.read_bytes() for file in left.iterdir()} == before
+
+
+@pytest.mark.parametrize("kind", ["sqlite3", "mcap"])
+def test_a_recorders_clock_that_is_set_back_is_named(tmp_path, write_bag, read, kind):
+    reading = (
+        "/ranges",
+        "bpmf_localization/msg/RangeMeasurement",
+        {"from_id": "r", "to_id": "a", "range": 3.0},
+    )
+    times = [*range(100), *range(70, 120)]
+    (warning,) = read(
+        write_bag(tmp_path / "bag", [(50 + t / 10, *reading) for t in times], kind)
+    ).warnings
+    assert "not written in order of time near 58 s" in warning

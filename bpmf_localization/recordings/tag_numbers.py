@@ -1,0 +1,39 @@
+"""Tags that are numbered apart from the anchors, so that tag 0 ranges to anchor 0."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from bpmf_localization.files.ids import id_key, renamed
+from bpmf_localization.files.notes import Notes, listed
+from bpmf_localization.recordings.recording import Ranges, Recording
+
+_PREFIX = "T"  # as the kits' parsers name their tags
+
+
+def with_tags_apart(
+    ranges: Ranges, anchors: Collection[str], are_tags: bool, notes: Notes
+) -> Ranges:
+    """Rename those who measure under an anchor's id, if the columns say that they `are_tags`.
+
+    A radio that keeps measuring a distance to its own id shows the same.
+    """
+    tags, fixed = set(ranges.from_id), set(map(id_key, anchors))
+    suspects = {id for id in tags if id_key(id) in fixed} if anchors else tags & set(ranges.to_id)
+    if not suspects:
+        return ranges
+    to_itself = ranges.distance[ranges.from_id == ranges.to_id]
+    measures_itself = len(np.unique(to_itself[to_itself > 0])) > 1
+    if not (measures_itself or (are_tags and anchors)):
+        return ranges
+    names = {id: _PREFIX + id for id in sorted(suspects) if _PREFIX + id not in tags}
+    pairs = listed(f"{old} is {new}" for old, new in names.items())
+    notes.warn(f"tags that have an anchor's number were renamed: {pairs}")
+    return replace(ranges, from_id=renamed(ranges.from_id, names))
+
+
+def renamed_tags(recording: Recording) -> dict[str, str]:
+    """What `with_tags_apart` has done, to be done to the robots' other tables as well."""
+    tags, far_ends = set(recording.ranges.from_id), {*recording.ranges.to_id, *recording.anchors}
+    return {id: _PREFIX + id for id in far_ends - tags if _PREFIX + id in tags}
