@@ -144,7 +144,7 @@ class Localizer:
             raise InputError('neighbours() needs share="measurements", or a reference')
         if not (team.past and (seen := team.sightings())):
             return {}
-        located = (seen.poses.or_else("determined", 1) > 0).tolist()
+        located = seen.poses.is_determined.tolist()
         return {
             id: pose_of(seen.poses.rows([row]), team.now, 0.0, located[row])
             for row, id in enumerate(seen.other)

@@ -58,6 +58,11 @@ class Estimates:
     velocity: Floats | None = None  # (robots, 3), along the map's axes
     tilt: Floats | None = None  # (robots, 2): roll and pitch, NaN while unknown
 
+    @property
+    def is_determined(self) -> Mask:
+        """True throughout for an estimator that cannot tell."""
+        return self.or_else("determined", 1) > 0
+
     def rows(self, rows: Indices | list[int]) -> "Estimates":
         columns = ((field.name, getattr(self, field.name)) for field in fields(Estimates))
         return Estimates(**{name: column[rows] for name, column in columns if column is not None})
@@ -86,6 +91,6 @@ class Prior:
 
     position: tuple[float, float]
     position_variance: float
-    velocity_variance: float = 1.0  # about a velocity of zero; constant_velocity only
+    velocity_variance: float = 1.0  # about a velocity of zero, where that is a state
     heading: float = 0.0
     heading_variance: float = UNKNOWN_HEADING_VARIANCE

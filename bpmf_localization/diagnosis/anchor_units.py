@@ -21,9 +21,9 @@ _TOO_SHORT = 0.8  # the RMS range, which from any place is at least 1
 
 
 def check_degrees(anchors: Mapping[str, Anchor]) -> Iterator[Advice]:
-    places = np.abs(np.reshape(list(anchors.values()), (-1, 3))[:, :2])
+    places = np.reshape(list(anchors.values()), (-1, 3))[:, :2]
     spread = np.ptp(places, axis=0).max() if anchors else 0
-    if 0 < spread < _WIDEST_DEGREES and 1 < places.max() <= 180 and places.min() <= 90:
+    if 0 < spread < _WIDEST_DEGREES and 1 < abs(places).max() <= 180 and abs(places).min() <= 90:
         yield Advice(
             "units",
             "The anchors' x and y look like latitude and longitude. Give them in metres, in a "

@@ -70,13 +70,14 @@ class Evidence(NamedTuple):
     heights: Mapping[str, float]  # by robot, as it was told
     origin: float | None = None  # s. With it, a sentence says when, counted from there
     dropped: Mapping[str, int] = {}  # by reason
+    robots: int = 1  # that share those counts
 
 
 def check_sources(evidence: Evidence, parameters: Parameters) -> Iterator[Advice]:
     """All that is wrong with the sensors, the driver, the heights and the links."""
-    episodes, suspects, too_short, anchors, far_ends, heights, origin, dropped = evidence
-    yield from (jumps := list(_check_jumps(dropped)))
-    if any(kind == "two_sources" for kind, _ in jumps):  # which explains any misfit
+    episodes, suspects, too_short, anchors, far_ends, heights, origin, dropped, robots = evidence
+    yield from (jumps := list(_check_jumps(dropped, robots)))
+    if robots == 1 and any(kind == "two_sources" for kind, _ in jumps):  # which explains any misfit
         episodes = [episode for episode in episodes if not isinstance(episode.fault, OdometryFault)]
     yield from check_sensors(episodes, is_map_in_doubt(suspects, anchors), origin)
     yield from _check_lag(_of_kind(SourceFault.LAG, episodes), parameters)
@@ -125,15 +126,15 @@ def check_sensors(
         )
 
 
-def _check_jumps(dropped: Mapping[str, int]) -> Iterator[Advice]:
-    """One jump of the pose is a restart, which is no fault."""
+def _check_jumps(dropped: Mapping[str, int], robots: int) -> Iterator[Advice]:
+    """One jump of a robot's pose is a restart, which is no fault."""
     if dropped.get(drops.ODOMETRY_SECOND_SOURCE, 0) >= _SECOND_SOURCE_READINGS:
         yield Advice(
             "two_sources",
             "The odometry keeps jumping between two tracks, so two sources publish on its topic. "
             "Only one is followed. Stop the other, or give it a topic of its own.",
         )
-    elif dropped.get(drops.ODOMETRY_SPIKE) or dropped.get(drops.ODOMETRY_JUMPED, 0) > 1:
+    elif dropped.get(drops.ODOMETRY_SPIKE) or dropped.get(drops.ODOMETRY_JUMPED, 0) > robots:
         yield Advice(
             "odometry_jumps",
             "The odometry jumps, as when an encoder's count wraps or its driver restarts. The "
@@ -159,7 +160,7 @@ def check_conflicts(episodes: Sequence[Episode], origin: float | None = None) ->
 
 
 def explained(episodes: Iterable[Episode]) -> set[str]:
-    """The radios that the two checks above name, which need no second sentence as suspects."""
+    """The radios that `check_sensors` and `check_conflicts` name, and that need no more words."""
     named = SourceFault.FROZEN, SourceFault.UNDECIDED
     return {e.source for e in episodes if e.fault in named or e.cause is LinkCause.ERRATIC}
 
@@ -349,10 +350,8 @@ def _by_longest(
     for episode in episodes:
         if isinstance(episode.fault, kind):
             seconds[episode.robot][episode.fault] += round(episode.duration)
-        if (
-            episode.fault is OdometryFault.NO_SIGN and kind is OdometryFault
-        ):  # the others follow from it
-            seconds[episode.robot][episode.fault] += sys.maxsize
+        if episode.fault is OdometryFault.NO_SIGN and kind is OdometryFault:
+            seconds[episode.robot][episode.fault] += sys.maxsize  # the others follow from it
     found: dict[Fault, list[Episode]] = defaultdict(list)
     for episode in episodes:
         if episode.fault is silence or (

@@ -49,4 +49,4 @@ def is_located(estimates: Estimates, parameters: Parameters) -> Mask:
     noise = range_noise(estimates, parameters)
     small = position_sigma(estimates.covariance) < np.fmax(LOCATED_SIGMA, LOCATED_NOISES * noise)
     small |= bool(parameters.reference)
-    return is_informed(estimates, parameters) & small & (estimates.or_else("determined", 1.0) > 0)
+    return is_informed(estimates, parameters) & small & estimates.is_determined

@@ -96,10 +96,9 @@ def diagnose(
             advice += _check_ranges_arrive(status, parameters, dropped)
         if not reference:
             advice += _check_anchor_in_sight(status, sigma, parameters)
-        advice += check_hexadecimal(
-            status.unknown_ids, status.known_anchors.keys() - status.anchors
-        )
-        advice += check_replaced(history.unheard_since, status.anchors_ranged_at, status.now)
+        passive = {id: time for id, time in history.unheard_since.items() if id not in status.peers}
+        advice += check_hexadecimal(passive, status.known_anchors.keys() - status.anchors)
+        advice += check_replaced(passive, status.anchors_ranged_at, status.now)
         advice += _check_unknown_ids(status, history, reference)
         advice += _check_own_geometry(status, sigma, parameters)
         advice += check_teammates(status.id, team) if team else ()
@@ -126,7 +125,7 @@ def _check_all_units(status: Status, is_sound: bool, parameters: Parameters) -> 
     found = [*check_degrees(anchors)] or [
         *check_units(status.recent_ranges, anchors, parameters.max_range)
     ]
-    if found or is_sound:
+    if found or is_sound or status.has_differences:
         return found
     far_ids = [status.far_ids[link] for link in ranges.link]
     return list(check_feet(ranges.time, far_ids, ranges.distance, anchors, status.height))

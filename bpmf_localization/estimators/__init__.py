@@ -29,5 +29,5 @@ def check_estimator(parameters: Parameters) -> None:
 
 
 def is_robust(parameters: Parameters) -> bool:
-    """Whether the estimator uses odometry and `area`, and labels its links."""
+    """Whether the estimator uses an IMU, differences and `area`, and labels its links."""
     return parameters.estimator == "robust"

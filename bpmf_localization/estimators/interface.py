@@ -35,6 +35,10 @@ class Links:
     partner: Indices  # an anchor's key, or −1 for a range
     difference: Floats
 
+    def variance_or(self, sigma: float) -> Floats:
+        """Of one range: its driver's, or else that of this noise."""
+        return np.where(self.variance > 0, self.variance, sigma**2)
+
 
 @dataclass(frozen=True)
 class Neighbours:

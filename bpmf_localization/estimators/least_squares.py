@@ -11,9 +11,9 @@ from bpmf_localization.models.plane import Points, as_places, crossings
 from bpmf_localization.models.ranging import expected_range
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.solvers.gauss_newton import (
+    GaussianLoss,
     GaussianPrior,
     Linearization,
-    Penalty,
     Term,
     minimize,
 )
@@ -64,9 +64,6 @@ def multilaterate(far: Points, distance: Floats, weight: Floats) -> tuple[Floats
         expected = expected_range(places[:, None] - as_places(far))
         return Linearization(distance - expected.value, expected.gradient)
 
-    def squares(residual: Floats) -> Penalty:
-        return Penalty(weight * residual**2 / 2, weight * residual, weight)
-
-    stages = [[Term(linearize, squares)]] * (_ITERATIONS + 1)
+    stages = [[Term(linearize, GaussianLoss(1.0, weight))]] * (_ITERATIONS + 1)
     places, covariances, costs = minimize(as_places(starts), stages, _NO_PRIOR, _DAMPING)
     return places[costs.argmin()], covariances[costs.argmin()]

@@ -91,7 +91,7 @@ class PerRobot(Estimator):
 
     def _step(self, robots: list[RobotEstimator], neighbours: Neighbours) -> None:
         links, motion, known = self._links, self._motion, neighbours.known
-        variance = np.where(links.variance > 0, links.variance, self.parameters.range_sigma**2)
+        variance = links.variance_or(self.parameters.range_sigma)
         ranges = links.neighbour, neighbours.horizontal(links.distance), variance / links.count
         columns = *ranges, *neighbours.mean.T, neighbours.variance
         rows = list(map(Link, *(column[known].tolist() for column in columns)))

@@ -36,7 +36,7 @@ def write_estimates(tracks: Tracks, path: Path) -> None:
     columns |= {"x": x, "y": y, "var_x": var_x, "cov_xy": cov_xy, "var_y": var_y}
     if isinstance(tracks, RelativeTracks):
         columns["yaw"] = tracks.or_else("heading", np.nan)
-        columns["located"] = tracks.or_else("determined", 1).astype(int)
+        columns["located"] = tracks.is_determined.astype(int)
     for name, field in _FURTHER_COLUMNS.items():
         if (values := getattr(tracks, field)) is not None:
             columns[name] = values.round(8)

@@ -119,9 +119,13 @@ class Errors:
 
 def score(recording: Recording, tracks: Tracks, *, interpolate: bool = False) -> Score:
     """How far the tracks lie from the recording's truth, after each robot's warm-up."""
+    refuse_without_truth(recording)
+    return scored(compare(recording, tracks, interpolate=interpolate))
+
+
+def refuse_without_truth(recording: Recording) -> None:
     if not len(recording.truth.time):
         raise InputError("the recording has no truth to compare with")
-    return scored(compare(recording, tracks, interpolate=interpolate))
 
 
 def scored(errors: Errors) -> Score:

@@ -16,8 +16,8 @@ JITTER = 0.05  # s by which rows may be out of order without a word
 LARGEST_SLIP = 0.5  # s; a clock that is set back further overlays two stretches of a run
 _UNORDERED_SHARE = 0.1  # of rows that go back in time, in a file that is in no order of time
 _WRAP_GAPS = 10  # usual gaps between rows, within which a counter must reach its end
-# In s: counters of so many bits in ms, µs and ns, and the time of day.
-_PERIODS = (*(2**bits * unit for bits in (16, 24, 31, 32) for unit in (1e-3, 1e-6, 1e-9)), 86400)
+_COUNTERS = [2**bits * unit for bits in (16, 24, 31, 32) for unit in (1e-3, 1e-6, 1e-9)]
+_PERIODS = (*_COUNTERS, 2**40 / 63.8976e9, 86400)  # s; also a DW1000's clock, and the time of day
 
 
 def steady_times(
@@ -31,17 +31,23 @@ def steady_times(
     if not np.any(times[1:] < times[:-1] - JITTER):
         return times
     before, after = _successive(np.arange(len(times)) if rows is None else rows, sources)
+    if np.sum(times[after] > times[before]) < _UNORDERED_SHARE * np.sum(
+        times[after] < times[before]
+    ):
+        before, after = after, before  # newest first
     step = times[after] - times[before]
-    back = np.flatnonzero(step < -JITTER)
-    if not len(back) or not np.any(step > 0):  # newest first
+    if not len(back := np.flatnonzero(step < -JITTER)):
         return times
-    first = int(after[back].min())
+    line_of = np.maximum(before, after)
+    first = int(line_of[back].min())
+    for period in _PERIODS:
+        if (unwrapped := _unwrapped(times, period, before, after)) is not None:
+            done = f"the clock wraps round every {period:.10g} s, and was unwrapped"
+            table.warn(first, f"{done}; any other file on it must begin before this wrap too")
+            return unwrapped
     if len(back) > max(_UNORDERED_SHARE * np.count_nonzero(step), len(set(after) - set(before))):
         table.warn(first, "the rows are not in order of time, and were sorted")
         return times
-    if period := _wrap_period(times, before, after):
-        table.warn(first, f"the clock wraps round every {period:.10g} s, and was unwrapped")
-        return times + period * np.round((np.unwrap(times, period=period) - times) / period)
 
     # A row that is merely late, or whose time is garbled, has neighbours that are in order.
     earlier, later = np.full(len(times), -np.inf), np.full(len(times), -np.inf)
@@ -53,7 +59,7 @@ def steady_times(
     if not len(lasting) or table.options.clock_steps == "sort":
         table.warn(first, "this row is out of order in time, and was sorted in like any others")
         return times
-    first, size = int(after[lasting].min()), -step[lasting[after[lasting].argmin()]]
+    first, size = int(line_of[lasting].min()), -step[lasting[line_of[lasting].argmin()]]
     cause = f"the time steps back by {size:.4g} s, as when a clock restarts or is set back"
     if table.options.clock_steps != "join":
         raise table.error(
@@ -61,8 +67,11 @@ def steady_times(
             f"{cause}: split the log there, or give --clock-steps join to go on from the row "
             "before, or sort if the times are right",
         )
+    joined = _joined(times, before[lasting], line_of[lasting])
+    if np.diff(joined).min() < -LARGEST_SLIP:
+        raise table.error(first, f"{cause}, but join needs all rows in one order: split the log")
     table.warn(first, f"{cause}; here and at any other step, the run goes on without a pause")
-    return _joined(times, before[lasting], after[lasting])
+    return joined
 
 
 def _successive(rows: Rows, sources: Sequence[Ids]) -> tuple[Rows, Rows]:
@@ -75,17 +84,25 @@ def _successive(rows: Rows, sources: Sequence[Ids]) -> tuple[Rows, Rows]:
     return rows[order][:-1][same], rows[order][1:][same]
 
 
-def _wrap_period(times: Floats, before: Rows, after: Rows) -> float:
-    """That of a counter whose wraps explain every step back, or 0."""
+def _unwrapped(times: Floats, period: float, before: Rows, after: Rows) -> Floats | None:
+    """None unless the wraps of a counter with that period explain every step back."""
     step = times[after] - times[before]
-    back, slack = step < -JITTER, _WRAP_GAPS * float(np.median(step[step > 0]))
-    for period in _PERIODS:
-        if np.ptp(times) <= period and np.median(step[back]) + period <= slack < period / 4:
-            unwrapped = np.unwrap(times, period=period)
-            is_steady = np.all(unwrapped[after] >= unwrapped[before] - JITTER)
-            if is_steady and np.abs(np.diff(unwrapped)).max() < period / 4:
-                return period
-    return 0.0
+    slack = min(_WRAP_GAPS * float(np.median(np.abs(step[step != 0]))), period / 4)
+    if np.ptp(times) > period or np.median(step[step < -JITTER]) + period > slack:
+        return None
+
+    def nearest(change: Floats) -> Floats:
+        return change - period * np.round(change / period)
+
+    # In a file that is grouped by source, the first row of each goes back to the file's start.
+    firsts = np.setdiff1d(np.minimum(before, after), np.append(np.maximum(before, after), 0))
+    from_start, from_last = (
+        np.abs(nearest(times[firsts] - t)) for t in (times[0], times[firsts - 1])
+    )
+    groups = np.split(times, firsts[from_last > np.maximum(from_start, slack)])
+    smooth = [np.unwrap(np.append(times[0], group), period=period)[1:] for group in groups]
+    unwrapped = times + period * np.round((np.concatenate(smooth) - times) / period)
+    return unwrapped if np.all(unwrapped[after] >= unwrapped[before] - JITTER) else None
 
 
 def _joined(times: Floats, before: Rows, after: Rows) -> Floats:

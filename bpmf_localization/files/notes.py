@@ -15,6 +15,7 @@ class Notes:
 
     dropped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
+    renamed_tags: dict[str, str] = field(default_factory=dict)  # which other tables must follow
 
     def warn(self, text: str) -> None:
         if (text := printable(text)) not in self.warnings:
@@ -26,6 +27,7 @@ class Notes:
 
     def add(self, other: "Notes") -> None:
         self.dropped += other.dropped
+        self.renamed_tags |= other.renamed_tags
         for text in other.warnings:
             self.warn(text)
 

@@ -156,12 +156,10 @@ class Table:
             if cells and ":" in cells[0]:
                 return times.parse_moments(self._with_dates(column, cells))
             times.refuse_rounded(cells)
-            is_stated = self.options.time_unit == "clock" or "hhmmss" in folded(
-                self.headings[column].text
-            )
+            is_stated = self._is_packed(column)
             if (clock := times.parse_packed(cells, is_stated)) is not None:
                 if not is_stated:
-                    self.notes.warn(f"{self.path}: times like {cells[0]} were read as HHMMSS")
+                    self.notes.warn(f"{self.path}: times like {cells[0]} were read as clock times")
                 return clock
         if self._row_units(column, cells, TIME)[1]:
             return self.numbers(column, TIME, unit=self.options.time_unit, finite=True)
@@ -178,7 +176,7 @@ class Table:
     def time_unit(self, column: int) -> Unit | None:
         """The unit that the heading, the first row or the user states."""
         heading = self.headings[column]
-        if self.options.time_unit == "clock" or "hhmmss" in folded(heading.text):
+        if self._is_packed(column):
             return TIME["s"]
         if heading.unit in ("utc", "unix", "epoch", "iso", "posix"):
             return TIME.get(self.options.time_unit)
@@ -215,6 +213,9 @@ class Table:
                 "if its ids look wrong, name the code page with --encoding"
             )
         return clean_id(unescape_cell(text))
+
+    def _is_packed(self, column: int) -> bool:
+        return self.options.time_unit == "clock" or "hhmmss" in folded(self.headings[column].text)
 
     def _id(self, cell: str, cells: list[str]) -> str:
         try:

@@ -31,14 +31,20 @@ _DAY_NUMBER, _YEAR, _CLOCK = (
 _WITH_MONTH_NAME = [
     re.compile(rf"(?:[a-z]{{3,9}},? )??{form}", re.ASCII | re.IGNORECASE)  # after any weekday
     for form in (
-        rf"{_DAY_NUMBER}[ /-]?{_MONTH},?[ /-]?(?P<year>\d{{4}}|\d\d)(?:[T:_]|,? +){_CLOCK}",
+        rf"{_DAY_NUMBER}[ /-]?{_MONTH},?[ /-]?{_YEAR}(?:[T:_]|,? +){_CLOCK}",
         rf"{_MONTH}[ -]+{_DAY_NUMBER},?[ -]{_YEAR}(?:,| at)? +{_CLOCK}",
         rf"{_MONTH} +{_DAY_NUMBER} {_CLOCK} {_YEAR}",
         rf"{_YEAR}[ /-]{_MONTH}[ /-]{_DAY_NUMBER}[T_ ]{_CLOCK}",
     )
 ]
 # HHMMSSmmm, or HHMMSS with any fraction. The first zero may be lost.
-_PACKED = re.compile(r"([01]?\d|2[0-3])([0-5]\d)([0-5]\d)(?:(\d{3})|[.,](\d{1,9}))?", re.ASCII)
+_PACKED = re.compile(
+    r"([01]?\d|2[0-3])([0-5]\d)([0-5]\d)(?:(\d{3}|\d{6})|[.,](\d{1,9}))?", re.ASCII
+)
+_PACKED_DATE = re.compile(  # YYYYMMDDHHMMSS
+    r"(20\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)([0-5]\d)([0-5]\d)(?:(\d{3})|[.,](\d{1,9}))?",
+    re.ASCII,
+)
 _LEAST_PACKED = 20  # rows
 _MINUTES = re.compile(r"[0-5]\d:[0-5]\d[.,]\d+")  # as a spreadsheet saves a time with a fraction
 _ROUNDED = re.compile(r"\d[.,]\d{1,7}[eE]\+?(09|9|1\d)")
@@ -95,11 +101,15 @@ def parse_moments(cells: list[str]) -> Floats:
 
 
 def parse_packed(cells: list[str], is_stated: bool) -> Floats | None:
-    """Seconds since midnight for clock times without their colons, or None for a count.
+    """As `parse_moments`, for times without their separators; or None for a count.
 
     Unless it `is_stated`, the times must show it: by the zero of an hour before ten, or by leaping
     from second 59 to the next hundred.
     """
+    if cells and all(map(_PACKED_DATE.fullmatch, cells)):
+        return parse_moments(
+            [_PACKED_DATE.sub(r"\1-\2-\3 \4:\5:\6.\7\g<8>0", cell) for cell in cells]
+        )
     moments = []
     for row, cell in enumerate(cells):
         if not (found := _PACKED.fullmatch(cell)):
@@ -114,7 +124,7 @@ def parse_packed(cells: list[str], is_stated: bool) -> Floats | None:
     ):
         return seconds
     at_new_minute = np.abs(np.diff(seconds))[np.diff(minute) != 0]
-    is_seamless = len(at_new_minute) and np.median(at_new_minute) <= 3 * usual_gap(seconds) < 30
+    is_seamless = len(at_new_minute) and np.median(at_new_minute) < 20 and usual_gap(seconds) < 10
     return seconds if is_seamless and len(cells) >= _LEAST_PACKED else None
 
 
@@ -124,7 +134,7 @@ def _with_numbered_month(cell: str) -> str:
         for form in _WITH_MONTH_NAME:
             if found := form.fullmatch(cell):
                 month = _MONTHS.index(found["month"].lower()) + 1
-                return f"{('20' + found['year'])[-4:]}-{month}-{found['day']} {found['clock']}"
+                return f"{found['year']}-{month}-{found['day']} {found['clock']}"
     return cell
 
 

@@ -1,4 +1,4 @@
-"""A team that steps as its caller's time passes, and is diagnosed once a second."""
+"""A team that steps as its caller's time passes, and is diagnosed every two seconds."""
 
 import copy
 import math

@@ -10,7 +10,7 @@ A difference (TDoA) has the errors of two links with opposite signs, so it may r
 """
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,6 +67,9 @@ WILD_SPAN = 50.0  # spread over this many m
 _LEAST_EXPONENT = -50.0  # numbers near underflow are slow
 
 
+EACH_CONDITION = np.arange(len(Condition))[:, None]
+
+
 class LinkErrorModel(NamedTuple):
     """What is known of some links' radios, as arrays of one shape."""
 
@@ -77,6 +80,9 @@ class LinkErrorModel(NamedTuple):
     wild_share: Floats
     spike_share: Floats
     two_sided: Floats  # 1 for a difference, and 0 for a range
+
+    def at(self, index: Any) -> "LinkErrorModel":
+        return LinkErrorModel(*[column[index] for column in self])
 
     def prior(self, condition: Indices) -> Floats:
         share = np.where(IS_NLOS[condition], self.nlos_share, 1 - self.nlos_share)

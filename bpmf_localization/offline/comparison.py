@@ -12,7 +12,13 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.estimators import check_estimator
 from bpmf_localization.evaluation.estimates_file import read_estimates
 from bpmf_localization.evaluation.relative import compare_relative, in_first_pose
-from bpmf_localization.evaluation.scoring import Errors, Score, compare, scored
+from bpmf_localization.evaluation.scoring import (
+    Errors,
+    Score,
+    compare,
+    refuse_without_truth,
+    scored,
+)
 from bpmf_localization.evaluation.tracks import RelativeTracks, Tracks
 from bpmf_localization.files.notes import Notes
 from bpmf_localization.offline.run import localize
@@ -54,6 +60,8 @@ def check_names(names: Sequence[str], parameters: Parameters, sweep: Sweep | Non
     for name in names:
         if is_file(name) and not Path(name).exists():
             raise InputError(f"{name}: no such file")
+        if parameters.reference and "reference" in _unused_by(name):
+            raise InputError(f"{name} needs anchors, so it cannot run with reference")
         if not is_file(name):
             for _, each in _settings(name, parameters, sweep):
                 check_estimator(each)
@@ -66,8 +74,7 @@ def run_comparison(
     sweep: Sweep | None,
     notes: Notes,
 ) -> list[Entry]:
-    if not len(recording.truth.time):
-        raise InputError("the recording has no truth to compare with")
+    refuse_without_truth(recording)
     entries, runs = [], []
     for name in names:
         if is_file(name):

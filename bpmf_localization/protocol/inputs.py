@@ -92,7 +92,7 @@ class Inputs:
         elif self._is_late(time, received):
             refusal = drops.RANGE_LATE
         if not refusal:
-            sample = time, distance, variance if 0 < variance < drops.MAX_VARIANCE else 0.0
+            sample = time, distance, _usable(variance)
             if measurer:
                 refusal = measurer[0].receive((measurer[1], to_id), sample, True, self.table)
             if target:
@@ -121,7 +121,7 @@ class Inputs:
             refusal = drops.DIFFERENCE_REFUSED
         elif self._is_late(time, received):
             refusal = drops.RANGE_LATE
-        sample = time, difference, variance if 0 < variance < drops.MAX_VARIANCE else 0.0
+        sample = time, difference, _usable(variance)
         if refusal := refusal or radio[0].receive_difference(radio[1], (a, b), sample, baseline):
             self.dropped[refusal] += 1
         return True
@@ -150,10 +150,8 @@ class Inputs:
     def hear_speeds(self, time: float, id: str, speeds: Speeds) -> None:
         """Odometry as speeds, which hold until the next ones come or are overdue."""
         member = self.members[id]
-        if not speeds.valid:
-            self.dropped[drops.ODOMETRY_INVALID] += 1
-        elif member.spikes.is_spike(speeds):
-            self.dropped[drops.ODOMETRY_SPIKE] += 1
+        if refusal := member.spikes.refusal(speeds):
+            self.dropped[refusal] += 1
         else:
             member.odometer.hear(time, speeds)
 
@@ -202,3 +200,8 @@ def measured_at(stamp: float, received: float, parameters: Parameters) -> float:
 
 def is_plausible_stamp(stamp: float, received: float) -> bool:
     return _STAMP_AGES[0] <= received - stamp <= _STAMP_AGES[1]
+
+
+def _usable(variance: float) -> float:
+    """A driver's variance, or 0 for unknown."""
+    return variance if 0 < variance < drops.MAX_VARIANCE else 0.0

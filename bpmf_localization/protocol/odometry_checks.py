@@ -8,6 +8,7 @@ import numpy as np
 
 from bpmf_localization.models.moves import Speeds
 from bpmf_localization.models.plane import Points
+from bpmf_localization.protocol import drops
 
 _SPIKE = 5.0, 4.0  # a speed above so many m/s plus so many times the one before is no motion
 _LONGEST_SPIKE = 2  # readings; each wheel's encoder may wrap in its own
@@ -25,6 +26,12 @@ class SpeedSpikes:
 
     def __init__(self) -> None:
         self._speed, self._refused = math.inf, 0
+
+    def refusal(self, speeds: Speeds) -> str | None:
+        """Why the next speeds cannot be used, if they cannot."""
+        if not speeds.valid:
+            return drops.ODOMETRY_INVALID
+        return drops.ODOMETRY_SPIKE if self.is_spike(speeds) else None
 
     def is_spike(self, speeds: Speeds) -> bool:
         speed = math.hypot(speeds.forward, speeds.left)

@@ -61,7 +61,7 @@ class OdometryTracker:
         return not self._has_poses and self._twist_travel > _POSELESS_TRAVEL
 
     def read(self, reading: OdometryReading) -> tuple[Speeds, Move | None, float] | None:
-        """The speeds, the move since the last reading if known, and the age. None if invalid."""
+        """The speeds, the move since the last reading if known, and the age; or None to skip it."""
         (place, yaw), z = reading.pose, reading.z
         if not abs(place.real) + abs(place.imag) + abs(yaw) + abs(z) < drops.MAX_COORDINATE:
             self._dropped[drops.ODOMETRY_INVALID] += 1

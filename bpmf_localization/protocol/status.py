@@ -77,6 +77,7 @@ class Status:
     recent_ranges: list[float]  # the last few finite values, those dropped as too long included
     team: TeamHealth | None = None  # with shared measurements
     anchors_ranged_at: dict[str, float] = field(default_factory=dict)  # last, however long ago
+    has_differences: bool = False  # so that some of `ranges` are only implied
 
 
 def faults_of(team: Team, id: str) -> Faults:
@@ -93,7 +94,7 @@ def faults_of(team: Team, id: str) -> Faults:
     return Faults(
         OdometryFault.NO_SIGN if member.speed_sign.is_missing else health.odometry,
         health.odometry_scale,
-        silent and is_robust(parameters),  # the others use none
+        silent and is_robust(parameters),  # no other built-in one uses it
         tuple(member.frozen_ids(lately)),
         {names[key]: fault for key, fault in health.faulty.items() if key in names},
         tuple(sorted(names[key] for key in health.undecided if key in names)),
@@ -136,6 +137,7 @@ def status_of(team: Team, id: str) -> Status:
         seconds_without_range=member.seconds_without_range,
         recent_ranges=list(member.recent_ranges),
         team=team.team_health(id),
+        has_differences=any(any(past.step.partner_ids) for past in team.past),
         anchors_ranged_at={
             id: member.last_ranged[id] for id in table.anchors_among(member.last_ranged)
         },

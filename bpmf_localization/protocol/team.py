@@ -117,9 +117,7 @@ class Team(Inputs):
             id, count = step.far_ids[link], int(step.links.count[link])
             member = self._roster[step.links.robot[link]]
             is_others = id in self._radios and (step.links.antenna[link], id) in member.overheard
-            if is_others or self.knows(
-                id
-            ):  # a range is counted once, by the robot that measured it
+            if is_others or self.knows(id):  # a range counts for the robot that measured it
                 continue
             self.dropped[drops.RANGE_NO_BELIEF] += count
             if id in self.unplaced or len(self.unplaced) < ID_SAMPLE:

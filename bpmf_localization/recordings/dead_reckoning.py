@@ -38,7 +38,7 @@ def integrate(odometry: Odometry, rows: Indices, times: Floats, turn_gain: float
     odometer, measured, first = Odometer(), np.zeros(len(times), bool), max(due[0] - 1, 0)
     for index, (now, stop) in enumerate(zip(times.tolist(), due, strict=True)):
         for time, *values in messages[first:stop]:
-            if (speeds := Speeds(*values)).valid and not spikes.is_spike(speeds):
+            if not spikes.refusal(speeds := Speeds(*values)):
                 odometer.hear(time, speeds)
         if move := odometer.take(now):
             step[index], turn[index], measured[index] = move.displacement, move.turn, True

@@ -30,7 +30,6 @@ from bpmf_localization.recordings.recording import (
     Recording,
     Truth,
 )
-from bpmf_localization.recordings.tag_numbers import renamed_tags
 from bpmf_localization.recordings.tags import read_tags
 from bpmf_localization.recordings.text_input import read_text_files, read_text_input
 
@@ -200,7 +199,7 @@ def _tidied(recording: Recording, notes: Notes) -> Recording:
         notes.warn(f"ids that are the same number were taken as one: {pairs}")
     known = np.isfinite(truth.x) & np.isfinite(truth.y)
     notes.drop("truth has no position", int(np.sum(~known)))
-    robots = names | renamed_tags(recording)
+    robots = names | notes.renamed_tags
     tidy = Recording(
         {names.get(id, id): anchor for id, anchor in recording.anchors.items()},
         _sorted(recording.ranges, names),
@@ -224,7 +223,7 @@ def _sorted(rows: Rows, names: dict[str, str]) -> Rows:
         renamed(c, names) if c.dtype == object else c for c in vars(rows).values()
     ]
     keys = [_ranks(column) if column.dtype == object else column for column in columns]
-    # Of two rows for one robot and time the later one holds, so only ranges are ordered by value.
+    # Of two rows for one robot and time the later one holds, so only the radios' go by value.
     order = np.lexsort(keys[::-1] if isinstance(rows, Ranges | Differences) else keys[1::-1])
     return type(rows)(*(column[order] for column in columns))
 

@@ -112,7 +112,7 @@ def anchor_columns(
         except ValueError as error:
             raise InputError(f"{table.path}: in the header, {error}") from None
         plausible = _SERIES.fullmatch(heading.label) or not is_series
-        if found and not named_by_user and is_signed(table, column):
+        if found and not (names or named_by_user) and is_signed(table, column):
             table.notes.warn(
                 f"{table.path}: column {table.name(column)} is often negative, so holds no ranges"
             )

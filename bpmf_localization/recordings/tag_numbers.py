@@ -7,7 +7,7 @@ import numpy as np
 
 from bpmf_localization.files.ids import id_key, renamed
 from bpmf_localization.files.notes import Notes, listed
-from bpmf_localization.recordings.recording import Ranges, Recording
+from bpmf_localization.recordings.recording import Ranges
 
 _PREFIX = "T"  # as the kits' parsers name their tags
 
@@ -25,15 +25,12 @@ def with_tags_apart(
         return ranges
     to_itself = ranges.distance[ranges.from_id == ranges.to_id]
     measures_itself = len(np.unique(to_itself[to_itself > 0])) > 1
-    if not (measures_itself or (are_tags and anchors)):
+    if not measures_itself:  # an anchor that ranges to others may be listed under tag, by its name
+        suspects = {id for id in suspects if are_tags and anchors and id.isdigit()}
+    if not suspects:
         return ranges
     names = {id: _PREFIX + id for id in sorted(suspects) if _PREFIX + id not in tags}
     pairs = listed(f"{old} is {new}" for old, new in names.items())
     notes.warn(f"tags that have an anchor's number were renamed: {pairs}")
+    notes.renamed_tags |= names
     return replace(ranges, from_id=renamed(ranges.from_id, names))
-
-
-def renamed_tags(recording: Recording) -> dict[str, str]:
-    """What `with_tags_apart` has done, to be done to the robots' other tables as well."""
-    tags, far_ends = set(recording.ranges.from_id), {*recording.ranges.to_id, *recording.anchors}
-    return {id: _PREFIX + id for id in far_ends - tags if _PREFIX + id in tags}

@@ -183,7 +183,7 @@ def _unseen(recording: Recording, seen: RelativeTracks) -> Iterator[Advice]:
     """With no anchors, the robots that seldom knew the bearing of any other."""
     names = sorted_ids(seen.id)
     steps, step = np.unique(numbered(seen.id, names) + 1j * seen.time, return_inverse=True)
-    robot, sees = steps.real.astype(int), np.bincount(step, seen.or_else("determined", 1)) > 0
+    robot, sees = steps.real.astype(int), np.bincount(step, seen.is_determined) > 0
     ever = np.bincount(robot, sees) > 0
     is_late = steps.imag >= np.bincount(robot, steps.imag)[robot] / np.bincount(robot)[robot]
     seldom = np.bincount(robot, is_late * (sees - 0.5)) < 0  # the first half may go on the search
@@ -219,7 +219,15 @@ def _evidence(
         heights[id] = float(np.median(z)) if len(z) else run.parameters.height
     far_ends, origin = len(np.unique(fit.ends)) - 1, float(run.tracks.time.min(initial=np.inf))
     return faults.Evidence(
-        run.episodes, blamed, short, recording.anchors, far_ends, heights, origin, run.dropped
+        run.episodes,
+        blamed,
+        short,
+        recording.anchors,
+        far_ends,
+        heights,
+        origin,
+        run.dropped,
+        fit.robots,
     )
 
 

@@ -16,7 +16,7 @@ def key_figures(review: Review) -> list[Tile]:
     misfits = f"median; {percent(fit.misfit[judged].mean())} are misfits" if judged.any() else ""
     located, reach, whose = review.located, review.reach[review.informed], ""
     if seen := review.run.relative:
-        located, whose = seen.or_else("determined", 1) > 0, "teammates "
+        located, whose = seen.is_determined, "teammates "
         reach = np.sqrt(CHI2_95) * position_sigma(seen.covariance[located])
     tiles = [
         Tile(

@@ -51,7 +51,7 @@ def write_neighbours(message: Neighbours, sightings: Sightings) -> None:
     """Its entries are reused, since making them takes long."""
     entries, count = message.neighbours, len(sightings.other)
     entries[:] = [*entries[:count], *(Neighbour() for _ in range(count - len(entries)))]
-    located = (sightings.poses.or_else("determined", 1) > 0).tolist()
+    located = sightings.poses.is_determined.tolist()
     for row, entry in enumerate(entries):
         entry.id, entry.located = sightings.other[row], located[row]
         write_pose(entry.pose, sightings.poses, row)

@@ -22,7 +22,8 @@ WALL_LOSS = 0.35  # share that are lost
 WALL_DELAY = 0.2  # m by which the others are too long at least
 WALL_DETOUR = 0.7  # m, the mean of an exponential on top
 
-_OPEN_CELLS = 300  # along the longer side of a floor with no walls
+_OPEN_CELLS = 300, 30  # at least, along the longer and the shorter side of a floor with no walls
+_MOST_OPEN_CELLS = 30_000
 _SMALLEST_SIDE = 4.0  # m, of the box round some points
 _MOST_WALL_LINES = 1500  # that RViz is sent with each scene
 
@@ -40,7 +41,10 @@ class Floor:
     def open(cls, area: Floats | tuple[float, ...]) -> Floor:
         """With no walls. `area` is x_min, y_min, x_max and y_max."""
         low, high = np.reshape(area, (2, 2))
-        cell = float((high - low).max()) / _OPEN_CELLS
+        shorter, longer = sorted((high - low).tolist())
+        cell = max(
+            min(longer / _OPEN_CELLS[0], shorter / _OPEN_CELLS[1]), longer / _MOST_OPEN_CELLS
+        )
         free = np.ones(np.maximum((high - low) / cell + 1e-6, 1).astype(int), bool)
         return cls(free, ~free, complex(*low), cell)
 
@@ -79,6 +83,16 @@ class Floor:
         while len(lines := floor._faces()) > _MOST_WALL_LINES:
             floor = floor.coarsened(2)
         return lines
+
+    def cropped(self) -> Floor:
+        """Without the unknown space round it."""
+        known = self.free | self.occupied
+        along, across = (np.flatnonzero(known.any(axis=axis)) for axis in (1, 0))
+        if not len(along):
+            return self
+        box = np.s_[along[0] : along[-1] + 1, across[0] : across[-1] + 1]
+        origin = self.origin + self.step * complex(along[0], across[0])
+        return Floor(self.free[box], self.occupied[box], origin, self.step)
 
     def coarsened(self, factor: int) -> Floor:
         """With cells `factor` times as wide. No wall is lost."""

@@ -50,9 +50,9 @@ def read_nav2_map(path: Path) -> Floor:
     free, occupied = ((table[grey] & opaque)[::-1].T for table in (is_free, is_wall))
 
     x, y, yaw = described.origin or (0, 0, 0)
-    floor = Floor(free, occupied, complex(x, y), cmath.rect(described.resolution, yaw))
+    floor = Floor(free, occupied, complex(x, y), cmath.rect(described.resolution, yaw)).cropped()
     finest = int(FINEST_CELL / described.resolution + 1e-6)
-    return floor.coarsened(max(finest, math.ceil(max(free.shape) / _MOST_CELLS)))
+    return floor.coarsened(max(finest, math.ceil(max(floor.free.shape) / _MOST_CELLS)))
 
 
 def _read_description(path: Path) -> _Description:

@@ -26,6 +26,16 @@ Loss = Callable[[Floats], Penalty]
 
 
 @dataclass(frozen=True)
+class GaussianLoss:
+    variance: Floats | float
+    weight: Floats | float = 1.0
+
+    def __call__(self, residual: Floats) -> Penalty:
+        weight = np.ones_like(residual) * self.weight / self.variance
+        return Penalty(weight * residual**2 / 2, weight * residual, weight)
+
+
+@dataclass(frozen=True)
 class StudentLoss:
     """Student's t, whose core has about this variance. Its tails still pull, however far out."""
 

@@ -6,7 +6,6 @@ The losses give W and the slope, D is Levenberg's damping, and α is halved unti
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -30,16 +29,6 @@ class Factor(NamedTuple):
 
 
 FactorSet = TypeVar("FactorSet", bound=Sequence[Factor])
-
-
-@dataclass(frozen=True)
-class GaussianLoss:
-    variance: Floats | float
-    weight: Floats | float = 1.0
-
-    def __call__(self, residual: Floats) -> Penalty:
-        weight = np.ones_like(residual) * self.weight / self.variance
-        return Penalty(weight * residual**2 / 2, weight * residual, weight)
 
 
 class Ordering(NamedTuple):

@@ -7,6 +7,7 @@ import pytest
 
 from bpmf_localization import Localizer, localize
 from bpmf_localization.core.beliefs import Anchor
+from bpmf_localization.diagnosis.anchor_units import check_degrees
 from bpmf_localization.report.review import review
 
 
@@ -85,3 +86,8 @@ def test_a_speed_that_leaps_as_an_encoder_wraps_moves_nothing(drive):
     )
     (warning,) = offline(wrapped)
     assert "encoder" in warning
+
+
+def test_anchors_round_the_origin_are_not_in_degrees():
+    corners = (3.01, 2), (-3, 2.02), (-2.99, -2), (3, -1.98)
+    assert not list(check_degrees({str(place): Anchor(*place) for place in corners}))

@@ -70,7 +70,10 @@ def test_a_serial_log_and_the_odometry_are_checked_too(save):
         load(odometry.parent)
 
 
-@pytest.mark.parametrize("form", ["14{:02}{:02}{:03}", "09{:02}{:02}{:03}", "9{:02}{:02}.{:03}"])
+@pytest.mark.parametrize(
+    "form",
+    ["14{:02}{:02}{:03}", "09{:02}{:02}{:03}", "9{:02}{:02}.{:03}", "2026030414{:02}{:02}.{:03}"],
+)
 def test_packed_clock_times_have_no_gap_at_a_new_minute(read, form):
     times = [form.format(ms // 60_000, ms // 1000 % 60, ms % 1000) for ms in range(0, 130_000, 250)]
     assert gaps(read(times)) == pytest.approx(0.25)
@@ -86,7 +89,7 @@ def test_a_count_is_not_taken_for_a_packed_time_unless_the_user_says_so(read):
     "form",
     [
         "4 Mar 2026 10:15:0{}",
-        "04-MAR-26 10:15:0{}.000",
+        "04-MAR-2026 10:15:0{}.000",
         '"March 4, 2026 10:15:0{} AM"',
         "Wed Mar  4 10:15:0{} 2026",
         '"Wed, 04 Mar 2026 10:15:0{} GMT"',
@@ -95,3 +98,19 @@ def test_a_count_is_not_taken_for_a_packed_time_unless_the_user_says_so(read):
 )
 def test_month_names(read, form):
     assert read(map(form.format, range(2))).ranges.time[-1] == 1_772_619_301
+
+
+@pytest.mark.parametrize("seconds", [20, 55, 150])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_wrap_is_undone_in_rows_that_are_grouped_or_newest_first(save, seconds, order):
+    times = (60_000 + np.arange(0, 1000 * seconds, 500)[::order]) % 2**16
+    rows = "".join(f"{time},{id},a,3.5\n" for id in ("r1", "r2") for time in times)
+    ranges = load(save(f"millis,from,to,range\n{rows}")).ranges
+    assert np.diff(ranges.time[ranges.from_id == "r1"]) == pytest.approx(0.5)
+    assert ranges.time[::2].tolist() == ranges.time[1::2].tolist()
+
+
+def test_join_does_not_move_a_clock_that_is_sound(save):
+    rows = "".join(f"{t % 30},r1,a,3\n{t},r2,a,3\n" for t in range(60))
+    with pytest.raises(InputError, match="join needs all rows in one order"):
+        load(save(f"time,from,to,range\n{rows}"), clock_steps="join")

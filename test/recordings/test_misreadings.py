@@ -143,3 +143,9 @@ def test_real_logs_are_read_unaided(shared_data, name, count, first):
     ranges = load(shared_data / "as_saved" / name).ranges
     assert (len(ranges.time), ranges.distance[0]) == (count, first)
     assert np.diff(ranges.time).max() < 1
+
+
+def test_a_tag_that_is_called_t1_does_not_take_anchor_1s_rows(save):
+    save("time,tag,anchor,range\n0,T1,1,3\n", "run/ranges.csv")
+    save("time,id,x,y\n0,T1,2,0\n0,1,5,0\n", "run/truth.csv")
+    assert {*load(save(ANCHORS, "run/anchors.csv").parent).truth.id} == {"T1", "1"}

@@ -89,3 +89,14 @@ def test_an_image_of_no_use_is_refused(tmp_path, image, cause):
         (tmp_path / "floor.pgm").write_bytes(image)
     with pytest.raises(InputError, match=f"floor.pgm: .*{cause}"):
         read_site(Parameters(), path)
+
+
+def test_unknown_space_round_a_map_costs_no_resolution(tmp_path):
+    floor = floor_of(tmp_path, np.pad(floors.rooms(), 1100, constant_values=floors.UNKNOWN))
+    assert abs(floor.step) == pytest.approx(0.1)
+    assert floor.bounds[0] == pytest.approx([55.2, 55.2])
+
+
+def test_a_long_corridor_keeps_its_width():
+    floor = read_site(Parameters(area=(0, 0, 300, 2.5)), "").floor
+    assert floor.bounds[1] == pytest.approx([300, 2.5], abs=0.1)

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from bpmf_localization.solvers.gauss_newton import StudentLoss
+from bpmf_localization.solvers.gauss_newton import GaussianLoss, StudentLoss
 from bpmf_localization.solvers.sparse_gauss_newton import (
     Factor,
-    GaussianLoss,
     NormalEquations,
     Ordering,
     descend,

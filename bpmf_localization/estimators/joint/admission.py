@@ -186,7 +186,7 @@ class Admission:
         team.condition_on(states, mean, found.given, sensitivity, covariance)
         self._frames += task.frame == LOST
         team.bodies.frame[bodies] = self._frames if task.frame == LOST else task.frame
-        team.bodies.log_noise[bodies] = team.bodies.corrections[bodies] = 0
+        team.restart_noise(bodies)
         ends = task.ranges.body
         inside = np.isin(ends, bodies) | ~np.isin(ends, task.sought)
         team.joined_at[tuple(ends[inside.all(axis=1)].T)] = team.now

@@ -10,6 +10,7 @@ import numpy as np
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.models.link_errors import (
+    EACH_CONDITION,
     IS_FAULT,
     WILD_SPAN,
     Condition,
@@ -17,8 +18,6 @@ from bpmf_localization.models.link_errors import (
     normal_density,
     redraw_probability,
 )
-
-_EACH = np.arange(len(Condition))[:, None]
 
 
 class Verdict(NamedTuple):
@@ -39,14 +38,14 @@ class Conditions:
     ) -> None:
         """`kept` is (links, 3, conditions), as `posterior` gave it `elapsed` seconds ago."""
         probability, mean, variance = kept.transpose(1, 2, 0)
-        redraw, prior = redraw_probability(travel, elapsed), model.prior(_EACH)
-        level, spread = model.mean(_EACH), model.variance(_EACH) - model.multipath
-        correlation = model.correlation(_EACH, travel, elapsed)
+        redraw, prior = redraw_probability(travel, elapsed), model.prior(EACH_CONDITION)
+        level, spread = model.mean(EACH_CONDITION), model.variance(EACH_CONDITION) - model.multipath
+        correlation = model.correlation(EACH_CONDITION, travel, elapsed)
         self._weight = np.array([(1 - redraw) * probability, redraw * prior / prior.sum(axis=0)])
         self._mean = np.array([level + correlation * (mean - level), level])
         self._variance = np.array([spread + correlation**2 * (variance - spread), spread])
         self._lasting = correlation[Condition.CLEAR] ** 2
-        self._model, self._white = model, model.white(_EACH)
+        self._model, self._white = model, model.white(EACH_CONDITION)
 
     def judge(self, error: Floats, variance: Floats) -> Verdict:
         """`error` is each range's, which has that variance if the link is clear."""

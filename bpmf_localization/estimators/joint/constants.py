@@ -1,6 +1,6 @@
 """The joint filter's own constants. It takes the others from `robust` and from the models."""
 
-from bpmf_localization.models.odometry import COARSE
+from bpmf_localization.models.odometry import COARSE, WHEEL_SCALE_SIGMA
 
 # ---- Size, which bounds time and memory
 
@@ -19,7 +19,7 @@ ADAPTATION = 0.5  # by which the factor's logarithm follows the corrections' aut
 UNSEEN_ACCELERATION = 1.0  # m/s², of a robot beyond its latest message
 UNSEEN_SPEED = 1.0  # m/s, of one without odometry since a range or a pose
 UNSEEN_TURNING = 0.2  # rad²/s, likewise
-WHEEL_SCALE_SIGMA = 0.06  # of |u|, to which the filter holds it; twice what is usual
+HELD_SCALE_SIGMA = 2 * WHEEL_SCALE_SIGMA  # of |u|, to which the filter holds it
 ORIENTED_SIGMA = 0.3  # share of |u| that its radial sigma is below, once a heading has formed
 
 # ---- Links

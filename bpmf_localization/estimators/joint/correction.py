@@ -115,7 +115,7 @@ def _age_links(
     each is multiplied by their number.
     """
     links, model = team.links, team.noise.model(slice(None), ranges, team.parameters.range_sigma)
-    model = LinkErrorModel._make(column[0] for column in model)
+    model = model.at(0)
     model = model._replace(nlos_share=np.full(len(link), team.nlos_share))
     elapsed = np.minimum(team.now - links.heard_at[link], _LONG_AGO)
     driven_so_far = team.bodies.travel[ranges.body].sum(axis=1)

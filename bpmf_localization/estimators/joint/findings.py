@@ -39,7 +39,7 @@ def health_of(filter: JointFilter, id: str, radios: Mapping[str, Sequence[int]])
     team, own = filter.team, filter.body_of(id)
     links, faulty = team.links, {}
     probability, error = links.condition[:, 0, IS_FAULT], links.condition[:, 1, IS_FAULT]
-    is_own = (links.body == own).any(axis=1) & (links.heard_at > team.now - robust.RECENT)
+    is_own = (links.body == own).any(axis=1) & team.recent_links
     for link in np.flatnonzero(is_own & (probability.sum(axis=1) > robust.LIKELY)):
         far = links.radio[link, int(links.body[link, 0] == own)]
         faulty[int(far)] = LinkFault(float(error[link, probability[link].argmax()]))
@@ -71,7 +71,7 @@ def _faulty_radios(team: TeamState) -> tuple[Mask, Floats]:
     """By body: whether no place fits its ranges or they are all far off, and then by how many m."""
     offsets, radios = team.x[team.layout[RADIO_OFFSET]], team.radios
     far_off = (np.abs(offsets) > robust.LONE_OFFSET) & (radios.body != WORLD)
-    far_off &= radios.heard_at > team.now - robust.RECENT
+    far_off &= team.recent_radios
     offset = np.zeros(team.body_slots.size)
     offset[radios.body[far_off]] = offsets[far_off]
     return (team.bodies.point_misfits >= c.NAMED_AFTER) | (offset != 0), offset

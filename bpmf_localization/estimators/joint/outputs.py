@@ -55,7 +55,7 @@ def fused(joint: Answer, own: Answer) -> Answer:
     That allows for the ranges which both have used. The covariance also covers their difference.
     """
     (first, has_first), (second, has_second) = joint, own
-    is_sure = has_second & (second.or_else("determined", 1.0) > 0)
+    is_sure = has_second & second.is_determined
     sizes = [answer.covariance.trace(axis1=1, axis2=2) for answer in (first, second)]
     leads = has_first & (~has_second | (sizes[0] < sizes[1]))  # and gives all but the position
     fields = {
@@ -107,7 +107,7 @@ def believed(own: Estimates, beliefs: Floats) -> Estimates:
     Both errors may be correlated in any way, so each counts twice.
     """
     yaw, variance = own.or_else("heading", np.nan), beliefs[:, 3]
-    known = np.isfinite(yaw + variance) & (own.or_else("determined", 1.0) > 0)
+    known = np.isfinite(yaw + variance) & own.is_determined
     back = np.exp(-1j * np.nan_to_num(yaw))
     seen = back * as_points(beliefs[:, :2] - own.position)
     rise = beliefs[:, 2] - own.or_else("height", 0.0)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bpmf_localization.core.beliefs import Floats, Mask
+from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.estimators.joint import constants as c
 from bpmf_localization.estimators.joint.inputs import WORLD, RobotStep
 from bpmf_localization.estimators.joint.state import TeamState
@@ -120,12 +120,8 @@ def _take(
             bodies.height[slot], bodies.height_at[slot] = robot.height, team.now
         if robot.move:
             moves[:, slot], measured[slot] = (*robot.move, robot.catch_up), True
-    _restart_noise(team, measured != bodies.has_odometry)
+    team.restart_noise(measured != bodies.has_odometry)
     bodies.odometry_since = np.where(measured, np.minimum(bodies.odometry_since, team.now), np.inf)
     bodies.has_odometry = measured
     turn, climb, catch_up = moves[1:].real
     return moves[0], turn, climb, catch_up
-
-
-def _restart_noise(team: TeamState, bodies: Mask) -> None:
-    team.bodies.log_noise[bodies] = team.bodies.corrections[bodies] = 0

@@ -62,7 +62,7 @@ def _worst_misfit(team: TeamState) -> Mask:
 
     Ranges that all read long may well be blocked, and are no evidence.
     """
-    links, recent = team.links, team.links.heard_at > team.now - robust.RECENT
+    links, recent = team.links, team.recent_links
     faulty = links.condition[recent, 0][:, IS_FAULT].sum(axis=1) > robust.LIKELY
     count = np.bincount(links.body[recent].ravel(), (1 + faulty).repeat(2), team.body_slots.size)
     unclear, unexplained = team.bodies.misfit.T
@@ -101,7 +101,7 @@ def hold_wheel_scales(team: TeamState) -> None:
     outwards, size = np.exp(1j * np.angle(u)), np.abs(u)
     radial = variance_along(outwards, covariance)
     angular = np.minimum(variance_along(1j * outwards, covariance) / (size**2 + 1e-9), 1)
-    prior, error = c.WHEEL_SCALE_SIGMA**2 + angular**2 / 2, np.exp(-angular / 2) - size
+    prior, error = c.HELD_SCALE_SIGMA**2 + angular**2 / 2, np.exp(-angular / 2) - size
     fits = error**2 < robust.DETERMINED_SIGMAS**2 * (radial + prior)
     told = team.tracked & team.bodies.driven & fits & (radial > 2 * prior)
     if len(bodies := np.flatnonzero(told & (angular < c.SAME_HEADING**2))):
@@ -116,7 +116,7 @@ def review_offsets(team: TeamState) -> None:
     layout = team.layout
     narrow, share = team.narrow_variance, layout.tail_share.copy()
     share[narrow >= layout.tail_variance] = 0
-    share[layout[RADIO_OFFSET]] *= team.radios.heard_at > team.now - robust.RECENT
+    share[layout[RADIO_OFFSET]] *= team.recent_radios
     has_ruler = (team.bodies.driven & team.tracked).any() and WORLD in team.links.body
     share[layout[RANGE_SCALE]] *= has_ruler
     one = GaussianSum(np.zeros(1, int), np.ones(1), team.wide[None], team.x[None], team.P[None])

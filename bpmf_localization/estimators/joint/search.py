@@ -17,6 +17,7 @@ from bpmf_localization.estimators.joint.ranging import NO_STATE, Ends, PairModel
 from bpmf_localization.estimators.joint.starts import Poses, Starts
 from bpmf_localization.estimators.joint.state import ANCHORED, LOST, TeamState
 from bpmf_localization.estimators.robust import constants as robust
+from bpmf_localization.estimators.robust.state import height_limits
 from bpmf_localization.models import odometry
 from bpmf_localization.models.antenna import lever_variance
 from bpmf_localization.models.bounds import bounds_of, log_inside
@@ -157,7 +158,7 @@ class Search:
 
     def _link_loss(self, sigma: float) -> LinkLoss:
         ranges, half = self._task.ranges, np.array(sigma**2 / 2)
-        # No robot's mere word is in these ranges, so they fail as seldom as an anchor's.
+        # Only a range to a belief can be spoilt by its sender. Others fail as an anchor's do.
         model = link_error_model(ranges.distance[None], ~ranges.is_belief[None], half, half)
         return LinkLoss(model, self._variance + half, self._weight)
 
@@ -207,8 +208,7 @@ class Search:
         if HEIGHT in layout:
             z = self._columns[:, layout.index(HEIGHT)]
             height = team.bodies.height[self._task.sought]
-            storey = parameters.height + robust.UNKNOWN_HEIGHT_SIGMA * np.array([-1, 1])
-            low, high = parameters.height_range or storey
+            low, high = height_limits(parameters)
             measured = team.bodies.height_at[self._task.sought] > team.now - robust.RECENT
             mean[z] = np.where(measured, height, (low + high) / 2)
             sigma = np.where(measured, 2 * robust.MEASURED_HEIGHT_SIGMA, (high - low) / 2)

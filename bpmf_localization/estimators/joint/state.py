@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.joint import constants as c
 from bpmf_localization.estimators.joint.inputs import WORLD
+from bpmf_localization.estimators.robust.constants import RECENT
 from bpmf_localization.estimators.robust.noise import RadioNoise
 from bpmf_localization.estimators.robust.state import PATH_ERROR, PerRobot, body_layout
 from bpmf_localization.models.antenna import LAG
@@ -200,6 +201,17 @@ class TeamState:
         cross = F @ self.P[given]
         self.x[states], self.P[states], self.P[:, states] = mean, cross, cross.T
         self.P[np.ix_(states, states)] = cross[:, given] @ F.T + Q
+
+    @property
+    def recent_links(self) -> Mask:
+        return self.links.heard_at > self.now - RECENT
+
+    @property
+    def recent_radios(self) -> Mask:
+        return self.radios.heard_at > self.now - RECENT
+
+    def restart_noise(self, bodies: Indices | Mask) -> None:
+        self.bodies.log_noise[bodies] = self.bodies.corrections[bodies] = 0
 
     def lose(self, bodies: Indices) -> None:
         """Forget where they are."""

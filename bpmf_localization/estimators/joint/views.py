@@ -45,7 +45,7 @@ def views(team: TeamState, observer: Indices, other: Indices) -> Views:
 def overbounded(team: TeamState, observer: Indices, other: Indices) -> Views:
     """With what the model leaves out, as `robust` reports it."""
     pose, covariance, known = views(team, observer, other)
-    bodies, recent = team.bodies, team.links.heard_at > team.now - robust.RECENT
+    bodies, recent = team.bodies, team.recent_links
     is_free = team.tracked & ~bodies.driven
     factor = np.where(is_free[observer] | is_free[other], c.FREE_OVERBOUND, robust.OVERBOUND)
     covariance = factor[:, None, None] * covariance

@@ -51,7 +51,7 @@ class RangeTable(NamedTuple):
 
     @classmethod
     def of(cls, links: Links, neighbours: Neighbours, sigma: float, usable: Mask) -> RangeTable:
-        variances = np.where(links.variance > 0, links.variance, sigma**2)
+        variances = links.variance_or(sigma)
         weights = links.count / np.maximum(variances, SMALLEST_RANGE_VARIANCE)
         fields = (
             neighbours.mean,

@@ -23,7 +23,12 @@ from bpmf_localization.estimators.robust.state import FAR_ERROR, PATH_ERROR, POI
 from bpmf_localization.models import link_errors
 from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.differences import DifferenceModel
-from bpmf_localization.models.link_errors import Condition, LinkErrorModel, normal_density
+from bpmf_localization.models.link_errors import (
+    EACH_CONDITION,
+    Condition,
+    LinkErrorModel,
+    normal_density,
+)
 from bpmf_localization.models.ranging import (
     RANGE_SCALE,
     second_order_bias,
@@ -32,7 +37,6 @@ from bpmf_localization.parameters import Parameters
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum, by_owner, ranks
 
-_CONDITIONS = np.arange(len(Condition))[:, None]
 _NEW_LINK = 1e6  # m of travel, which leave nothing of the errors of the slot's last link
 
 
@@ -188,15 +192,18 @@ def _relabelled(
     row, slot = at = np.nonzero(doubted & (weight > c.PARENT_FLOOR)[:, None])
 
     # Each child's weight after the update, by its one range alone: (conditions, doubted ranges).
-    model, state = LinkErrorModel(*[column[at] for column in model]), path.start + slot
+    model, state = model.at(at), path.start + slot
     rest = variance[at] - 2 * PHt[row, state, slot] + mixture.covariance[row, state, state]
     rest = np.abs(rest - model.white(condition[at]))
-    mean, spread = model.mean(_CONDITIONS), model.variance(_CONDITIONS)
-    odds, total = redraw[at] * model.prior(_CONDITIONS), rest + spread + model.white(_CONDITIONS)
+    mean, spread = model.mean(EACH_CONDITION), model.variance(EACH_CONDITION)
+    odds, total = (
+        redraw[at] * model.prior(EACH_CONDITION),
+        rest + spread + model.white(EACH_CONDITION),
+    )
     gain = odds * normal_density(nu[at] + error[at] - mean, total) / density[at]
     if context.links.has_differences:
         gain = gain * _partners_gain(mixture, errors, innovations, context)[at]
-    promise = weight[row] * gain * ((condition[at] != _CONDITIONS) | (gain > 1))
+    promise = weight[row] * gain * ((condition[at] != EACH_CONDITION) | (gain > 1))
     new, pair = np.nonzero(promise > c.CHILD_FLOOR)
     order = np.lexsort((-promise[new, pair], mixture.owner[row[pair]]))
     order = order[ranks(mixture.owner[row[pair[order]]]) < c.MAX_CHILDREN]

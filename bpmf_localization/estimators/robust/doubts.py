@@ -40,7 +40,7 @@ def is_on_mirror_line(mixture: GaussianSum, context: Context) -> Mask:
     x, P = as_points(mixture.mean[best]), mixture.covariance[best]
     weight = heard / (ranges.variance + ranges.far_variance)
     weight /= weight.sum(axis=1, keepdims=True) + 1e-12
-    bearing = np.angle(x[:, None] - (ranges.x + 1j * ranges.y))
+    bearing = np.angle(x[:, None] - ranges.far)
     line = np.angle((weight * np.exp(2j * bearing)).sum(axis=1)) / 2
     across, angle = 1j * np.exp(1j * line), bearing - line[:, None]
     reach = c.MIRROR_SIGMAS * np.sqrt(variance_along(across, P))

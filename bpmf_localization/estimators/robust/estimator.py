@@ -34,8 +34,6 @@ from bpmf_localization.solvers.gaussian_sum import GaussianSum
 
 
 class GaussianSumFilter(Estimator):
-    models_body = True
-
     def __init__(self, parameters: Parameters) -> None:
         super().__init__(parameters)
         self._now = self._reviewed_at = self._duration = 0.0

@@ -44,7 +44,7 @@ def far_errors(context: Context, before: Readings, travel: Floats) -> FarErrors:
     """
     ranges = context.links.latest
     constant = constant_variance(ranges)
-    c_p = (1 - ranges.is_anchor) * ranges.far_variance
+    c_p = ranges.c_p
     if not c_p.any():
         return FarErrors(np.sqrt(constant), np.ones(c_p.shape), c_p)
     diffusion = context.motion.diffusion[:, None]

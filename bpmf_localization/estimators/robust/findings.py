@@ -112,7 +112,7 @@ def _link_errors(
     (owner, weight, labels, x, _), layout = mixture, context.layout
     ranges, heard, least = context.links.latest, context.links.is_recent, c.FAULT_SIGMAS * sigma
     condition, error = labels[:, layout[PATH_ERROR]], x[:, layout[PATH_ERROR]]
-    planar = np.abs(as_points(x)[:, None] - (ranges.x + 1j * ranges.y)[owner])
+    planar = np.abs(as_points(x)[:, None] - ranges.far[owner])
     residual = ranges.distance[owner] - np.hypot(planar, x[:, layout[HEIGHT]] - ranges.z[owner])
     unmeasured = (condition == Condition.SWAPPED) | (labels[:, MODE, None] == Mode.UNDECIDED)
     error = np.where(unmeasured, residual, error)

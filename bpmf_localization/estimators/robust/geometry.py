@@ -27,8 +27,8 @@ class Geometry:
         self._ranges, self._layout = ranges, layout = context.links.latest, context.layout
         self._lag = mixture.average(mixture.mean[:, layout.index(LAG)])[:, None]
         self._age = age = (context.now - ranges.time + self._lag) * context.links.is_fresh
-        self._far, self._lever = ranges.x + 1j * ranges.y, ranges.lever_x + 1j * ranges.lever_y
-        self._far_sigma = np.sqrt(ranges.far_variance * (1 - ranges.is_anchor))
+        self._far, self._lever = ranges.far, ranges.lever
+        self._far_sigma = np.sqrt(ranges.c_p)
         self.partner_slots = (
             context.links.partner_slots[0] if context.links.has_differences else None
         )

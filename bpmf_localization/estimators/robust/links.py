@@ -10,6 +10,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices, Mask
 from bpmf_localization.estimators.interface import Links, Neighbours
 from bpmf_localization.estimators.robust import constants as c
+from bpmf_localization.models.plane import Points
 from bpmf_localization.models.ranging import linear_below
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.solvers.gaussian_sum import ranks
@@ -45,6 +46,19 @@ class Readings(NamedTuple):
     @property
     def is_difference(self) -> Mask:
         return self.partner >= 0
+
+    @property
+    def far(self) -> Points:
+        return self.x + 1j * self.y
+
+    @property
+    def lever(self) -> Points:
+        return self.lever_x + 1j * self.lever_y
+
+    @property
+    def c_p(self) -> Floats:
+        """0 for an anchor."""
+        return self.far_variance * (1 - self.is_anchor)
 
     @property
     def measured(self) -> Floats:
@@ -104,7 +118,7 @@ def readings_of(
         received=now + zero,
         travel=travel,
         distance=links.distance,
-        variance=np.where(links.variance, links.variance, parameters.range_sigma**2) / links.count,
+        variance=links.variance_or(parameters.range_sigma) / links.count,
         x=neighbours.mean[:, 0],
         y=neighbours.mean[:, 1],
         z=neighbours.height - lever[:, 2] if spatial else neighbours.height_difference,

@@ -15,7 +15,7 @@ from bpmf_localization.estimators.robust import constants as c
 from bpmf_localization.estimators.robust.context import Context
 from bpmf_localization.estimators.robust.search import Search, Task
 from bpmf_localization.estimators.robust.state import FAR_ERROR, MODE, PATH_ERROR, PLACE, blank
-from bpmf_localization.models.link_errors import Condition, LinkErrorModel
+from bpmf_localization.models.link_errors import Condition
 from bpmf_localization.models.modes import FAULTY_SENSOR_SHARE, IS_SOUND, Mode
 from bpmf_localization.solvers import kalman
 from bpmf_localization.solvers.gaussian_sum import GaussianSum
@@ -116,7 +116,7 @@ class Placement:
         errors = context.noise.model(
             slice(None), context.links.latest, context.parameters.range_sigma
         )
-        errors = LinkErrorModel(*[column[found.owner] for column in errors])
+        errors = errors.at(found.owner)
         condition = places.conditions[at][:, : context.links.slots]
         _restart(found, layout[FAR_ERROR], 0, 0.0, FAR_ERROR.sigma**2)
         _restart(

@@ -21,7 +21,7 @@ from bpmf_localization.models import odometry
 from bpmf_localization.models.antenna import LAG, Mounts, lever_variance
 from bpmf_localization.models.bounds import bounds_of, log_inside
 from bpmf_localization.models.differences import DifferenceModel, Differences, Partners
-from bpmf_localization.models.link_errors import RADIO_OFFSET, Condition, LinkErrorModel, LinkLoss
+from bpmf_localization.models.link_errors import RADIO_OFFSET, Condition, LinkLoss
 from bpmf_localization.models.odometry import TURN_BIAS, WheelScaleModel
 from bpmf_localization.models.plane import Points, as_places, as_points, crossings, largest_variance
 from bpmf_localization.models.ranging import (
@@ -90,14 +90,14 @@ class Search:
 
         spatial, body = context.parameters.dimensions == 3, context.body
         (self.layout, self._pose), with_path = _unknowns(spatial, task), task is Task.PATH
-        c_p = ranges.far_variance * (1 - ranges.is_anchor)
+        c_p = ranges.c_p
         excess = (inflation(context, c.SEARCH_INFLATION)[robots, None] - 1) * (
             task is not Task.GUESS
         )
         variance = ranges.variance * context.noise.white_factors(robots, ranges)
         variance += RADIO_OFFSET.sigma**2 + ranges.far_variance + excess * c_p
         age = context.now - ranges.time + mean[:, body[LAG]]
-        lever = ranges.lever_x + 1j * ranges.lever_y
+        lever = ranges.lever
         rise = ranges.z - mean[:, body[HEIGHT]] * (not spatial)
         weight = live.astype(float)
         if with_path:
@@ -114,7 +114,7 @@ class Search:
             newest = np.where(live, age, np.inf).min(axis=1)
             variance += (rate[:, None] * (age - newest[:, None])) ** 2 + lever_variance(lever)
             self._motion_variance, veer = (rate * newest) ** 2, lever  # since the newest range
-        columns = ranges.distance, ranges.x + 1j * ranges.y, rise, np.sqrt(c_p)
+        columns = ranges.distance, ranges.far, rise, np.sqrt(c_p)
         mounts = Mounts(lever[:, None], lever_by_turn_bias=veer[:, None])
         self._ranges = Ranges._make([*[each[:, None] for each in columns], mounts])
         self._is_difference, sigma = ranges.is_difference, context.parameters.range_sigma
@@ -122,14 +122,14 @@ class Search:
         self._measured = Differences(self._ranges._replace(distance=ranges.measured[:, None]), None)
         if has_differences:
             other = Readings(*table[:, each, partner[slots]])
-            ends = ranges.is_difference, other.x + 1j * other.y, rise + other.z - ranges.z
+            ends = ranges.is_difference, other.far, rise + other.z - ranges.z
             self._ends = slots, (each, partner[slots])
             self._measured = self._measured._replace(
                 partners=Partners._make(e[:, None] for e in ends)
             )
             variance += ranges.is_difference * (RADIO_OFFSET.sigma**2 + errors.multipath)
             weight /= 1 + (other.partner == ranges.link)  # one pair in both of its anchors' slots
-        self._errors = LinkErrorModel(*[column[:, None] for column in errors])
+        self._errors = errors.at(np.s_[:, None])
         self._variance, self._weight = variance[:, None], weight[:, None]
         anchors = (live & (ranges.is_anchor > 0) & ~ranges.is_difference)[:, None]
         self._swappable = (

@@ -88,8 +88,7 @@ def seeded(layout: StateLayout, robot: int, prior: Prior, parameters: Parameters
     x[:, p], P[:, p, p] = prior.position, prior.position_variance * np.eye(2)
     P[:, v, v] = prior.velocity_variance * np.eye(2)
     if parameters.dimensions == 3:
-        storey = parameters.height + c.UNKNOWN_HEIGHT_SIGMA * np.array([-1, 1])
-        low, high = parameters.height_range or storey
+        low, high = height_limits(parameters)
         x[:, z], P[:, z, z] = (low + high) / 2, ((high - low) / 2) ** 2
     if headed:
         spacing = math.tau / headings
@@ -126,3 +125,9 @@ class PerRobot:
         """Have some rows start again as declared."""
         for name, value in self._first.items():
             getattr(self, name)[rows] = value
+
+
+def height_limits(parameters: Parameters) -> tuple[float, ...]:
+    """`height_range`, or else about a storey round `height`."""
+    height, sigma = parameters.height, c.UNKNOWN_HEIGHT_SIGMA
+    return parameters.height_range or (height - sigma, height + sigma)

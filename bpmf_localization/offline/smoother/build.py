@@ -116,7 +116,7 @@ def known_heights(
 def _knot_period(start: Tracks, rate: float) -> float:
     """A whole number of steps, within which the fastest robot covers about KNOT_TRAVEL."""
     lag, fastest = max(round(2 * rate), 1), 1e-9  # over two seconds, jitter averages out
-    determined = start.or_else("determined", 1) > 0
+    determined = start.is_determined
     for rows in grouped(start.id, start.time).values():
         rows = rows[determined[rows]]
         if len(rows) > lag:
@@ -127,7 +127,7 @@ def _knot_period(start: Tracks, rate: float) -> float:
 
 def _rough_poses(radios: Radios, start: Tracks, period: float) -> tuple[Knots, Floats]:
     """The knots, and the pose that `start` gives each: NaN where it is not determined."""
-    robot, determined = numbered(start.id, radios.robots), start.or_else("determined", 1) > 0
+    robot, determined = numbered(start.id, radios.robots), start.is_determined
     rows = np.flatnonzero(robot >= 0)
     knots = Knots.around(robot[rows], start.time[rows], period)
     rows = rows[determined[rows]]

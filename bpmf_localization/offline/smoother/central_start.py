@@ -48,7 +48,7 @@ def with_central_start(
 
     epoch, fraction = network.epochs.locate(numbered(start.id, radios.robots), start.time)
     place = places[epoch] * (1 - fraction) + places[epoch + 1] * fraction
-    located = start.or_else("determined", 1) > 0
+    located = start.is_determined
     found = np.isfinite(place) & ~located
     position = start.position.copy()
     position[found] = as_places(place[found])

@@ -50,6 +50,6 @@ def with_frame_error(tracks: Tracks, start: Tracks, problem: Problem) -> Tracks:
 def _first_whole_pose(start: Tracks, radios: Radios, knots: Knots) -> tuple[int, int] | None:
     """Its row and its knot."""
     knot, fraction = knots.locate(numbered(start.id, radios.robots), start.time)
-    whole = (start.or_else("determined", 1) > 0) & np.isfinite(start.or_else("heading", np.nan))
+    whole = start.is_determined & np.isfinite(start.or_else("heading", np.nan))
     rows = np.flatnonzero(whole & (knot >= 0) & np.isclose(fraction, 0, atol=1e-3))
     return (int(rows[0]), int(knot[rows[0]])) if len(rows) else None

@@ -25,7 +25,7 @@ def good_starts(start: Tracks, parameters: Parameters, radios: Radios, ranges: L
     nearest = np.full(len(windows), np.nan)
     np.fmin.at(nearest, window[len(rows) :], ranges.length.repeat(2))
     afar = position_sigma(start.covariance) < tuning.LINEAR_BEARING * nearest[window[: len(rows)]]
-    unique = is_informed(start, parameters) & (start.or_else("determined", 1) > 0)
+    unique = is_informed(start, parameters) & start.is_determined
     return is_located(start, parameters) | (unique & afar)
 
 

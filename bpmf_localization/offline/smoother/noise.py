@@ -14,8 +14,7 @@ from bpmf_localization.offline.smoother.factors import Factors, motion_rows
 from bpmf_localization.offline.smoother.inertial import KIND_OF_ROW, fine_variances, used_rows
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns, X, Y, Z
 from bpmf_localization.offline.smoother.range_noise import Levels, RangeNoise, by_node
-from bpmf_localization.solvers.gauss_newton import Loss, StudentLoss
-from bpmf_localization.solvers.sparse_gauss_newton import GaussianLoss
+from bpmf_localization.solvers.gauss_newton import GaussianLoss, Loss, StudentLoss
 
 _KIND_OF_AXIS = np.array([0, 0, 1, 2])  # x and y share one speed
 

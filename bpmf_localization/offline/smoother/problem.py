@@ -13,7 +13,7 @@ from bpmf_localization.offline.smoother.knots import Knots
 from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios
 
 X, Y, Z, HEADING = range(4)
-VELOCITY, _INERTIAL = slice(0, 3), 5  # of `Unknowns.inertial`
+VELOCITY, INERTIAL_UNKNOWNS = slice(0, 3), 5  # of `Unknowns.inertial`
 
 
 class Unknowns:
@@ -25,7 +25,7 @@ class Unknowns:
     def __init__(self, flat: NDArray[Any], radios: Radios) -> None:
         self.flat, self._radios = flat, radios
         sizes = _sizes(radios)
-        knots = (len(flat) - sum(sizes)) // (4 + _INERTIAL)
+        knots = (len(flat) - sum(sizes)) // (4 + INERTIAL_UNKNOWNS)
         poses, anchors, self.offsets, self.common_offset, self.scale, self.lag, *rest = np.split(
             flat, np.cumsum([4 * knots, *sizes])
         )
@@ -34,11 +34,13 @@ class Unknowns:
         self.knots, self.anchors = self.poses[:knots], self.poses[knots:]
         self.odometry = rest[0].reshape(-1, 4)  # each robot's `ODOMETRY_ERRORS`
         self.imu = rest[1].reshape(-1, 6)  # and the biases of its force and rate
-        self.inertial = rest[2].reshape(-1, _INERTIAL)  # each knot's velocity and tilt error
+        self.inertial = rest[2].reshape(
+            -1, INERTIAL_UNKNOWNS
+        )  # each knot's velocity and tilt error
 
     @classmethod
     def zeros(cls, knots: Knots, radios: Radios, dtype: type = float) -> "Unknowns":
-        size = (4 + _INERTIAL) * len(knots) + sum(_sizes(radios))
+        size = (4 + INERTIAL_UNKNOWNS) * len(knots) + sum(_sizes(radios))
         return cls(np.zeros(size, dtype), radios)
 
     def like(self, flat: NDArray[Any]) -> "Unknowns":

@@ -13,6 +13,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Floats, Indices
 from bpmf_localization.models import link_errors
 from bpmf_localization.models.link_errors import (
+    EACH_CONDITION,
     Condition,
     LinkErrorModel,
     LinkLoss,
@@ -23,8 +24,7 @@ from bpmf_localization.offline.smoother.knots import between
 from bpmf_localization.offline.smoother.problem import Problem, Unknowns
 from bpmf_localization.offline.smoother.statistics import group_medians, white_sigmas
 from bpmf_localization.solvers.forward_backward import given_the_others
-from bpmf_localization.solvers.gauss_newton import Loss, StudentLoss
-from bpmf_localization.solvers.sparse_gauss_newton import GaussianLoss
+from bpmf_localization.solvers.gauss_newton import GaussianLoss, Loss, StudentLoss
 
 _OFFSET_RANGES = 400  # from which the common offset is first guessed
 
@@ -85,7 +85,7 @@ class RangeNoise:
         way = np.abs(np.diff(travel + link_errors.STILL_SPEED * ranges.time, prepend=0))
         keeping = np.exp(-way / link_errors.CONDITION_TRAVEL)
         keeping *= np.diff(ranges.link, prepend=-1) == 0
-        prior = errors.prior(np.arange(len(Condition))[:, None])
+        prior = errors.prior(EACH_CONDITION)
         density = LinkLoss(errors, white, weight).densities(residual) / prior
         outlier = errors.outlier_density(residual, white + multipath)
         expected = given_the_others(prior.T, ((density + outlier) ** in_pass).T, keeping).T

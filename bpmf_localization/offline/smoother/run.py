@@ -95,9 +95,9 @@ def _solve(
     radios, ranges = usable_ranges(recording, parameters)
     rough = start = replace(start, determined=good_starts(start, parameters, radios, ranges))
     with iteration_counter("smoothing", progress) as bar:
-        if recording.anchors and rough.or_else("determined", 1).mean() < tuning.ENOUGH_LOCATED:
+        if recording.anchors and rough.is_determined.mean() < tuning.ENOUGH_LOCATED:
             rough = with_central_start(rough, recording, parameters, radios, ranges, bar.update)
-        if not rough.or_else("determined", 1)[numbered(start.id, radios.robots) >= 0].any():
+        if not rough.is_determined[numbered(start.id, radios.robots) >= 0].any():
             return start, None
         problem, values, determined = build(
             recording, parameters, radios, ranges, rough, shortest_period

@@ -38,7 +38,7 @@ def smoothed_sightings(
 
     views = Views(pose, with_arc(pose, covariance), np.ones(len(rows), bool))
     seen = sighted(views, np.full(len(rows), np.nan), bool(problem.free.knots[:, Z].any()))
-    located, columns = seen.or_else("determined", 1) > 0, {}
+    located, columns = seen.is_determined, {}
     for name, column in vars(seen).items():
         if column is not None:
             columns[name] = getattr(start, name).copy()

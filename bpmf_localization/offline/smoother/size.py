@@ -7,12 +7,12 @@ import numpy as np
 from bpmf_localization.errors import InputError
 from bpmf_localization.offline.schedule import plan
 from bpmf_localization.offline.smoother import tuning
+from bpmf_localization.offline.smoother.problem import INERTIAL_UNKNOWNS
 from bpmf_localization.offline.smoother.ranging import LinkRanges, Radios, components
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.recording import Recording
 
-_INERTIAL_UNKNOWNS = 5  # of a knot
-_ODOMETRY_UNKNOWNS = 3  # of a robot
+_ODOMETRY_UNKNOWNS, _IMU_BIASES = 4, 6  # of a robot, as in `Unknowns`
 
 
 def factor_bytes(band: float, at_once: float, coupled: float) -> float:
@@ -41,8 +41,10 @@ def shortest_knot_period(
     has_odometry, has_imu = len(recording.odometry.time) > 0, len(recording.imu.time) > 0
     robots, team = len(radios.robots), np.bincount(teams_of(radios, ranges), minlength=1).max()
     has_heading = has_odometry or has_imu or bool(radios.lever[:, :2].any())
-    unknowns = parameters.dimensions + has_heading + _INERTIAL_UNKNOWNS * has_imu
-    border = len(radios.names) + _ODOMETRY_UNKNOWNS * robots * has_odometry
+    unknowns = parameters.dimensions + has_heading + INERTIAL_UNKNOWNS * has_imu
+    border = len(radios.names) + robots * (
+        _ODOMETRY_UNKNOWNS * has_odometry + _IMU_BIASES * has_imu
+    )
     band = unknowns * plan(recording, parameters).headcount.sum()
     at_each_step = factor_bytes(band, unknowns * team, border * team / max(robots, 1))
     steps = math.ceil(at_each_step / tuning.MAX_FACTOR_BYTES)

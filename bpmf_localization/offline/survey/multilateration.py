@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpmf_localization.models.link_errors import LinkErrorModel, LinkLoss
+from bpmf_localization.models.link_errors import LinkLoss
 from bpmf_localization.models.plane import as_places, as_points
 from bpmf_localization.models.ranging import RangeModel, Ranges, expected_range
 from bpmf_localization.models.state import POSITION, StateLayout
@@ -43,7 +43,7 @@ def multilaterate(solution: Solution, anchor: int, apart: float) -> Fix | None:
     ranges = partial(_MODEL.linearize, measured=measured)
     # The other ends were fitted to the solved place, which must not count in its favour.
     variance = noise.ranges.white[rows] + tuning.TAPE_SIGMA**2
-    errors = LinkErrorModel(*(column[None, rows] for column in noise.ranges.errors))
+    errors = noise.ranges.errors.at(np.s_[None, rows])
     loss = LinkLoss(errors, variance, stride * noise.ranges.weight[rows])
 
     middle = np.argsort(distance)[len(rows) // 2]

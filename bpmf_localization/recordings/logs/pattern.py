@@ -1,6 +1,7 @@
 """Any other lines of text, read as a table through the user's --pattern."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from itertools import compress
 from pathlib import Path
@@ -22,7 +23,7 @@ _UNIT = r"(?: ?(?:[cdm]?m|ft|in)\b)?"
 _TIME = r"(?:\d[-/.\d]+[T ])?\d\d?:\d\d:\d\d(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?|\d+(?:\.\d+)?"
 _HEX, _HEX_NUMBER = ":hex", "(?:0[xX])?[0-9A-Fa-f]{1,16}"  # as in {range_mm:hex}
 _ID = r"[\w.-]+"
-_NOT_MEASURED = ("time", "from", "to", "id")
+_ID_ROLES = ("from", "to", "id")
 _START, _END = r"(?<![\w.-])", r"(?![^\s,;|)\]}\"'])"  # so that no field is half of a garbled one
 
 
@@ -109,16 +110,24 @@ def _refuse_hexadecimal_as_decimal(
     file: TextFile, pattern: LinePattern, options: InputOptions
 ) -> None:
     """Hexadecimal numbers with no letter would pass for decimal, and the others for garbled."""
-    measured = {
-        n for n, role in zip(pattern.names, pattern.roles, strict=True) if role not in _NOT_MEASURED
-    }
-    as_hex = _FIELD.sub(lambda m: f"{{{m[1]}{_HEX * (m[1] in measured)}}}", options.pattern)
-    if as_hex != options.pattern:
-        other, lines = LinePattern(options.updated(pattern=as_hex)), capture.sample_lines(file.text)
-        fitting, as_decimal = (
-            sum(bool(each.cells(line)) for line in lines) for each in (other, pattern)
+    lines = capture.sample_lines(file.text)
+    is_id = [role in _ID_ROLES for role in pattern.roles]
+
+    def counts(each: LinePattern) -> Counter[tuple[str, ...]]:
+        return Counter(
+            tuple(compress(row, is_id)) for line in lines for row in each.cells(line) or ()
         )
-        if fitting > 1.2 * as_decimal + 2:
+
+    as_decimal, roles = counts(pattern), dict(zip(pattern.names, pattern.roles, strict=True))
+    numbers = {name for name, role in roles.items() if role not in _ID_ROLES}
+    times = {name for name in numbers if roles[name] == "time"}
+    for fields in filter(None, (numbers - times, times, numbers)):
+        as_hex = options.pattern
+        for name in fields:
+            as_hex = as_hex.replace(f"{{{name}}}", f"{{{name}{_HEX}}}")
+        # Lines with other ids may be other talk, such as id=FF.
+        found = counts(LinePattern(options.updated(pattern=as_hex)))
+        if sum(found[ids] for ids in as_decimal or found) > 1.2 * as_decimal.total() + 2:
             raise InputError(f"{file.path}: its numbers are hexadecimal; give --pattern {as_hex!r}")
 
 
@@ -128,7 +137,7 @@ def _unstamped(line: capture.Line) -> capture.Line:
 
 
 def _form(role: str | None, number: str, after_number: str = "") -> str:
-    if role in ("from", "to", "id"):
+    if role in _ID_ROLES:
         return _ID
     return _TIME if role == "time" else number + after_number
 
@@ -152,7 +161,7 @@ def _compiled(text: str, number: str) -> tuple[list[str], re.Pattern[str]]:
             parts.append(r"\s+".join(map(re.escape, re.split(r"\s+", piece))))
         elif piece == "_":
             separator = re.match(r"\W?", pieces[index + 1])
-            parts.append(rf"[^\s,;{re.escape(separator[0] if separator else '')}]*")
+            parts.append(rf"[-+]?[^\s,;{re.escape(separator[0] if separator else '')}]*")
         else:
             form = _form(VOCABULARY.heading(piece).role, number, _UNIT if is_last else "")
             form = _HEX_NUMBER if piece.endswith(_HEX) else form

@@ -7,6 +7,7 @@ from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
 
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.notes import printable
 from bpmf_localization.ros.inbox import InboxNode
 from bpmf_localization.ros.node.heartbeat import Heartbeat
 
@@ -46,7 +47,7 @@ class ManagedNode(LifecycleNodeMixin, InboxNode):
         try:
             self.configure()
         except InputError as error:
-            self.get_logger().error(str(error))
+            self.get_logger().error(printable(str(error)))
             return TransitionCallbackReturn.FAILURE
         return self._enter(State.INACTIVE)
 

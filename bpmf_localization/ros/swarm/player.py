@@ -15,9 +15,9 @@ from bpmf_localization.models.moves import Move
 from bpmf_localization.offline.playback import play
 from bpmf_localization.offline.schedule import Schedule
 from bpmf_localization.parameters import Parameters
-from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.inputs import measured_at
 from bpmf_localization.protocol.odometer import Odometer
+from bpmf_localization.protocol.odometry_checks import SpeedSpikes
 from bpmf_localization.recordings.recording import Recording
 from bpmf_localization.ros.conversions import stamp_from_nanoseconds
 from bpmf_localization.ros.swarm.sensors import DrivenPose, Sensors
@@ -35,6 +35,7 @@ class Player:
         self.dropped: Counter[str] = Counter()
         self._recording, self._schedule, self._sensors = recording, schedule, sensors
         self._odometers: dict[str, Odometer] = defaultdict(Odometer)
+        self._spikes: dict[str, SpeedSpikes] = defaultdict(SpeedSpikes)
         self._odometry_poses: dict[str, tuple[PlanarPose, float]] = {}
         self._truth_rows = grouped(recording.truth.id, recording.truth.time)
 
@@ -58,10 +59,10 @@ class Player:
             for id, z in step.heights.items():
                 self._sensors.publish_height(id, z)
             for time, id, speeds in step.speeds:
-                if speeds.valid:
-                    self._odometers[id].hear(time, speeds)
+                if refusal := self._spikes[id].refusal(speeds):
+                    self.dropped[refusal] += 1
                 else:
-                    self.dropped[drops.ODOMETRY_INVALID] += 1
+                    self._odometers[id].hear(time, speeds)
             if self.present:
                 readings = self._odometry(step.time, period_ns / 1e9)
                 self._sensors.publish_odometry(stamp_from_nanoseconds(now_ns), readings)
