@@ -55,11 +55,13 @@ def print_table(title: str, cases: list[Case], methods: dict[str, dict[str, Any]
 
 
 def cell(scores: list[Score]) -> str:
-    """The median error, the mean coverage and, if there is any, the worst misleading share."""
+    """The median error, the mean coverage, the radius and any worst misleading share."""
     median = statistics.median(each.median for each in scores)
+    radius = statistics.median(each.radius95 for each in scores)
     coverage = statistics.mean(each.coverage95 for each in scores)
     misleading = max(each.misleading or 0 for each in scores)
-    return f"{median:.2f} ({coverage:.2f})" + f", misleads {misleading:.2f}" * (misleading >= 0.005)
+    misleads = f", misleads {misleading:.2f}" if misleading >= 0.005 else ""
+    return f"{median:.2f} ({coverage:.2f}), radius {radius:.2f}{misleads}"
 
 
 def main() -> None:

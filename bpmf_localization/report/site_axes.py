@@ -27,17 +27,20 @@ def site_axes(points: Points, extra_height: float = 0.0) -> tuple[Figure, Axes]:
 
 
 def label_anchors(axes: Axes, places: Mapping[str, complex]) -> None:
-    """Those whose name would cover another's are left out."""
+    """A name goes above its anchor, or below it. One that would still cover another is left out."""
     apart = 0.07 * max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim()))
-    named: list[complex] = []
+    named: dict[int, list[complex]] = {1: [], -1: []}  # above and below
     for id, place in islice(places.items(), _MOST_LABELS):
-        if all(abs(place - other) > apart for other in named):
-            named.append(place)
-            axes.annotate(
-                label(id, 12),
-                (place.real, place.imag),
-                (0, 7),
-                textcoords="offset points",
-                ha="center",
-                bbox={"fc": "#ffffffc0", "lw": 0, "pad": 0.5},
-            )
+        for side, others in named.items():
+            if all(abs(place - other) > apart for other in others):
+                others.append(place)
+                axes.annotate(
+                    label(id, 12),
+                    (place.real, place.imag),
+                    (0, 6 * side),
+                    textcoords="offset points",
+                    ha="center",
+                    va="bottom" if side > 0 else "top",
+                    bbox={"fc": "#ffffffc0", "lw": 0, "pad": 0.5},
+                )
+                break
