@@ -38,6 +38,13 @@ class _TypedLoader(yaml.SafeLoader):
                 seen.add(key.value)
         return node
 
+    def construct_tuple(self, node: yaml.SequenceNode) -> list[Any]:
+        """ros2 launch tags each list among a node's parameters as a tuple."""
+        return self.construct_sequence(node)
+
+
+_TypedLoader.add_constructor("tag:yaml.org,2002:python/tuple", _TypedLoader.construct_tuple)
+
 
 class _TextLoader(_TypedLoader):
     """Leaves every value as text, where YAML would make 8 of the id 010 and False of NO."""

@@ -1,4 +1,5 @@
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.node import Node
@@ -27,6 +28,13 @@ def test_a_parameter_file_as_an_editor_saves_it(ros_domain, tmp_path, encoding):
     file.write_bytes(text.encode(encoding))
     values = as_rcl_reads("--params-file", str(file))
     assert (values["id"], list(values["v"])) == ("010", [1, 0.5])
+
+
+def test_a_list_as_ros2_launch_writes_it(ros_domain, tmp_path):
+    file = tmp_path / "launch_params"
+    file.write_text(yaml.dump({"/**": {"ros__parameters": {"area": (0.0, 0.0, 20.0, 12.0)}}}))
+    assert "!!python/tuple" in file.read_text()
+    assert list(as_rcl_reads("--params-file", str(file))["area"]) == [0, 0, 20, 12]
 
 
 def test_broken_yaml_is_refused_with_its_line(tmp_path):
