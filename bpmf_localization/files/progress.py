@@ -8,7 +8,6 @@ from typing import TypeVar
 T = TypeVar("T")
 
 _FEWEST = 20_000  # lines or messages. Smaller files, such as all that a robot reads, need no tqdm
-_DELAY = 1.0  # s
 
 
 def with_progress(items: Iterable[T], path: Path, total: int, each: int = 1) -> Iterable[T]:
@@ -18,6 +17,4 @@ def with_progress(items: Iterable[T], path: Path, total: int, each: int = 1) -> 
     from tqdm import tqdm
 
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-    return tqdm(
-        items, f"reading {path.name!r}", total, leave=False, delay=_DELAY, bar_format=layout
-    )
+    return tqdm(items, f"reading {path.name!r}", total, leave=False, bar_format=layout)

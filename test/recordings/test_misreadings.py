@@ -125,7 +125,6 @@ def test_a_log_far_over_the_limit_is_refused_from_a_sample(save, monkeypatch):
 
 
 def test_a_long_read_shows_progress_on_a_terminal(save, monkeypatch, capsys):
-    monkeypatch.setattr("bpmf_localization.files.progress._DELAY", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     load(save("from: A81\t Range: 4.75 m\n" * 21_000, "serial.log"))
     assert "reading 'serial.log'" in capsys.readouterr().err
