@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
         found = Notes(warnings=list(recording.warnings))
         with blaming_input(arguments):
             entries = comparison.run_comparison(recording, names, parameters, sweep, found)
-        notes = list(comparison.find_unequal_terms(recording, names, parameters, sweep))
+        notes = list(comparison.find_unused_inputs(recording, names, parameters, sweep))
         measured, times = " and ".join(counted_measurements(recording)), recording.radio_times
         outline = (
             f"{counted(len(names), 'estimator')} on {measured} over {span(times[-1] - times[0])}"

@@ -14,9 +14,9 @@ def create_estimator(parameters: Parameters) -> Estimator:
     name = parameters.estimator
     if names_code(name) or name == "least_squares":
         from bpmf_localization.estimators.least_squares import LeastSquares
-        from bpmf_localization.estimators.per_robot import PerRobot, load_class
+        from bpmf_localization.estimators.per_robot import PerRobotAdapter, load_class
 
-        return PerRobot(parameters, load_class(name) if names_code(name) else LeastSquares)
+        return PerRobotAdapter(parameters, load_class(name) if names_code(name) else LeastSquares)
     package = __name__ if name == "robust" else f"{__name__}.paper"
     module = importlib.import_module(f"{package}.{name}")
     estimator: Estimator = getattr(module, f"{name.capitalize()}Estimator")(parameters)

@@ -44,7 +44,7 @@ class RobotEstimator(Protocol):
         """The position (x, y) and its 2 by 2 covariance, or None while there is no estimate."""
 
 
-class PerRobot(Estimator):
+class PerRobotAdapter(Estimator):
     """Each iteration but the last steps a copy, so that no range counts twice."""
 
     def __init__(self, parameters: Parameters, make: Callable[[Parameters], RobotEstimator]):

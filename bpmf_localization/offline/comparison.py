@@ -92,7 +92,7 @@ def run_comparison(
     return sorted(entries, key=lambda entry: names.index(entry.name))
 
 
-def find_unequal_terms(
+def find_unused_inputs(
     recording: Recording, names: Sequence[str], parameters: Parameters, sweep: Sweep | None
 ) -> Iterator[str]:
     """The settings and the sensors that only some of the estimators use."""

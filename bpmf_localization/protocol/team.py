@@ -116,8 +116,8 @@ class Team(Inputs):
         for link in np.flatnonzero(~step.neighbours().known).tolist():
             id, count = step.far_ids[link], int(step.links.count[link])
             member = self._roster[step.links.robot[link]]
-            is_others = id in self._radios and (step.links.antenna[link], id) in member.overheard
-            if is_others or self.knows(id):  # a range counts for the robot that measured it
+            is_overheard = id in self._radios and (step.links.antenna[link], id) in member.overheard
+            if is_overheard or self.knows(id):  # a range counts for the robot that measured it
                 continue
             self.dropped[drops.RANGE_NO_BELIEF] += count
             if id in self.unplaced or len(self.unplaced) < ID_SAMPLE:

@@ -120,7 +120,7 @@ def anchor_columns(
             columns.append(found)
         elif plausible and table.is_numeric(column) and not _NO_RANGES.search(heading.key):
             left.append(column)
-    columns = columns if names or named_by_user else _plainest(table, columns)
+    columns = columns if names or named_by_user else _without_derived(table, columns)
     id_columns = {found.to_end for found in columns}
     columns = [found for found in columns if found.column not in id_columns]
     left = [column for column in left if column not in id_columns]
@@ -147,7 +147,7 @@ def is_signed(table: Table, column: int) -> bool:
     return len(set(negative)) > _MOST_CODES and len(negative) > _MOST_NEGATIVE * len(cells)
 
 
-def _plainest(table: Table, columns: list[RangeColumn]) -> list[RangeColumn]:
+def _without_derived(table: Table, columns: list[RangeColumn]) -> list[RangeColumn]:
     """Beside `7 Range`, neither `7 Smoothed Range` nor `7 Level` is that of another anchor."""
     labels = {table.headings[found.column].label: found.to_end for found in columns}
     ids = {id for label, id in labels.items() if undecorated(label) != label}

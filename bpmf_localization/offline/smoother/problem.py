@@ -34,9 +34,8 @@ class Unknowns:
         self.knots, self.anchors = self.poses[:knots], self.poses[knots:]
         self.odometry = rest[0].reshape(-1, 4)  # each robot's `ODOMETRY_ERRORS`
         self.imu = rest[1].reshape(-1, 6)  # and the biases of its force and rate
-        self.inertial = rest[2].reshape(
-            -1, INERTIAL_UNKNOWNS
-        )  # each knot's velocity and tilt error
+        # Each knot's velocity and tilt error.
+        self.inertial = rest[2].reshape(-1, INERTIAL_UNKNOWNS)
 
     @classmethod
     def zeros(cls, knots: Knots, radios: Radios, dtype: type = float) -> "Unknowns":

@@ -60,9 +60,8 @@ class Bag:
         self, messages: Iterator[Message], channels: dict[int, Channel]
     ) -> Iterator[Message]:
         """After a clock was set back, messages come before those that were written earlier."""
-        marks: dict[
-            int, tuple[int, int]
-        ] = {}  # by channel: a time, and the last written until then
+        # By channel: a time, and the highest write order seen until then.
+        marks: dict[int, tuple[int, int]] = {}
         written: dict[int, int] = {}
         for message in messages:
             time, order, id, _ = message

@@ -89,7 +89,8 @@ def test_embedded_idl_beside_topics_of_unknown_schemas(read_mcap, compression):
     chunks = [others + tof(0) + tof(2) + message(2, 1, b"?"), tof(1) + message(3, 1, b"?")]
     recording = read_mcap(START + b"".join(chunk(c, compression) for c in chunks) + tof(3) + END)
     assert distances(recording) == [0, 1, 2, 3]
-    assert all("not written in order of time" in text for text in recording.warnings)
+    (warning,) = recording.warnings
+    assert "not written in order of time" in warning
 
 
 def test_the_idl_that_ros_generates_gives_the_standard_types():
