@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from functools import cached_property
 from pathlib import Path
 
 import pytest
@@ -109,6 +110,20 @@ class Bench:
 
     def wait_for_subscribers(self, publisher, count=1):
         self.wait_for(lambda: publisher.get_subscription_count() >= count)
+
+    @cached_property
+    def clock(self):
+        """The publisher of simulated time."""
+        from rosgraph_msgs.msg import Clock
+
+        return self.publisher(Clock, "/clock")
+
+    def set_clock(self, nanoseconds, nodes):
+        """Move simulated time, and wait until those nodes have followed it."""
+        message = self.clock.msg_type()
+        message.clock.sec, message.clock.nanosec = divmod(nanoseconds, 10**9)
+        self.clock.publish(message)
+        self.wait_for(lambda: all(n.get_clock().now().nanoseconds == nanoseconds for n in nodes))
 
     def close(self):
         # Killing first would leave Fast DDS's shared memory behind.

@@ -4,9 +4,7 @@ import time
 from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.parameter import Parameter
-from rosgraph_msgs.msg import Clock
 
-from bpmf_localization.ros.conversions import stamp_from_nanoseconds
 from bpmf_localization.ros.ticker import Schedule, Ticker
 
 
@@ -36,11 +34,9 @@ def test_simulated_time_gives_each_slot_once_and_can_be_switched_on_late(ros):
     events = []
     Ticker(ros.node, Schedule(1, 2), lambda *s: events.append(s), lambda: events.append("restart"))
     ros.node.set_parameters([Parameter("use_sim_time", value=True)])
-    clock = ros.publisher(Clock, "/clock")
-    ros.wait_for_subscribers(clock)
+    ros.wait_for_subscribers(ros.clock)
     for tenths in (10, 12, 15, 19, 45, 20):
-        clock.publish(Clock(clock=stamp_from_nanoseconds(tenths * 10**8)))
-        ros.wait_for(lambda due=tenths * 10**8: ros.node.get_clock().now().nanoseconds == due)
+        ros.set_clock(tenths * 10**8, [ros.node])
     assert events == ["restart", (1, 0), (1, 1), (4, 1), "restart", (2, 0)]
 
 

@@ -1,6 +1,7 @@
 """`bpmf status` and the view, on real nodes of which they are told nothing."""
 
 import importlib.util
+import itertools
 import math
 import shutil
 import sys
@@ -16,6 +17,7 @@ from bpmf_localization.ros import qos
 from bpmf_localization.ros.monitor.markers import MARKERS_TOPIC
 from bpmf_localization.ros.node.localizer_node import LocalizerNode
 from bpmf_localization.ros.parameters import as_overrides
+from bpmf_localization.ros.ticker import Schedule
 from bpmf_localization.share import share_path
 
 BPMF = sys.executable, "-m", "bpmf_localization.cli.main"
@@ -26,24 +28,35 @@ ROBOTS = {"r1": (3, 4), "r2": (7, 2)}
 
 @pytest.fixture
 def team(ros, save):
-    """r1 is well, r2's ranges to C read 3 m long, and r3 has no ranges. It returns their radios."""
+    """r1 is well, r2's ranges to C read 3 m long, and r3 has no ranges. It returns their step.
+
+    Time is simulated: on the wall clock, a busy machine makes r1 warn of overruns.
+    """
     rows = "".join(f"{id},{x},{y}\n" for id, (x, y) in ANCHORS.items())
-    overrides = as_overrides(anchors_file=str(save("id,x,y\n" + rows, "anchors.csv")))
+    anchors_file, nodes = str(save("id,x,y\n" + rows, "anchors.csv")), []
+    overrides = as_overrides(anchors_file=anchors_file, use_sim_time=True)
     for id in (*ROBOTS, "r3"):
         remap = ["--ros-args", "-r", "pose:=/elsewhere"] if id == "r2" else None
-        ros.add(LocalizerNode(namespace=id, parameter_overrides=overrides, cli_args=remap))
+        node = LocalizerNode(namespace=id, parameter_overrides=overrides, cli_args=remap)
+        nodes.append(ros.add(node))
+    rate, iterations = (node.get_parameter(name).value for name in ("rate", "iterations"))
+    schedule, steps = Schedule(rate, iterations, hearing=True), itertools.count(1)
+    ros.wait_for_subscribers(ros.clock, len(nodes))
     ranges, noise = ros.publisher(RangeMeasurement, "/ranges"), np.random.default_rng(0)
     others = ros.publisher(DiagnosticArray, "/diagnostics")
 
-    def measure():
+    def take_step():
         others.publish(DiagnosticArray(status=[DiagnosticStatus(name="amcl: localization")]))
         for id, place in ROBOTS.items():
             for anchor, there in ANCHORS.items():
                 error = noise.normal(3.0 if (id, anchor) == ("r2", "C") else 0.0, 0.03)
                 distance = math.dist(place, there) + error
                 ranges.publish(RangeMeasurement(from_id=id, to_id=anchor, range=distance))
+        step = next(steps)
+        for slot in range(schedule.slots):
+            ros.set_clock(schedule.time_of(step, slot), nodes)
 
-    return measure
+    return take_step
 
 
 def start_team_view(ros):

@@ -8,7 +8,6 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped, Quaternion
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParametersAtomically
-from rosgraph_msgs.msg import Clock
 from scipy.spatial.transform import Rotation
 from std_msgs.msg import Bool
 
@@ -62,11 +61,10 @@ class Hall:
         self.transforms = ros.collect(TFMessage, "/tf")
         self.reports = ros.collect(DiagnosticArray, "/diagnostics")
         self.readiness = ros.collect(Bool, f"/{namespace}/ready", qos.latched(100))
-        self.clock_publisher = ros.publisher(Clock, "/clock")
         self.range_publisher = ros.publisher(RangeMeasurement, "/ranges", profile)
         self.belief_publisher = ros.publisher(GaussianBelief, "/beliefs", profile)
         self.odometry_publisher = ros.publisher(Odometry, f"/{namespace}/odom", profile)
-        ros.wait_for_subscribers(self.clock_publisher, values["use_sim_time"])
+        ros.wait_for_subscribers(ros.clock, values["use_sim_time"])
         ros.wait_for_subscribers(self.odometry_publisher)
         return self
 
@@ -126,10 +124,7 @@ class Hall:
         self.drive(speed=0.0, turn_rate=0.0)
 
     def set_clock(self, nanoseconds):
-        self.clock_publisher.publish(Clock(clock=stamp_from_nanoseconds(nanoseconds)))
-        self.ros.wait_for(
-            lambda: all(n.get_clock().now().nanoseconds == nanoseconds for n in self.nodes)
-        )
+        self.ros.set_clock(nanoseconds, self.nodes)
 
     def pass_step(self, before):
         before()

@@ -123,7 +123,7 @@ def test_a_drone_a_robot_with_two_tags_and_a_planar_bpmf_node_in_one_swarm(hall,
         node = LocalizerNode(namespace=id, parameter_overrides=as_overrides(**shared, **own))
         hall.nodes.append(ros.add(node))
         poses[id] = ros.collect(PoseWithCovarianceStamped, f"/{id}/pose")
-    ros.wait_for_subscribers(hall.clock_publisher, 3)
+    ros.wait_for_subscribers(ros.clock, 3)
     links = [(radio, anchor) for radio in ("drone", *TAGS) for anchor in BOX]
     links += [(radio, tag) for radio in ("drone", "planar") for tag in TAGS]
     # An anchor off the line through the others, since the paper's method can keep a mirror image.
