@@ -12,7 +12,7 @@ endif
 PYTHON_22.04 ?= python3.10
 PYTHON_24.04 ?= python3.12
 
-.PHONY: setup demo test test-ubuntu offline-wheel lint clean
+.PHONY: setup demo test test-long test-ubuntu offline-wheel lint clean
 
 setup: $(INSTALLED)
 
@@ -31,9 +31,14 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Two files at a time: the tests over DDS mostly wait, and each has a ROS domain of its own.
+# Two files at a time: each test over DDS has a ROS domain of its own.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) -m 'not long'
+
+test-long: setup
+	$(PYTEST) -m long
 
 # The offline tests, on the package as pip installs it without ROS. Numerics that pass on the oldest
 # and on the newest libraries need no third run, so 24.04 gets what draws, reads and writes.

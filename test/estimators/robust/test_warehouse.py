@@ -8,6 +8,7 @@ from bpmf_localization.report.review import review
 from bpmf_localization.simulation.world import simulate_scenario
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("odometry", "seeds", "duration", "median"), [(True, 8, 45, 0.6), (False, 3, 30, 1.2)]
 )

@@ -91,6 +91,7 @@ class Station:
         self._ros.wait_for(lambda: self.node.get_clock().now().to_msg() == stamp)
 
 
+@pytest.mark.long
 def test_five_nodes_with_clocks_a_day_apart_loss_and_jitter_do_nearly_as_well_as_offline(ros):
     world, rng = World(*scenario_defaults("formation")), np.random.default_rng(0)
     ticks, ids = list(world.ticks_until(60)), world.robot_ids

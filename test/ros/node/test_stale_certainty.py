@@ -23,6 +23,7 @@ def run_without_misleading(hall, steps, before_each):
         assert not hall.misleads
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("with_odometry", [True, False], ids=["odometry", "ranges alone"])
 def test_a_process_that_stalls_for_ten_seconds(hall, with_odometry):
     ros, start = hall.ros, time.time()

@@ -90,6 +90,7 @@ def on_two_hosts(ros_domain, monkeypatch, tmp_path):
         process.communicate(timeout=60)
 
 
+@pytest.mark.long
 def test_a_robot_on_another_host_hears_a_swarm_only_when_that_is_let_out(on_two_hosts):
     robot = on_two_hosts(1, "-c", ROBOT)
     assert robot.stdout.readline() == "listening\n"

@@ -12,6 +12,8 @@ from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.plain import write_recording
 from bpmf_localization.recordings.recording import Ranges, Recording
 
+pytestmark = pytest.mark.long
+
 ANCHORS = {"A": -12 - 12j, "B": 12 - 12j, "C": 12 + 12j, "D": -12 + 12j}
 FORMATION = {"r1": -3 - 2j, "r2": 3 - 2j, "r3": 3j, "far": 0.5 + 0j}  # far hears no anchor
 SPEED, RADIUS = 2.0, 6.0

@@ -59,6 +59,7 @@ def replayed(ros, replay, out):
     return read_estimates(out / "estimates.csv")
 
 
+@pytest.mark.long
 def test_five_real_robots_do_as_well_over_dds_and_their_tf_adds_up(
     ros, bpmf, shared_data, tmp_path
 ):
@@ -116,6 +117,7 @@ def test_heights_odd_ids_and_epoch_times_survive_and_a_frozen_node_loses_nothing
     assert score(recording, tracks).median < 0.3
 
 
+@pytest.mark.long
 def test_nodes_on_a_fast_clock_and_their_report_name_the_faults_that_localize_does(
     ros, bpmf, drive, table, rows, tmp_path
 ):
