@@ -117,7 +117,10 @@ class _Ros1Storage:
 
     def messages(self, ids: Collection[int]) -> Iterator[Message]:
         connections = [c for c in self._reader.connections if c.id in ids]
-        return ((time, 0, c.id, data) for c, time, data in self._reader.messages(connections))
+        indexes = {c.id: iter(self._reader.indexes[c.id]) for c in connections}
+        for connection, time, data in self._reader.messages(connections):
+            entry = next(indexes[connection.id])  # which is in the order of time too
+            yield time, entry.chunk_pos << 32 | entry.offset, connection.id, data
 
 
 @contextmanager

@@ -169,7 +169,7 @@ def test_a_killed_sqlite_recorder_with_a_type_that_it_did_not_know(write_bag, re
     assert {file.name: file.read_bytes() for file in left.iterdir()} == before
 
 
-@pytest.mark.parametrize("kind", ["sqlite3", "mcap"])
+@pytest.mark.parametrize("kind", ["sqlite3", "mcap", "ros1"])
 def test_a_recorders_clock_that_is_set_back_is_named(tmp_path, write_bag, read, kind):
     reading = (
         "/ranges",
