@@ -29,8 +29,14 @@ def with_tags_apart(
         suspects = {id for id in suspects if are_tags and anchors and id.isdigit()}
     if not suspects:
         return ranges
-    names = {id: _PREFIX + id for id in sorted(suspects) if _PREFIX + id not in tags}
+    taken = fixed | set(map(id_key, {*tags, *ranges.to_id}))
+    names = {id: _unused_name(id, taken) for id in sorted(suspects)}
     pairs = listed(f"{old} is {new}" for old, new in names.items())
     notes.warn(f"tags that have an anchor's number were renamed: {pairs}")
     notes.renamed_tags |= names
     return replace(ranges, from_id=renamed(ranges.from_id, names))
+
+
+def _unused_name(id: str, taken: Collection[str]) -> str:
+    name = _PREFIX + id
+    return _unused_name(name, taken) if id_key(name) in taken else name

@@ -25,6 +25,12 @@ def test_a_tag_may_have_an_anchors_number(save, header, tag):
     assert {*recording.ranges.to_id} == {"0", "1"}
 
 
+def test_a_renamed_tag_takes_no_other_radios_name(save):
+    rows = "".join(f"0,{tag},{anchor},3\n" for tag in ("0", "T0") for anchor in (0, 1))
+    recording = load(save(f"time,tag,anchor,range\n{rows}"), save(ANCHORS, "anchors.csv"))
+    assert {*recording.ranges.from_id} == {"T0", "TT0"}
+
+
 def test_anchors_that_range_each_other_stay_anchors(save):
     recording = load(save("time,from,to,range\n0,0,1,5\n0,1,1,0\n"), save(ANCHORS, "anchors.csv"))
     assert {*recording.ranges.from_id} == {"0", "1"}
