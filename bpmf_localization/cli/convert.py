@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
+    from bpmf_localization.diagnosis.anchor_units import check_input_units
     from bpmf_localization.errors import NO_ANCHORS
     from bpmf_localization.files.notes import listed
     from bpmf_localization.legacy_output import maybe_converted
@@ -29,7 +30,8 @@ def run(arguments: argparse.Namespace) -> None:
         write_recording(recording, staging)
 
     lack = [] if recording.anchors else [f"{arguments.input}: {NO_ANCHORS}"]
-    for warning in (*recording.warnings, *lack):
+    units = check_input_units(recording.ranges.distance, recording.anchors, parameters.max_range)
+    for warning in (*recording.warnings, *lack, *(advice.text for advice in units)):
         print(f"warning: {warning}", file=sys.stderr)
     others = sorted(set(map(recording.robot_of, recording.radio_ids - {*recording.anchors})))
     duration = np.ptp(recording.radio_times)

@@ -43,9 +43,10 @@ def check_units(
             "dropped. Raise max_range if they are right.",
         )
     elif typical > max_range or too_long:
-        usual = min(spread / 2, _USUAL_RANGE) or _USUAL_RANGE / 2
-        unit = min(_UNITS, key=lambda name: abs(math.log(typical / _UNITS[name] / usual)))
-        among = f" among anchors that span {spread:.3g} m" if spread else ""
+        unit, among = " or ".join(_UNITS), ""  # only the anchors' layout tells which
+        if usual := min(spread / 2, _USUAL_RANGE):
+            unit = min(_UNITS, key=lambda name: abs(math.log(typical / _UNITS[name] / usual)))
+            among = f" among anchors that span {spread:.3g} m"
         yield Advice(
             "units",
             f"Ranges of about {typical:.0f}{among} look like {unit}, but are read as metres. "

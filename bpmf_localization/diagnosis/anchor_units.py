@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from bpmf_localization.core.beliefs import Anchor, Floats
-from bpmf_localization.diagnosis.advice import Advice
+from bpmf_localization.diagnosis.advice import Advice, check_units
 from bpmf_localization.estimators.least_squares import multilaterate
 from bpmf_localization.files.headers import LENGTH
 from bpmf_localization.models.plane import as_points
@@ -15,9 +15,19 @@ _FOOT = LENGTH["ft"].factor  # m
 _WIDEST_DEGREES = 0.05  # about 5 km
 _MOMENT = 1.0  # s within which a robot's ranges count as simultaneous
 _MOST_MOMENTS = 5
+_SAMPLE = 1000  # ranges
 # Shares of the anchors' spread, which is their RMS distance from their centre.
 _GOOD_FIT = 0.2  # the RMS residual of a least-squares fit
 _TOO_SHORT = 0.8  # the RMS range, which from any place is at least 1
+
+
+def check_input_units(
+    ranges: Sequence[float] | Floats, anchors: Mapping[str, Anchor], max_range: float
+) -> list[Advice]:
+    """A wrong unit that shows before anything is estimated, from a sample of the valid ranges."""
+    valid = np.compress(np.isfinite(ranges) & np.greater(ranges, 0), ranges)
+    sample = valid[:: len(valid) // _SAMPLE + 1].tolist()
+    return [*check_degrees(anchors)] or [*check_units(sample, anchors, max_range)]
 
 
 def check_degrees(anchors: Mapping[str, Anchor]) -> Iterator[Advice]:

@@ -10,10 +10,9 @@ from bpmf_localization.diagnosis.advice import (
     Advice,
     check_geometry,
     check_plane,
-    check_units,
     listed,
 )
-from bpmf_localization.diagnosis.anchor_units import check_degrees, check_feet
+from bpmf_localization.diagnosis.anchor_units import check_feet, check_input_units
 from bpmf_localization.diagnosis.episodes import Episode, Offsets, SourceFault
 from bpmf_localization.diagnosis.faults import (
     Evidence,
@@ -122,9 +121,7 @@ def diagnose(
 def _check_all_units(status: Status, is_sound: bool, parameters: Parameters) -> list[Advice]:
     """The first that fails. The check for feet takes some fits, so a sound robot is spared it."""
     anchors, ranges = status.known_anchors, status.ranges
-    found = [*check_degrees(anchors)] or [
-        *check_units(status.recent_ranges, anchors, parameters.max_range)
-    ]
+    found = check_input_units(status.recent_ranges, anchors, parameters.max_range)
     if found or is_sound or status.has_differences:
         return found
     far_ids = [status.far_ids[link] for link in ranges.link]

@@ -9,7 +9,7 @@ import numpy as np
 from bpmf_localization.core.beliefs import Mask
 from bpmf_localization.diagnosis import advice, faults
 from bpmf_localization.diagnosis.advice import Advice, listed
-from bpmf_localization.diagnosis.anchor_units import check_degrees, check_feet
+from bpmf_localization.diagnosis.anchor_units import check_feet, check_input_units
 from bpmf_localization.diagnosis.ids import check_replaced, check_spelling
 from bpmf_localization.diagnosis.located import is_informed, range_noise
 from bpmf_localization.diagnosis.residuals import Verdicts, against_best_guess, too_short
@@ -45,11 +45,9 @@ def find_warnings(
     score: Score | None,
 ) -> list[Advice]:
     """What needs the user's attention, causes before their effects."""
-    distance = recording.ranges.distance
-    sample = distance[np.isfinite(distance) & (distance > 0)]
-    sample = sample[:: len(sample) // 1000 + 1].tolist()
-    units = list(check_degrees(recording.anchors))
-    units = units or list(advice.check_units(sample, recording.anchors, run.parameters.max_range))
+    units = check_input_units(
+        recording.ranges.distance, recording.anchors, run.parameters.max_range
+    )
     if units := units or list(_feet(recording, run, fit)):
         return units  # all else that is wrong follows from this
     sources = list(faults.check_sources(_evidence(recording, run, fit, blamed), run.parameters))

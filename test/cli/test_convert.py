@@ -41,6 +41,15 @@ def test_a_table_becomes_a_plain_recording(tmp_path, convert, capsys):
 
 
 @pytest.mark.parametrize(
+    ("anchors", "unit"), [("a,0,0\nb,4,0", "millimetres"), ("a,0,0", "centimetres or millimetres")]
+)
+def test_ranges_that_are_no_metres_are_named(save, convert, capsys, anchors, unit):
+    ranges = save("time,from,to,range\n0,r,a,1500\n1,r,a,1600\n2,r,a,1700\n")
+    convert(ranges, "--anchors-file", save(f"id,x,y\n{anchors}\n", "anchors.csv"))
+    assert f"look like {unit}, but" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
     ("last_cell", "out", "cause"), [("far", "out", "line 2"), ("2", ".", "would be overwritten")]
 )
 def test_bad_input_writes_nothing(tmp_path, capsys, last_cell, out, cause):
