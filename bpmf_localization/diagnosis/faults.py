@@ -2,7 +2,6 @@
 
 import math
 import statistics
-import sys
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -350,14 +349,14 @@ def _by_longest(
     for episode in episodes:
         if isinstance(episode.fault, kind):
             seconds[episode.robot][episode.fault] += round(episode.duration)
-        if episode.fault is OdometryFault.NO_SIGN and kind is OdometryFault:
-            seconds[episode.robot][episode.fault] += sys.maxsize  # the others follow from it
+    # A speed with no sign causes the other verdicts, however long they last.
+    verdicts = {
+        robot: OdometryFault.NO_SIGN if OdometryFault.NO_SIGN in own else own.most_common(1)[0][0]
+        for robot, own in seconds.items()
+    }
     found: dict[Fault, list[Episode]] = defaultdict(list)
     for episode in episodes:
-        if episode.fault is silence or (
-            isinstance(episode.fault, kind)
-            and episode.fault is seconds[episode.robot].most_common(1)[0][0]
-        ):
+        if episode.fault is silence or episode.fault is verdicts.get(episode.robot):
             found[episode.fault].append(episode)
     return found
 

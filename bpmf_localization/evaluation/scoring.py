@@ -162,8 +162,13 @@ def compare(recording: Recording, tracks: Tracks, *, interpolate: bool = False) 
         x, y, z = map(estimated, (*tracks.position.T, tracks.height))
         true = [column[rows] for column in (truth.x, truth.y, truth.z, truth.yaw)]
         miss = np.array([x, y, z, at_rows(latest, tracks.heading)]) - true
-    warmed_up = time >= first + np.minimum(WARM_UP, (end - first) / 2)
+    warmed_up = time >= first + warm_up(end - first)
     return Errors.of(time, truth.id[rows], warmed_up, miss, tracks, latest)
+
+
+def warm_up(duration: Floats | float) -> Floats:
+    """The seconds at the start of a run that are not scored."""
+    return np.minimum(WARM_UP, duration / 2)
 
 
 def current(steps: Timeline, tracks: Tracks, robot: Indices, time: Floats) -> Indices:

@@ -7,9 +7,9 @@ from typing import Any
 
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.headers import Vocabulary
-from bpmf_localization.files.layout import is_numeric, lines_of, without_comment
+from bpmf_localization.files.layout import MAX_COLUMNS, is_numeric, lines_of, without_comment
 from bpmf_localization.files.notes import Notes, listed
-from bpmf_localization.files.rows import MAX_CELLS, MAX_COLUMNS, Block
+from bpmf_localization.files.rows import MAX_CELLS, Block
 from bpmf_localization.files.text import TextFile
 
 MAX_JSON_BYTES = 200_000_000  # parsed, it takes ten times as much memory

@@ -11,6 +11,7 @@ from bpmf_localization.files.cell_units import split_units
 from bpmf_localization.files.headers import ALL_UNITS, Vocabulary
 from bpmf_localization.files.times import is_moment
 
+MAX_COLUMNS = 2000
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|[A-Z/0]{3,6}!)(?=[,;\t]|$)")
 _SEPARATORS = "\t;,| "  # where two fit equally, as in 0,5;a;b;2,25, the earlier one is right
 _SAMPLE_LINES = 200

@@ -13,7 +13,6 @@ from bpmf_localization.files.notes import Notes
 from bpmf_localization.files.progress import with_progress
 from bpmf_localization.files.text import TextFile
 
-MAX_COLUMNS = 2000
 MAX_ROWS = 25_000_000
 MAX_CELLS = 100_000_000
 PIECE_LENGTH = 200_000  # characters parsed at a time

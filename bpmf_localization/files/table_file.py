@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from bpmf_localization.errors import InputError
 from bpmf_localization.files.json_table import is_json, read_json
-from bpmf_localization.files.layout import find_layout
+from bpmf_localization.files.layout import MAX_COLUMNS, find_layout
 from bpmf_localization.files.notes import Notes
-from bpmf_localization.files.rows import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, read_blocks
+from bpmf_localization.files.rows import MAX_CELLS, MAX_ROWS, read_blocks
 from bpmf_localization.files.table import Table, TableOptions
 from bpmf_localization.files.text import TextFile
 

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from bpmf_localization.errors import InputError
+from bpmf_localization.files.layout import MAX_COLUMNS
 
 MAX_WORKBOOK_BYTES = 300_000_000  # of XML, which is about a million rows of five cells
 _MAX_SHEET_ROWS = 1_048_576  # the format's own limit
-_MAX_COLUMNS = 2000  # as for any table
 _SAMPLE_ROWS, _SPARE_COLUMNS = 300, 50
 
 
@@ -49,8 +49,8 @@ def _lines(path: Path, sheet: Any) -> Iterator[bytes]:
     The first rows set how far to the right it is read: a style far out would fill every row.
     """
     first_rows = islice(sheet.iter_rows(values_only=True), _SAMPLE_ROWS)
-    if (widest := max(map(_used_width, first_rows), default=0)) > _MAX_COLUMNS:
-        raise InputError(f"{path}: more than the limit of {_MAX_COLUMNS} columns")
+    if (widest := max(map(_used_width, first_rows), default=0)) > MAX_COLUMNS:
+        raise InputError(f"{path}: more than the limit of {MAX_COLUMNS} columns")
     rows, width = sheet.iter_rows(max_col=widest + _SPARE_COLUMNS, values_only=True), 0
     for row in islice(rows, _MAX_SHEET_ROWS):
         width = max(width, used := _used_width(row))

@@ -12,6 +12,7 @@ from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.files.notes import printable
 from bpmf_localization.parameters import Sweep
 from bpmf_localization.report.figures import (
+    LEGEND_ROW,
     WIDTH,
     Key,
     as_svg,
@@ -24,7 +25,6 @@ from bpmf_localization.report.palette import MUTED, PALETTE
 from bpmf_localization.report.wording import setting
 
 _SHARES = np.linspace(0, 1, 401)[:-1]
-_LEGEND_ROW = 0.23  # inches
 _LONGEST_NAME = 50  # characters; a path keeps its end
 
 
@@ -32,7 +32,7 @@ def draw_distributions(errors: Mapping[str, Floats], png: Path) -> Markup:
     """Save the plot as a PNG, and return it as SVG. A missing estimate's error is infinite."""
     curves = np.array([np.sort(e)[(_SHARES * len(e)).astype(int)] for e in errors.values()])
     with styled():
-        figure = Figure(figsize=(WIDTH, 3.4 + _LEGEND_ROW * len(errors)))
+        figure = Figure(figsize=(WIDTH, 3.4 + LEGEND_ROW * len(errors)))
         axes = figure.add_subplot(xlabel="error (m)", ylabel="share within it (%)", ylim=(0, 100))
         keys: list[Key] = [
             (axes.plot(np.maximum(curve, 1e-4), 100 * _SHARES, color=colour)[0], _short(name))
@@ -50,7 +50,7 @@ def draw_sweep(
     """Likewise. A curve has the error and the coverage at each swept value."""
     scores, places = np.array(list(curves.values())), np.arange(len(sweep.values))
     with styled():
-        figure = Figure(figsize=(WIDTH, 4.8 + _LEGEND_ROW * len(curves)))
+        figure = Figure(figsize=(WIDTH, 4.8 + LEGEND_ROW * len(curves)))
         above, below = figure.subplots(2, sharex=True, gridspec_kw={"height_ratios": (3, 2)})
         keys: list[Key] = []
         for name, (error, coverage), colour in zip(curves, scores.swapaxes(1, 2), cycle(PALETTE)):

@@ -21,6 +21,7 @@ from bpmf_localization.report.palette import INK, MUTED
 
 Key = tuple[Artist, str]  # an entry of a legend
 WIDTH = 4.8  # inches of every figure, at which its text is still legible on a phone
+LEGEND_ROW = 0.23  # inches
 
 # For ids in scripts that Matplotlib's own font lacks. Without one, a PNG shows boxes for them.
 _FONTS = (
@@ -84,7 +85,7 @@ def legend_below(figure: Figure, keys: Sequence[Key], columns: int = 3) -> None:
         columnspacing=1.2,
         handletextpad=0.3,
     )
-    inches = 0.23 * math.ceil(len(keys) / columns) + 0.1
+    inches = LEGEND_ROW * math.ceil(len(keys) / columns) + 0.1
     _without_math(figure).tight_layout(pad=0.6, rect=(0, inches / figure.get_figheight(), 1, 1))
 
 

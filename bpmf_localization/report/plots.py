@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from bpmf_localization.core.beliefs import Floats, Mask
 from bpmf_localization.diagnosis.residuals import group_quantiles
-from bpmf_localization.evaluation.scoring import WARM_UP, Errors
+from bpmf_localization.evaluation.scoring import Errors, warm_up
 from bpmf_localization.evaluation.tracks import grouped
 from bpmf_localization.files.ids import Ids
 from bpmf_localization.report.figures import as_svg, log_scale, styled
@@ -75,7 +75,7 @@ def draw_further_errors(review: Review, errors: Errors) -> list[Markup]:
 
 
 def _after_start(review: Review, time: Floats) -> Mask:
-    return time >= review.start + min(WARM_UP, review.duration / 2)
+    return time >= review.start + warm_up(review.duration)
 
 
 def _figure(review: Review, series: _Series) -> Figure:

@@ -4,6 +4,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 SHARED_TOPIC_DEPTH = 4096  # a whole swarm's messages between two ticks
+DRIVER_DEPTH = 256  # one driver's messages in a burst
 
 
 def publishing(depth: int = 10) -> QoSProfile:

@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 
 from bpmf_localization.core.beliefs import Floats
 from bpmf_localization.estimators.paper.model import motion_model
-from bpmf_localization.evaluation.scoring import WARM_UP
+from bpmf_localization.evaluation.scoring import warm_up
 from bpmf_localization.models.ranging import expected_range
 from bpmf_localization.simulation.indoor_radio import (
     MULTIPATH_LENGTH,
@@ -47,7 +47,7 @@ class Limits(NamedTuple):
         if bound := Bound.of(world):
             for tick in world.ticks_until(duration):
                 bound.add(tick)
-                if tick.all_ranges and tick.time >= min(WARM_UP, duration / 2):
+                if tick.all_ranges and tick.time >= warm_up(duration):
                     errors.append(bound.errors())
         return cls(world.range_noise, float(np.median(errors)) if errors else math.nan)
 

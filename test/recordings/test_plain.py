@@ -10,7 +10,8 @@ from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.errors import InputError
 from bpmf_localization.files import text
 from bpmf_localization.files.ids import clean_id, id_array
-from bpmf_localization.files.rows import MAX_CELLS, MAX_COLUMNS
+from bpmf_localization.files.layout import MAX_COLUMNS
+from bpmf_localization.files.rows import MAX_CELLS
 from bpmf_localization.recordings.load import load
 from bpmf_localization.recordings.plain import write_recording
 from bpmf_localization.recordings.recording import Ranges, Recording

@@ -23,7 +23,6 @@ STALLED = "message waited through a stall"
 
 _PATIENCE = 5.0  # s of silence before it is a problem; discovery takes up to 3.5 s
 _LONGEST_REST = 1.2  # s between two calls of `look_around`
-_DEPTH = 256
 
 # Each has its ids, its value and its variance: two ids for a range, and three for a difference.
 Readings = Sequence[tuple[str, str, float, float] | DifferenceReading]
@@ -78,7 +77,9 @@ class DriverTopics:
             kind = getattr(importlib.import_module(".".join(package)), name)
             # Raw, since rclpy would let a message that it cannot decode end the process.
             callback = partial(self._on_message, topic, type_name, named, kind)
-            self._node.create_subscription(kind, topic, callback, qos.listening(_DEPTH), raw=True)
+            self._node.create_subscription(
+                kind, topic, callback, qos.listening(qos.DRIVER_DEPTH), raw=True
+            )
         except Exception:  # a package that is absent, or built for another Python or ROS
             self._missing_types.add(type_name)
         else:

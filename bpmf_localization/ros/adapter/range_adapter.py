@@ -25,7 +25,6 @@ from bpmf_localization.ros.runtime import run_nodes
 
 _PERIOD = 0.5  # s between two searches for new topics, and two reports
 _LOG_PERIOD = 30.0
-_DEPTH = 256
 
 
 class RangeAdapter(Node):
@@ -39,9 +38,11 @@ class RangeAdapter(Node):
         self._id = settings.id or self.get_namespace().replace("/", "")
         self._published = 0
         self._logged: dict[str, float] = {}
-        self._ranges = self.create_publisher(RangeMeasurement, RANGES_TOPIC, qos.publishing(_DEPTH))
+        self._ranges = self.create_publisher(
+            RangeMeasurement, RANGES_TOPIC, qos.publishing(qos.DRIVER_DEPTH)
+        )
         self._differences = self.create_publisher(
-            RangeDifference, DIFFERENCES_TOPIC, qos.publishing(_DEPTH)
+            RangeDifference, DIFFERENCES_TOPIC, qos.publishing(qos.DRIVER_DEPTH)
         )
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.publishing())
 

@@ -33,7 +33,9 @@ class SerialDriver:
         options = InputOptions(pattern=settings.pattern, tag_id=settings.id or _NODE_AT_ROOT)
         self._reader = LineReader(self._given.positions, options)
         self._kit = SerialKit(settings.port, settings.baud, self._reader)
-        self._beliefs = node.create_publisher(GaussianBelief, BELIEFS_TOPIC, qos.publishing(256))
+        self._beliefs = node.create_publisher(
+            GaussianBelief, BELIEFS_TOPIC, qos.publishing(qos.DRIVER_DEPTH)
+        )
         node.create_timer(_POLL_PERIOD, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     @property
