@@ -17,7 +17,12 @@ from bpmf_localization.protocol import drops
 _LARGE_SCALE, _LARGE_OFFSET = 0.04, 1.0  # a share, and m
 _LEFT_OUT = "It is left out until it fits again."
 _CORRECTED = "It is corrected for meanwhile."
-_SECOND_SOURCE_READINGS = 10
+# How many of a robot's drops show a fault. One jump of its pose is a restart, which is none.
+_TELLING_DROPS = {
+    drops.ODOMETRY_SECOND_SOURCE: 10,
+    drops.ODOMETRY_JUMPED: 2,
+    drops.ODOMETRY_SPIKE: 1,
+}
 _CHANGING_HEIGHT = 0.35  # m, the standard deviation of a height error that is no constant
 # What the odometry does, and what to do about it.
 _ODOMETRY: dict[Fault, tuple[str, str]] = {
@@ -67,17 +72,18 @@ class Evidence(NamedTuple):
     anchors: Collection[str]
     far_ends: int
     heights: Mapping[str, float]  # by robot, as it was told
+    odometry_drops: Mapping[tuple[str, str], int]  # by robot and reason
     origin: float | None = None  # s. With it, a sentence says when, counted from there
-    dropped: Mapping[str, int] = {}  # by reason
-    robots: int = 1  # that share those counts
 
 
 def check_sources(evidence: Evidence, parameters: Parameters) -> Iterator[Advice]:
     """All that is wrong with the sensors, the driver, the heights and the links."""
-    episodes, suspects, too_short, anchors, far_ends, heights, origin, dropped, robots = evidence
-    yield from (jumps := list(_check_jumps(dropped, robots)))
-    if robots == 1 and any(kind == "two_sources" for kind, _ in jumps):  # which explains any misfit
-        episodes = [episode for episode in episodes if not isinstance(episode.fault, OdometryFault)]
+    episodes, suspects, too_short, anchors, far_ends, heights, dropped, origin = evidence
+    yield from _check_jumps(dropped)
+    mixed = _robots_with(dropped, drops.ODOMETRY_SECOND_SOURCE)  # which explains any misfit
+    episodes = [
+        e for e in episodes if not (e.robot in mixed and isinstance(e.fault, OdometryFault))
+    ]
     yield from check_sensors(episodes, is_map_in_doubt(suspects, anchors), origin)
     yield from _check_lag(_of_kind(SourceFault.LAG, episodes), parameters)
     if wrong := _of_kind(SourceFault.HEIGHT, episodes):  # which makes sound anchors look suspect
@@ -125,19 +131,23 @@ def check_sensors(
         )
 
 
-def _check_jumps(dropped: Mapping[str, int], robots: int) -> Iterator[Advice]:
-    """One jump of a robot's pose is a restart, which is no fault."""
-    if dropped.get(drops.ODOMETRY_SECOND_SOURCE, 0) >= _SECOND_SOURCE_READINGS:
+def _robots_with(dropped: Mapping[tuple[str, str], int], *reasons: str) -> set[str]:
+    return {id for (id, why), n in dropped.items() if why in reasons and n >= _TELLING_DROPS[why]}
+
+
+def _check_jumps(dropped: Mapping[tuple[str, str], int]) -> Iterator[Advice]:
+    if mixed := _robots_with(dropped, drops.ODOMETRY_SECOND_SOURCE):
         yield Advice(
             "two_sources",
-            "The odometry keeps jumping between two tracks, so two sources publish on its topic. "
-            "Only one is followed. Stop the other, or give it a topic of its own.",
+            f"The odometry of {listed(sorted(mixed))} keeps jumping between two tracks, so two "
+            "sources publish on its topic. Only one is followed. Stop the other, or give it a "
+            "topic of its own.",
         )
-    elif dropped.get(drops.ODOMETRY_SPIKE) or dropped.get(drops.ODOMETRY_JUMPED, 0) > robots:
+    if jumping := _robots_with(dropped, drops.ODOMETRY_SPIKE, drops.ODOMETRY_JUMPED) - mixed:
         yield Advice(
             "odometry_jumps",
-            "The odometry jumps, as when an encoder's count wraps or its driver restarts. The "
-            "jumps are left out. Have the driver allow for the wrap.",
+            f"The odometry of {listed(sorted(jumping))} jumps, as when an encoder's count wraps or "
+            "its driver restarts. The jumps are left out. Have the driver allow for the wrap.",
         )
 
 

@@ -166,9 +166,8 @@ def _evidence(
     rises = too_short(fit, fit.link, len(status.far_ids), parameters)
     short = {status.far_ids[n]: rises[n] for n in np.flatnonzero(rises > 0)}
     far_ends, heights = len(status.anchors) + len(status.neighbours), {status.id: status.height}
-    return Evidence(
-        history.episodes, suspects, short, status.anchors, far_ends, heights, dropped=dropped
-    )
+    jumps = drops.odometry_drops(status.id, dropped)
+    return Evidence(history.episodes, suspects, short, status.anchors, far_ends, heights, jumps)
 
 
 def _check_search(status: Status, fit: Residuals, parameters: Parameters) -> Iterator[Advice]:

@@ -14,6 +14,7 @@ class Notes:
     """Rows left out, by reason, and warnings in plain words."""
 
     dropped: Counter[str] = field(default_factory=Counter)
+    odometry_drops: Counter[tuple[str, str]] = field(default_factory=Counter)  # by robot and reason
     warnings: list[str] = field(default_factory=list)
     renamed_tags: dict[str, str] = field(default_factory=dict)  # which other tables must follow
 
@@ -27,6 +28,7 @@ class Notes:
 
     def add(self, other: "Notes") -> None:
         self.dropped += other.dropped
+        self.odometry_drops += other.odometry_drops
         self.renamed_tags |= other.renamed_tags
         for text in other.warnings:
             self.warn(text)

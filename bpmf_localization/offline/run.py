@@ -55,6 +55,7 @@ class Run:
     unplaced: Counter[str] = field(default_factory=Counter)  # the ids behind RANGE_NO_BELIEF
     relative: RelativeTracks | None = None  # with `reference`
     steps: Tracks | None = None  # with `output_rate`: a row a step, beside the rows in `tracks`
+    odometry_drops: Counter[tuple[str, str]] = field(default_factory=Counter)  # by robot and reason
 
     @property
     def stepwise(self) -> "Run":
@@ -107,6 +108,7 @@ def localize(recording: Recording, parameters: Parameters, *, progress: bool = F
         unplaced=team.unplaced,
         relative=_relative_tracks(seen) if seen else None,
         steps=steps if parameters.output_rate else None,
+        odometry_drops=recording.odometry_drops + team.refused_speeds,
     )
 
 

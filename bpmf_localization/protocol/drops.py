@@ -1,7 +1,8 @@
 """Which input is refused, and under what name it is counted."""
 
 import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 RANGE_NOT_FINITE = "range is NaN or infinite"
@@ -57,6 +58,12 @@ MAX_LATENCY = 3.0  # s
 MAX_IMU_READING = 1e5  # so that one in another unit is still named as such
 DIFFERENCE_MARGIN = 10.0  # times range_sigma, by which a difference may exceed its baseline
 MOST_NEGATIVE_RANGE = -0.5  # m; noise can give this between robots that touch, but −1 is a code
+
+
+def odometry_drops(robot: str, dropped: Mapping[str, int]) -> Counter[tuple[str, str]]:
+    """Of one robot's counts, those of odometry that jumps, by robot and reason."""
+    reasons = ODOMETRY_JUMPED, ODOMETRY_SPIKE, ODOMETRY_SECOND_SOURCE
+    return +Counter({(robot, reason): dropped.get(reason, 0) for reason in reasons})
 
 
 def range_fault(distance: float, max_range: float) -> str | None:

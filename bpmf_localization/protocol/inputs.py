@@ -30,6 +30,7 @@ class Inputs:
         self.parameters = parameters
         self.now = -math.inf  # of the latest step
         self.dropped: Counter[str] = Counter()  # by the reasons in protocol.drops
+        self.refused_speeds: Counter[tuple[str, str]] = Counter()  # by robot and reason
         self.members: dict[str, Member] = {}
         self.table = BeliefTable(parameters)
         self.strangers: deque[str] = deque(maxlen=ID_SAMPLE)  # ids in other robots' ranges
@@ -152,6 +153,7 @@ class Inputs:
         member = self.members[id]
         if refusal := member.spikes.refusal(speeds):
             self.dropped[refusal] += 1
+            self.refused_speeds[id, refusal] += 1
         else:
             member.odometer.hear(time, speeds)
 

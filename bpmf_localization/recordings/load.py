@@ -88,7 +88,12 @@ def load(
     only_ranged = ranged - {*recording.ranges.from_id, *recording.anchors}
     if same := describe_hexadecimal(only_ranged, recording.anchors.keys() - ranged):
         notes.warn(same)
-    return dataclasses.replace(recording, dropped=notes.dropped, warnings=tuple(notes.warnings))
+    return dataclasses.replace(
+        recording,
+        dropped=notes.dropped,
+        warnings=tuple(notes.warnings),
+        odometry_drops=notes.odometry_drops,
+    )
 
 
 def _entries(folder: Path) -> list[Path]:

@@ -149,6 +149,7 @@ class Recording:
     calibration: dict[str, AnchorCalibration] = field(default_factory=dict)  # of some anchors
     differences: Differences = field(default_factory=Differences)
     imu: Imu = field(default_factory=Imu)
+    odometry_drops: Counter[tuple[str, str]] = field(default_factory=Counter)  # by robot and reason
 
     @cached_property
     def radio_times(self) -> Floats:

@@ -223,9 +223,8 @@ def _evidence(
         recording.anchors,
         far_ends,
         heights,
+        run.odometry_drops,
         origin,
-        run.dropped,
-        fit.robots,
     )
 
 

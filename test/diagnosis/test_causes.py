@@ -1,5 +1,6 @@
 """Causes that their symptoms would hide, in a report and in a running robot alike."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from bpmf_localization import Localizer, localize
 from bpmf_localization.core.beliefs import Anchor
 from bpmf_localization.diagnosis.anchor_units import check_degrees
+from bpmf_localization.protocol import drops
 from bpmf_localization.report.review import review
 
 
@@ -85,7 +87,20 @@ def test_a_speed_that_leaps_as_an_encoder_wraps_moves_nothing(drive):
         localize(sound).tracks.position, abs=0.02
     )
     (warning,) = offline(wrapped)
-    assert "encoder" in warning
+    assert "The odometry of 'r' jumps, as when an encoder" in warning
+
+
+def test_in_a_team_each_fault_of_odometry_that_jumps_names_its_robots(room):
+    counts = {
+        ("r1", drops.ODOMETRY_JUMPED): 1,  # a restart
+        ("r2", drops.ODOMETRY_JUMPED): 2,
+        ("r3", drops.ODOMETRY_JUMPED): 6,
+        ("r3", drops.ODOMETRY_SECOND_SOURCE): 40,
+    }
+    recording = replace(room(robots=("r1", "r2", "r3")), odometry_drops=Counter(counts))
+    two_sources, jumps = offline(recording)
+    assert "of 'r3' keeps jumping between two tracks, so two sources" in two_sources
+    assert "of 'r2' jumps" in jumps
 
 
 def test_anchors_round_the_origin_are_not_in_degrees():

@@ -14,6 +14,7 @@ from bpmf_localization.errors import InputError
 from bpmf_localization.files.ids import id_array
 from bpmf_localization.files.notes import Notes, listed
 from bpmf_localization.models.moves import Speeds
+from bpmf_localization.protocol import drops
 from bpmf_localization.protocol.base_odometry import BaseOdometry, OdometryMessage
 from bpmf_localization.protocol.frame_tree import MAX_FRAMES, Transform
 from bpmf_localization.protocol.odometry_tracker import OdometryReading, OdometryTracker
@@ -135,12 +136,16 @@ class BagOdometry:
 
     def _read(self, pairs: Pairs, sources: dict[str, _Source], notes: Notes) -> Odometry:
         ids, numbers = [], array("d")
-        trackers = {name: OdometryTracker(notes.dropped) for name in pairs}
+        dropped = {name: Counter[str]() for name in pairs}
+        trackers = {name: OdometryTracker(dropped[name]) for name in pairs}
         for name, reading in self._readings(sources):
             if reading and (motion := trackers[name].read(reading)):
                 speeds, _, age = motion
                 ids.append(pairs[name])
                 numbers.extend((reading.received - age, *speeds))
+        for name, robot in pairs.items():
+            notes.dropped += dropped[name]
+            notes.odometry_drops += drops.odometry_drops(robot, dropped[name])
         times, *columns = np.array(numbers).reshape(-1, 1 + len(Speeds._fields)).T
         return Odometry(times, id_array(ids), *columns)
 

@@ -12,6 +12,7 @@ from bpmf_localization.diagnosis.episodes import RunFaults
 from bpmf_localization.evaluation.tracks import RelativeTracks, Tracks
 from bpmf_localization.offline.run import Run
 from bpmf_localization.parameters import Parameters
+from bpmf_localization.protocol.drops import odometry_drops
 from bpmf_localization.ros import qos
 from bpmf_localization.ros.conversions import seconds_of
 from bpmf_localization.ros.reports import LOCALIZATION, Report
@@ -36,19 +37,18 @@ class Findings:
         while len(self._latest) < len(self._ids) and time.monotonic() < deadline:
             spin_once(runtime, 0.1)
 
-    def as_run(
-        self, tracks: Tracks, relative: RelativeTracks | None, origin: float, withheld: Counter[str]
-    ) -> Run:
-        """The robots' clock read `origin` at the tracks' time 0. `withheld` never reached them."""
+    def as_run(self, tracks: Tracks, relative: RelativeTracks | None, origin: float) -> Run:
+        """The robots' clock read `origin` at the tracks' time 0."""
         reports, episodes = self._latest.values(), self._faults.episodes()
         return Run(
             self._parameters,
             tracks,
-            sum((report.dropped for report in reports), withheld),
+            sum((report.dropped for report in reports), Counter()),
             episodes=[replace(e, start=e.start - origin, end=e.end - origin) for e in episodes],
             offsets=self._faults.offsets,
             unplaced=sum((report.unplaced for report in reports), Counter()),
             relative=relative,
+            odometry_drops=sum((odometry_drops(r.id, r.dropped) for r in reports), Counter()),
         )
 
     def _hear(self, message: DiagnosticArray) -> None:

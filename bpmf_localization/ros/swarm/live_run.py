@@ -1,7 +1,6 @@
 """Runs the simulated swarm for a while, and keeps what happened."""
 
 import time
-from collections import Counter
 from collections.abc import Callable
 
 from bpmf_localization.diagnosis.team import refuse_without_frame
@@ -79,4 +78,4 @@ def run_swarm(
     tracks = as_tracks(poses, [(pose.stamp_ns - origin_ns) / 1e9 for pose in poses])
     relative = as_relative_tracks(seen, [(each.stamp_ns - origin_ns) / 1e9 for each in seen])
     recording = simulator.world.record(ticks, truth_delay=simulator.lead)
-    return recording, findings.as_run(tracks, relative, origin_ns / 1e9, Counter())
+    return recording, findings.as_run(tracks, relative, origin_ns / 1e9)

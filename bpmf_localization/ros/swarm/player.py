@@ -32,7 +32,7 @@ class Player:
     ) -> None:
         self._parameters = parameters
         self.present: set[str] = set()  # the robots that have joined and not left
-        self.dropped: Counter[str] = Counter()
+        self.refused_speeds: Counter[tuple[str, str]] = Counter()  # by robot and reason
         self._recording, self._schedule, self._sensors = recording, schedule, sensors
         self._odometers: dict[str, Odometer] = defaultdict(Odometer)
         self._spikes: dict[str, SpeedSpikes] = defaultdict(SpeedSpikes)
@@ -60,7 +60,7 @@ class Player:
                 self._sensors.publish_height(id, z)
             for time, id, speeds in step.speeds:
                 if refusal := self._spikes[id].refusal(speeds):
-                    self.dropped[refusal] += 1
+                    self.refused_speeds[id, refusal] += 1
                 else:
                     self._odometers[id].hear(time, speeds)
             if self.present:

@@ -1,6 +1,8 @@
 """Plays a recording to real nodes over DDS, and collects the poses that they publish."""
 
 import time
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 from rclpy.node import Node
@@ -92,4 +94,10 @@ def replay(
 
     origin = schedule.time_of(first) / 1e9 - steps.times[0]
     tracks, relative = as_tracks(poses, times), as_relative_tracks(seen, times)
-    return findings.as_run(tracks, relative, origin, recording.dropped + player.dropped)
+    run, refused = findings.as_run(tracks, relative, origin), player.refused_speeds
+    withheld = recording.dropped + Counter(reason for _, reason in refused.elements())
+    return replace(
+        run,
+        dropped=run.dropped + withheld,
+        odometry_drops=run.odometry_drops + recording.odometry_drops + refused,
+    )

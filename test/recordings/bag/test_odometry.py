@@ -4,6 +4,8 @@ from contextlib import closing
 
 import pytest
 
+from bpmf_localization.protocol import drops
+
 ODOMETRY, TF = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
 TIMES = [100 + tenth / 10 for tenth in range(6)]
 
@@ -70,6 +72,13 @@ def test_a_chosen_topic_is_used_as_it_is(read_all):
 @pytest.mark.parametrize("option", ["", "/tf/odom=r1"])
 def test_odometry_that_is_only_in_tf(read_all, option):
     assert last_speeds(read_all(on_tf(0.5), odometry_topic=option)) == {"r1": 0.5}
+
+
+def test_jumps_are_counted_for_their_robot(read_all):
+    topics = on_topic("/r1/odom", 0.5), on_topic("/r2/odom", 50)
+    recording = read_all(*topics, robots=("r1", "r2"))
+    assert recording.odometry_drops == {("r2", drops.ODOMETRY_JUMPED): len(TIMES) - 1}
+    assert recording.dropped == {drops.ODOMETRY_JUMPED: len(TIMES) - 1}
 
 
 def test_each_robot_gets_the_tf_tree_of_its_namespace(read_all):

@@ -124,7 +124,11 @@ def test_nodes_on_a_fast_clock_and_their_report_name_the_faults_that_localize_do
     noise = np.random.default_rng(0)
     robots = [
         drive(robot="mirrored", wheels=lambda t, v, omega: (v, -omega)),
-        drive(robot="frozen", radio=lambda t, id, d: 4.321 if id == "c" and t > 12 else d),
+        drive(
+            robot="frozen",
+            radio=lambda t, id, d: 4.321 if id == "c" and t > 12 else d,
+            wheels=lambda t, v, omega: (v - 60 * (t == 20), omega),  # and its encoder wraps
+        ),
         drive(robot="twins", radio=lambda t, id, d: d + 4 * (id == "b" and noise.random() < 0.5)),
     ]
     recording = dataclasses.replace(
