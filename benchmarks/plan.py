@@ -1,4 +1,4 @@
-"""What `bpmf plan` expects beside what simulated robots reach, for placed and huddled anchors."""
+"""What `bpmf plan` expects beside what simulated robots reach, for good and poor layouts."""
 
 import contextlib
 import io
@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from accuracy_tables import print_header, print_row
 
 import bpmf_localization as bpmf
 from bpmf_localization.cli.main import main
@@ -15,7 +16,6 @@ from bpmf_localization.cli.main import main
 sys.path.append(str(Path(__file__).parents[1] / "test" / "support"))
 import floors
 
-HUDDLED = "id,x,y,z\na,0.5,0.5,2.5\nb,2.5,0.5,2.5\nc,0.5,2.5,2.5\nd,2.5,2.5,2.5\n"
 SEEDS = range(5)
 
 
@@ -39,15 +39,16 @@ def figures(floor, anchors):
 
 
 if __name__ == "__main__":
-    print("| floor | anchors | expected | p95 | reported radius | coverage |")
+    print_header(["floor", "anchors", "expected", "p95", "reported radius", "coverage"])
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        Path("huddled.csv").write_text(HUDDLED)
+        Path("huddled.csv").write_text(floors.HUDDLED)
+        Path("aside.csv").write_text(floors.AT_ONE_END)
         for name, draw in (("open", None), ("shelves", floors.shelves), ("rooms", floors.rooms)):
             floor = f"--map {floors.write_map(Path(), draw())}" if draw else "--area 0 0 20 12"
             for kind, anchors in (
                 ("placed", "--anchors 4"),
+                ("at one end", "--anchors-file aside.csv"),
                 ("huddled", "--anchors-file huddled.csv"),
             ):
-                cells = " | ".join(f"{value:.2f}" for value in figures(floor, anchors))
-                print(f"| {name} | {kind} | {cells} |", flush=True)
+                print_row([name, kind, *(f"{value:.2f}" for value in figures(floor, anchors))])

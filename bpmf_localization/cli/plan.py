@@ -32,11 +32,11 @@ def run(arguments: argparse.Namespace) -> None:
     from bpmf_localization.report.plan import PLAN_FILES, write_plan
     from bpmf_localization.report.wording import setting
     from bpmf_localization.simulation.indoor_radio import LASTING_SHARE
-    from bpmf_localization.sites.accuracy import Radios
+    from bpmf_localization.sites.accuracy import RadioModel
     from bpmf_localization.sites.placement import with_anchors
     from bpmf_localization.sites.site import read_site
 
-    radios = Radios(LASTING_SHARE * parameters.range_sigma, world.radius, parameters.height)
+    radios = RadioModel(LASTING_SHARE * parameters.range_sigma, world.radius, parameters.height)
     with open_output(arguments, PLAN_FILES) as staging:
         if not (site := read_site(parameters, world.map)):
             raise InputError("give the floor, with --area or --map")

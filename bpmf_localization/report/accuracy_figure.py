@@ -15,7 +15,7 @@ from bpmf_localization.models.plane import as_places
 from bpmf_localization.report.figures import Key, legend_below
 from bpmf_localization.report.palette import INK, PALETTE
 from bpmf_localization.report.site_axes import label_anchors, site_axes
-from bpmf_localization.sites.accuracy import AccuracyMap, Fix
+from bpmf_localization.sites.accuracy import AccuracyMap, FixQuality
 from bpmf_localization.sites.floor import Floor
 
 _LEVELS = (0, 0.1, 0.2, 0.3, 0.5, 1, 2)  # m
@@ -27,7 +27,7 @@ def accuracy_figure(
     floor: Floor,
     anchors: Mapping[str, complex],
     accuracy: AccuracyMap,
-    fix: Fix,
+    fix: FixQuality,
     one_more: complex | None = None,
 ) -> Figure:
     """Call it inside `styled`. `fix` is one of those of `accuracy`."""

@@ -15,7 +15,7 @@ from bpmf_localization.report.accuracy import accuracy_tile, suggestion
 from bpmf_localization.report.pictures import Pictures
 from bpmf_localization.report.rendering import Tile, write_page
 from bpmf_localization.report.wording import counted, metres, percent
-from bpmf_localization.sites.accuracy import AccuracyMap, Radios, accuracy_map
+from bpmf_localization.sites.accuracy import AccuracyMap, RadioModel, accuracy_map
 from bpmf_localization.sites.placement import best_addition
 from bpmf_localization.sites.site import Site
 
@@ -30,7 +30,7 @@ class Summary(NamedTuple):
     notes: list[str]
 
 
-def write_plan(folder: Path, site: Site, radios: Radios, title: str) -> Summary:
+def write_plan(folder: Path, site: Site, radios: RadioModel, title: str) -> Summary:
     """Write PLAN_FILES. Pictures that fail add one warning to the summary."""
     floor, (positions, calibration) = site.floor, site.anchors
     anchors = np.array(list(positions.values()))
@@ -103,4 +103,10 @@ def _warnings(accuracy: AccuracyMap) -> Iterator[str]:
             f"On {percent(share)} of the floor, a mirror image fits the ranges as well, since the "
             "anchors in sight lie near a line. A robot that starts there is not located until it "
             "has moved, unless area rules the image out."
+        )
+    if (share := float(accuracy.shifted.mean())) > _NOTABLE:
+        yield (
+            f"On {percent(share)} of the floor, every anchor is behind a wall, and to one side. "
+            "Their ranges all read long, which shifts a robot unnoticed, often beyond its ellipse. "
+            "Mount an anchor in those rooms, or beyond them."
         )

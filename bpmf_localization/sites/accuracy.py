@@ -17,7 +17,7 @@ WORST = 25.0  # radius, in sigmas of a range, from which a place counts as not c
 _MIRROR_CHI2 = 16.0  # a mirror image that fits the ranges better than this cannot be ruled out
 
 
-class Radios(NamedTuple):
+class RadioModel(NamedTuple):
     sigma: float  # m, of a range in the clear
     reach: float  # m; may be infinite
     height: float  # m, of the robots' antennas
@@ -27,14 +27,14 @@ class Radios(NamedTuple):
         return WORST * self.sigma
 
 
-class Fix(NamedTuple):
+class FixQuality(NamedTuple):
     """What one range to each anchor tells at some places."""
 
     radius: Floats  # m, of the circle that holds 95 % of the errors; infinite with no fix
     mirror: Floats  # m to a mirror image outside that circle that fits as well, or else 0
 
     @classmethod
-    def of(cls, moments: Floats) -> "Fix":
+    def of(cls, moments: Floats) -> "FixQuality":
         """From the sum of the anchors' `link_moments`, (..., 6)."""
         weight, x, y, xx, xy, yy = np.moveaxis(moments, -1, 0)
         least, most = ((xx + yy) / 2 + side * np.hypot((xx - yy) / 2, xy) for side in (-1, 1))
@@ -65,10 +65,11 @@ class AccuracyMap:
 
     grid: Points  # (rows, columns)
     free: Mask
-    radios: Radios
-    fix: Fix
+    radios: RadioModel
+    fix: FixQuality
     in_sight: Floats  # how many anchors
-    one_blocked: Fix  # with the anchor blocked that matters most there
+    shifted: Mask  # all anchors are behind walls and to one side, so the excess passes for distance
+    one_blocked: FixQuality  # with the anchor blocked that matters most there
     needed: Mask  # (anchors, places): covered, but not once that anchor is blocked, or far worse
 
     @property
@@ -80,7 +81,7 @@ class AccuracyMap:
         return is_covered(self.fix, self.radios)
 
 
-def accuracy_map(floor: Floor, anchors: Floats, sigmas: Floats, radios: Radios) -> AccuracyMap:
+def accuracy_map(floor: Floor, anchors: Floats, sigmas: Floats, radios: RadioModel) -> AccuracyMap:
     """`anchors` are (x, y, z), and `sigmas` the uncertainty of their positions."""
     grid = lattice(floor, CELLS)
     free = floor.is_free(grid)
@@ -88,19 +89,29 @@ def accuracy_map(floor: Floor, anchors: Floats, sigmas: Floats, radios: Radios) 
     moments = link_moments(anchors, sigmas, grid[free], behind_wall, radios)
     total = moments.sum(axis=0)
     blocked = link_moments(anchors, sigmas, grid[free], np.ones_like(behind_wall), radios)
-    fix, each = Fix.of(total), Fix.of(total - moments + blocked)
+    fix, each = FixQuality.of(total), FixQuality.of(total - moments + blocked)
     needed = is_covered(fix, radios) & (~is_covered(each, radios) | (each.radius > 2 * fix.radius))
-    in_sight = np.sum((moments[..., 0] > 0) & ~behind_wall, axis=0)
-    one_blocked = Fix(each.radius.max(axis=0), each.mirror.max(axis=0))
-    return AccuracyMap(grid, free, radios, fix, in_sight, one_blocked, needed)
+    in_reach = moments[..., 0] > 0
+    in_sight = np.sum(in_reach & ~behind_wall, axis=0)
+    bearings = np.where(in_reach, np.angle(as_points(anchors)[:, None] - grid[free]), np.nan)
+    shifted = (in_sight == 0) & (_widest_gap(bearings) > np.pi)
+    one_blocked = FixQuality(each.radius.max(axis=0), each.mirror.max(axis=0))
+    return AccuracyMap(grid, free, radios, fix, in_sight, shifted, one_blocked, needed)
 
 
-def is_covered(fix: Fix, radios: Radios) -> Mask:
+def _widest_gap(bearings: Floats) -> Floats:
+    """In rad, between neighbouring bearings round each place. It passes over NaNs."""
+    ordered = np.sort(bearings, axis=0)
+    across_cut = math.tau - (np.fmax.reduce(ordered) - ordered[0])
+    return np.fmax.reduce([across_cut, *np.diff(ordered, axis=0)])
+
+
+def is_covered(fix: FixQuality, radios: RadioModel) -> Mask:
     return (fix.radius < radios.worst) & (fix.mirror == 0)
 
 
 def link_moments(
-    anchors: Floats, sigmas: Floats, places: Points, behind_wall: Mask, radios: Radios
+    anchors: Floats, sigmas: Floats, places: Points, behind_wall: Mask, radios: RadioModel
 ) -> Floats:
     """(anchors, places, 6): w (1, x, y, x², x y, y²), with the way (x, y) to the anchor.
 

@@ -8,7 +8,13 @@ from bpmf_localization.core.beliefs import Anchor, Floats
 from bpmf_localization.errors import InputError
 from bpmf_localization.models.plane import Points, as_places, as_points
 from bpmf_localization.recordings.anchors import AnchorsFile
-from bpmf_localization.sites.accuracy import Fix, Radios, is_covered, lattice, link_moments
+from bpmf_localization.sites.accuracy import (
+    FixQuality,
+    RadioModel,
+    is_covered,
+    lattice,
+    link_moments,
+)
 from bpmf_localization.sites.floor import Floor
 from bpmf_localization.sites.site import Site
 
@@ -29,7 +35,7 @@ class Addition(NamedTuple):
 class _Trials:
     """Judges layouts by their mean error, in which a place that is not covered counts as worst."""
 
-    def __init__(self, floor: Floor, count: int, height: float, radios: Radios) -> None:
+    def __init__(self, floor: Floor, count: int, height: float, radios: RadioModel) -> None:
         self._floor, self._radios = floor, radios
         grid = lattice(floor, _CELLS)
         self._places = grid[floor.is_free(grid)]
@@ -44,7 +50,7 @@ class _Trials:
         return link_moments(anchors, sigmas, self._places, behind_wall, self._radios)
 
     def mean_error(self, total: Floats) -> Floats:
-        return Fix.of(total).error(self._radios.worst).mean(axis=-1)
+        return FixQuality.of(total).error(self._radios.worst).mean(axis=-1)
 
     def best_beside(self, chosen: list[int]) -> int:
         errors = self.mean_error(self.moments[chosen].sum(axis=0) + self.moments)
@@ -62,7 +68,7 @@ class _Trials:
         return chosen
 
 
-def with_anchors(site: Site, count: int, height: float, radios: Radios) -> Site:
+def with_anchors(site: Site, count: int, height: float, radios: RadioModel) -> Site:
     """Numbered from left to right. It is a local optimum, from layouts that are spread out."""
     trials = _Trials(site.floor, count, height, radios)
     if len(trials.candidates) <= count:
@@ -76,14 +82,14 @@ def with_anchors(site: Site, count: int, height: float, radios: Radios) -> Site:
     return site._replace(anchors=AnchorsFile(anchors, {}))
 
 
-def best_addition(floor: Floor, anchors: Floats, sigmas: Floats, radios: Radios) -> Addition:
+def best_addition(floor: Floor, anchors: Floats, sigmas: Floats, radios: RadioModel) -> Addition:
     """Where one more would help most, at the height of the others."""
     trials = _Trials(floor, 1, float(np.median(anchors[:, 2])), radios)
     without = trials.moments_of(anchors, sigmas).sum(axis=0)
     errors = trials.mean_error(without + trials.moments)
     best = int(errors.argmin())
     before, after = (
-        float(is_covered(Fix.of(total), radios).mean())
+        float(is_covered(FixQuality.of(total), radios).mean())
         for total in (without, without + trials.moments[best])
     )
     ratio = float(errors[best] / trials.mean_error(without))

@@ -5,8 +5,6 @@ import pytest
 import bpmf_localization as bpmf
 from bpmf_localization.cli.main import main
 
-HUDDLED = "id,x,y,z\na,0.5,0.5,2.5\nb,2.5,0.5,2.5\nc,0.5,2.5,2.5\nd,2.5,2.5,2.5\n"
-
 
 @pytest.fixture(autouse=True)
 def in_a_folder(tmp_path, monkeypatch):
@@ -31,7 +29,7 @@ def test_a_plan_comes_true_and_beats_anchors_in_one_corner(tmp_path, save, floor
     floors.write_map(tmp_path, floors.shelves())
     expected, simulated = planned = expected_and_simulated(floor, "--anchors 4", "planned")
     assert 0.5 < expected / simulated < 2
-    huddled = expected_and_simulated(floor, f"--anchors-file {save(HUDDLED)}", "huddled")
+    huddled = expected_and_simulated(floor, f"--anchors-file {save(floors.HUDDLED)}", "huddled")
     assert np.greater(huddled, np.multiply(2, planned)).all()
 
 
@@ -42,6 +40,18 @@ def test_anchors_along_one_wall_are_warned_of(tmp_path, save, capsys):
     page = (tmp_path / "plan/report.html").read_text()
     assert "<bdi>&lt;b&gt;</bdi>" in page
     assert f"bpmf_localization {bpmf.__version__}" in page
+
+
+def test_rooms_beyond_all_anchors_are_warned_of_and_those_between_them_are_not(
+    tmp_path, save, capsys
+):
+    floor = floors.write_map(tmp_path, floors.rooms())
+    for anchors, warns in (
+        (f"--anchors-file {save(floors.AT_ONE_END)}", True),
+        ("--anchors 4", False),
+    ):
+        assert main(f"plan --map {floor} {anchors} --out plan".split()) == 0
+        assert ("every anchor is behind a wall" in capsys.readouterr().err) == warns
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,20 @@
+from pathlib import Path
+
+import floors
 import numpy as np
 import pytest
 
-from bpmf_localization.sites.accuracy import Fix, Radios, accuracy_map, link_moments
+from bpmf_localization.sites.accuracy import FixQuality, RadioModel, accuracy_map, link_moments
 from bpmf_localization.sites.floor import Floor
+from bpmf_localization.sites.nav2_map import read_nav2_map
 
-RADIOS = Radios(sigma=0.1, reach=50, height=0)
+RADIOS = RadioModel(sigma=0.1, reach=50, height=0)
 
 
 def fix_at(place, anchors):
     in_sight = np.zeros((len(anchors), 1), bool)
     moments = link_moments(anchors, np.zeros(len(anchors)), np.array([place]), in_sight, RADIOS)
-    return Fix.of(moments.sum(axis=0))
+    return FixQuality.of(moments.sum(axis=0))
 
 
 @pytest.mark.parametrize("spread", [1, 10])
@@ -29,6 +33,16 @@ def test_anchors_near_a_line_leave_a_mirror_image():
     )
     assert fix_at(4 + 3j, np.array([[0, 0, 0], [5, 2, 0], [9, 0, 0]])).mirror == 0
     assert fix_at(4 + 3j, np.array([[0.0, 0, 0]])).radius == np.inf
+
+
+def test_places_are_shifted_beyond_all_anchors_in_reach_and_not_between_them(tmp_path):
+    floor = read_nav2_map(Path(floors.write_map(tmp_path, floors.rooms())))
+    anchors = np.array([[0.5, 0.2, 0], [0.5, 11.8, 0], [19.5, 0.2, 0], [19.5, 11.8, 0]])
+    for count, reach, is_shifted in ((4, 50, False), (2, 50, True), (4, 11, True)):
+        radios = RADIOS._replace(reach=reach)
+        accuracy = accuracy_map(floor, anchors[:count], np.zeros(count), radios)
+        assert accuracy.shifted[np.abs(accuracy.places - (8.5 + 8j)).argmin()] == is_shifted
+        assert not accuracy.shifted[accuracy.places.real < 6].any()
 
 
 def test_the_only_anchor_off_a_wall_is_the_one_that_is_needed():

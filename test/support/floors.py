@@ -1,10 +1,12 @@
-"""Nav2 maps of made-up floors, 20 by 12 m."""
+"""Nav2 maps of made-up floors, 20 by 12 m, and poor anchors files for them."""
 
 import numpy as np
 import yaml
 from PIL import Image
 
 WALL, UNKNOWN, FREE = 0, 205, 254
+HUDDLED = "id,x,y,z\na,0.5,0.5,2.5\nb,2.5,0.5,2.5\nc,0.5,2.5,2.5\nd,2.5,2.5,2.5\n"
+AT_ONE_END = "id,x,y,z\na,0.5,0.5,2.5\nb,6,0.5,2.5\nc,0.5,11.5,2.5\nd,6,11.5,2.5\n"
 
 
 def hall():

@@ -6,7 +6,7 @@ import numpy as np
 
 from bpmf_localization.models.plane import as_places
 from bpmf_localization.offline.survey.result import Survey
-from bpmf_localization.sites.accuracy import AccuracyMap, Radios, accuracy_map
+from bpmf_localization.sites.accuracy import AccuracyMap, RadioModel, accuracy_map
 from bpmf_localization.sites.floor import Floor
 from bpmf_localization.sites.placement import Addition, best_addition
 
@@ -26,7 +26,9 @@ def coverage(survey: Survey, area: tuple[float, ...] = ()) -> Coverage:
     seen = np.concatenate([survey.place[sure], *survey.tracks.values()])
     floor = Floor.open(area) if area else Floor.around(seen)
     anchors = np.column_stack([as_places(survey.place[sure]), survey.given.height[sure]])
-    radios = Radios(float(np.median(survey.residuals.sigma)), _reach(survey), survey.antenna_height)
+    radios = RadioModel(
+        float(np.median(survey.residuals.sigma)), _reach(survey), survey.antenna_height
+    )
     site = floor, anchors, survey.sigma[sure], radios
     return Coverage(floor, accuracy_map(*site), best_addition(*site))
 
