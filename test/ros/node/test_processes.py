@@ -82,6 +82,7 @@ def test_anchors_broadcast_themselves_to_robots_that_share_one_subscription(ros)
     located = watch(ros, "r1"), watch(ros, "r2")
     ros.wait_for(lambda: all(condition() for condition in located), meanwhile=measure)
     assert ros.node.count_subscribers("/ranges") == 1
+    ros.wait_for(lambda: any(b.id == "C" for b in beliefs))
     assert {(b.x, b.y, b.c_p) for b in beliefs if b.id == "C"} == {(10, 8, 0)}
 
 
@@ -119,5 +120,6 @@ def test_a_swarm_split_over_topics_hears_only_its_own_part(ros, hall):
     reports.clear()
     ros.wait_for(lambda: west and figure(reports, "r3", "anchors heard") == "1", meanwhile=measure)
     assert figure(reports, "r3", "neighbours heard") == "0"
+    ros.wait_for(lambda: {"r1", "r2"} <= {b.id for b in east}, meanwhile=measure)
     assert ({b.id for b in east}, {b.id for b in west}) == ({"r1", "r2"}, {"r3"})
     assert ros.node.count_subscribers("/beliefs") == ros.node.count_subscribers("/ranges") == 0

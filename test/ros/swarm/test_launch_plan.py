@@ -118,7 +118,7 @@ def test_the_rviz_config_fits_the_running_swarm(ros, start):
     planned = plan_launch(CONFIG, {"robots": "5"}).stage.centre
     assert camera.transform.translation.x == pytest.approx(planned[0])
     (tool,) = (tool for tool in RVIZ["Tools"] if "Topic" in tool)
-    assert ros.node.count_subscribers(tool["Topic"]["Value"]) == 1
+    assert ros.wait_for(lambda: ros.node.count_subscribers(tool["Topic"]["Value"])) == 1
     nodes = ros.node.get_node_names_and_namespaces
     ros.wait_for(lambda: {("bpmf_node", f"/r{number}") for number in range(1, 6)} <= set(nodes()))
 
