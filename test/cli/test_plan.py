@@ -24,6 +24,7 @@ def expected_and_simulated(floor, anchors, name):
     return np.median(expected), np.median(simulated)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("floor", ["--area 0 0 20 12", "--map floor.yaml"])
 def test_a_plan_comes_true_and_beats_anchors_in_one_corner(tmp_path, save, floor):
     floors.write_map(tmp_path, floors.shelves())

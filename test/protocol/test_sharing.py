@@ -10,6 +10,8 @@ import bpmf_localization as bpmf
 from bpmf_localization.evaluation.relative import in_first_pose
 from bpmf_localization.evaluation.scoring import compare, score
 
+pytestmark = pytest.mark.long
+
 
 def formation(seconds=50):
     return world(seconds=seconds, robots=4)

@@ -40,6 +40,7 @@ def test_a_formation_sees_itself_from_a_cold_start(robots, seed):
     assert review(recording, run).warnings == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_a_pair_sees_itself(seed):
     recording = world(seconds=70, seed=seed, robots=2)
@@ -175,6 +176,7 @@ def test_robots_with_several_tags_and_no_odometry_get_each_others_pose(save, dim
     assert (run.relative.height is not None) == (dimensions == 3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("scenario", "settings", "parameters"),
     [
@@ -209,6 +211,7 @@ def test_ranges_that_both_ends_report_count_once():
     assert sizes[1] == pytest.approx(sizes[0], rel=0.02)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("v", "omega"), [(1, -1), (2, 1), (1, 57.3), (0, 0)])
 def test_faulty_odometry_is_named_and_does_not_drag_the_others(v, omega):
     recording = world(seconds=70)
@@ -226,6 +229,7 @@ def test_faulty_odometry_is_named_and_does_not_drag_the_others(v, omega):
     assert_honest(score)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", ["offset", "wild"])
 def test_a_faulty_radio_is_named_and_does_not_drag_the_others(fault):
     recording = world(seconds=70)
@@ -240,6 +244,7 @@ def test_a_faulty_radio_is_named_and_does_not_drag_the_others(fault):
     assert_honest(score)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scenario", ["warehouse", "formation"])
 def test_a_large_team_takes_its_farthest_robots_by_their_beliefs(monkeypatch, scenario):
     held = 6  # with the real limit, each of the robots would take as long as this test

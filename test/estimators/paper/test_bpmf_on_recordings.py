@@ -5,6 +5,8 @@ from bpmf_localization.offline.run import localize
 from bpmf_localization.parameters import Parameters
 from bpmf_localization.recordings.load import load
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize(
     ("name", "rate", "velocity_sigma", "median"),

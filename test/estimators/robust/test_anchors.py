@@ -30,6 +30,7 @@ def test_a_moved_anchor_or_two_swapped_are_outvoted_and_named(room, in_file, spe
     assert suspects and suspects <= set(in_file)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("start", "speed"), [((7, 3), 0.0), ((5, 1), 0.6)])
 def test_at_least_14_of_15_swaps_leave_a_covariance_that_holds(room, start, speed):
     held = 0

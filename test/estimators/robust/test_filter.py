@@ -51,6 +51,7 @@ def outage(*case):
     return (np.linalg.norm(in_the_papers_scenario(*case)[0], axis=-1) > 2).mean()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "case", [("random_walk", 0.0), ("constant_velocity", 0.0), ("constant_velocity", 0.2)]
 )

@@ -110,6 +110,7 @@ def test_a_start_at_speed_with_late_stamps_is_not_taken_for_a_lag(room, start):
     assert np.linalg.norm(error) < 0.1
 
 
+@pytest.mark.long
 @SEEDS
 @pytest.mark.parametrize("shift", [(3, 0), (0, 3), (0, -3), (-2.1, 2.1)])
 @pytest.mark.parametrize("speed", [0.0, 0.3])

@@ -5,13 +5,15 @@ from flight_accuracy import with_gaps
 
 import bpmf_localization as bpmf
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize(
     ("name", "parameters", "median", "radius"),
     [
         ("labyrinth", {}, 0.08, 0.25),  # wheels and UWB
         ("plaza2", {}, 0.62, 1.3),  # radios that read 7 % long
-        pytest.param("mrclam6", {}, 0.38, 0.75, marks=pytest.mark.long),  # a team, sparse ranges
+        ("mrclam6", {}, 0.38, 0.75),  # a team with sparse ranges
         ("tiers", {"area": (-2, -0.4, 12, 12)}, 0.49, 1.1),  # a team with two anchors
         ("lias", {}, 0.062, 0.15),  # three tags
         ("inrol", {"dimensions": 3}, 0.138, 0.3),

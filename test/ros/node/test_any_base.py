@@ -138,6 +138,7 @@ def test_a_base_steers_round_a_course_on_tf_alone_from_a_cold_start(hall):
     assert max(abs(point - nearest_on_course(point)) for point in path) < 0.15
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "topic", ["poses", "twist only", ""], ids=["raw wheels", "twist only", "no topic"]
 )

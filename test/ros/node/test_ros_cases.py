@@ -178,6 +178,7 @@ def test_no_mixture_of_extreme_values_upsets_a_node_for_good(hall, estimator):
         assert hall.error < 0.3
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_steps_or_with_ids_that_come_and_go(hall):
     def meet_strangers():
         hall.drive()

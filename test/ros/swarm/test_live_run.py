@@ -34,6 +34,7 @@ def test_a_swarm_converges_and_is_saved_with_the_poses_it_published(ros, bpmf, t
         assert (tmp_path / "run" / name).stat().st_size > 10_000
 
 
+@pytest.mark.long
 def test_drones_with_two_tags_get_their_height_and_heading(ros, bpmf, save, tmp_path):
     save("id,robot,x,y,z\nnose,r1,0.6,0,0\ntail,r1,-0.6,0,0.2\n", "tags.csv")
     flags = "--scenario drones --robots 2 --duration 5 --tags-file tags.csv --out run"
