@@ -1,5 +1,4 @@
 import math
-import statistics
 
 import pytest
 from geometry_msgs.msg import PoseStamped
@@ -74,19 +73,22 @@ def test_robots_in_processes_of_their_own_carry_on_as_one_joins_late_and_one_lea
         return ros.start("node.localizer_node", namespace=id, **node_parameters(BRISK))
 
     def settle(ids):
-        """Wait for four scenes in a row that show just these robots, and give the worst error."""
+        """Wait for four scenes in a row that show just these robots, each within a metre."""
+
+        def is_right(scene):
+            errors = [math.dist(*line) for line in scene.errors]
+            return set(scene.estimates) == ids and max(errors) < 1
+
         scenes.clear()
-        ros.wait_for(lambda: [set(scene.estimates) for scene in scenes[-4:]] == [ids] * 4)
-        errors = [max(math.dist(*line) for line in scene.errors) for scene in scenes[-4:]]
-        return statistics.median(errors)
+        ros.wait_for(lambda: sum(map(is_right, scenes[-4:])) == 4)
 
     stayer, leaver = start("r1"), start("r2")
     simulator.start()
-    assert settle({"r1", "r2"}) < 1
+    settle({"r1", "r2"})
     joiner = start("r3")
-    assert settle({"r1", "r2", "r3"}) < 1
+    settle({"r1", "r2", "r3"})
     assert leaver.interrupt() == 0
-    assert settle({"r1", "r3"}) < 1
+    settle({"r1", "r3"})
     assert stayer.running
     assert joiner.running
 
