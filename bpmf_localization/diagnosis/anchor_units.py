@@ -15,7 +15,7 @@ _FOOT = LENGTH["ft"].factor  # m
 _WIDEST_DEGREES = 0.05  # about 5 km
 _MOMENT = 1.0  # s within which a robot's ranges count as simultaneous
 _MOST_MOMENTS = 5
-_SAMPLE = 1000  # ranges
+_MOST_RANGES = 1000  # that are sampled
 # Shares of the anchors' spread, which is their RMS distance from their centre.
 _GOOD_FIT = 0.2  # the RMS residual of a least-squares fit
 _TOO_SHORT = 0.8  # the RMS range, which from any place is at least 1
@@ -26,7 +26,7 @@ def check_input_units(
 ) -> list[Advice]:
     """A wrong unit that shows before anything is estimated, from a sample of the valid ranges."""
     valid = np.compress(np.isfinite(ranges) & np.greater(ranges, 0), ranges)
-    sample = valid[:: len(valid) // _SAMPLE + 1].tolist()
+    sample = valid[:: len(valid) // _MOST_RANGES + 1].tolist()
     return [*check_degrees(anchors)] or [*check_units(sample, anchors, max_range)]
 
 

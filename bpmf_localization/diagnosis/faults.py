@@ -17,8 +17,8 @@ from bpmf_localization.protocol import drops
 _LARGE_SCALE, _LARGE_OFFSET = 0.04, 1.0  # a share, and m
 _LEFT_OUT = "It is left out until it fits again."
 _CORRECTED = "It is corrected for meanwhile."
-# How many of a robot's drops show a fault. One jump of its pose is a restart, which is none.
-_TELLING_DROPS = {
+# The count of drops from which a robot is warned of. A single pose jump is only a restart.
+_DROP_THRESHOLDS = {
     drops.ODOMETRY_SECOND_SOURCE: 10,
     drops.ODOMETRY_JUMPED: 2,
     drops.ODOMETRY_SPIKE: 1,
@@ -80,9 +80,9 @@ def check_sources(evidence: Evidence, parameters: Parameters) -> Iterator[Advice
     """All that is wrong with the sensors, the driver, the heights and the links."""
     episodes, suspects, too_short, anchors, far_ends, heights, dropped, origin = evidence
     yield from _check_jumps(dropped)
-    mixed = _robots_with(dropped, drops.ODOMETRY_SECOND_SOURCE)  # which explains any misfit
+    two_sources = _robots_with(dropped, drops.ODOMETRY_SECOND_SOURCE)  # which explains any misfit
     episodes = [
-        e for e in episodes if not (e.robot in mixed and isinstance(e.fault, OdometryFault))
+        e for e in episodes if not (e.robot in two_sources and isinstance(e.fault, OdometryFault))
     ]
     yield from check_sensors(episodes, is_map_in_doubt(suspects, anchors), origin)
     yield from _check_lag(_of_kind(SourceFault.LAG, episodes), parameters)
@@ -132,18 +132,18 @@ def check_sensors(
 
 
 def _robots_with(dropped: Mapping[tuple[str, str], int], *reasons: str) -> set[str]:
-    return {id for (id, why), n in dropped.items() if why in reasons and n >= _TELLING_DROPS[why]}
+    return {id for (id, why), n in dropped.items() if why in reasons and n >= _DROP_THRESHOLDS[why]}
 
 
 def _check_jumps(dropped: Mapping[tuple[str, str], int]) -> Iterator[Advice]:
-    if mixed := _robots_with(dropped, drops.ODOMETRY_SECOND_SOURCE):
+    if two_sources := _robots_with(dropped, drops.ODOMETRY_SECOND_SOURCE):
         yield Advice(
             "two_sources",
-            f"The odometry of {listed(sorted(mixed))} keeps jumping between two tracks, so two "
-            "sources publish on its topic. Only one is followed. Stop the other, or give it a "
+            f"The odometry of {listed(sorted(two_sources))} keeps jumping between two tracks, so "
+            "two sources publish on its topic. Only one is followed. Stop the other, or give it a "
             "topic of its own.",
         )
-    if jumping := _robots_with(dropped, drops.ODOMETRY_SPIKE, drops.ODOMETRY_JUMPED) - mixed:
+    if jumping := _robots_with(dropped, drops.ODOMETRY_SPIKE, drops.ODOMETRY_JUMPED) - two_sources:
         yield Advice(
             "odometry_jumps",
             f"The odometry of {listed(sorted(jumping))} jumps, as when an encoder's count wraps or "

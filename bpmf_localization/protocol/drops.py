@@ -61,7 +61,7 @@ MOST_NEGATIVE_RANGE = -0.5  # m; noise can give this between robots that touch, 
 
 
 def odometry_drops(robot: str, dropped: Mapping[str, int]) -> Counter[tuple[str, str]]:
-    """Of one robot's counts, those of odometry that jumps, by robot and reason."""
+    """One robot's counts of odometry jumps, spikes and second sources, keyed (robot, reason)."""
     reasons = ODOMETRY_JUMPED, ODOMETRY_SPIKE, ODOMETRY_SECOND_SOURCE
     return +Counter({(robot, reason): dropped.get(reason, 0) for reason in reasons})
 

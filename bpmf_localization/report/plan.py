@@ -104,7 +104,7 @@ def _warnings(accuracy: AccuracyMap) -> Iterator[str]:
             "anchors in sight lie near a line. A robot that starts there is not located until it "
             "has moved, unless area rules the image out."
         )
-    if (share := float(accuracy.shifted.mean())) > _NOTABLE:
+    if (share := float(accuracy.nlos_biased.mean())) > _NOTABLE:
         yield (
             f"On {percent(share)} of the floor, every anchor is behind a wall, and to one side. "
             "Their ranges all read long, which shifts a robot unnoticed, often beyond its ellipse. "

@@ -68,7 +68,7 @@ class AccuracyMap:
     radios: RadioModel
     fix: FixQuality
     in_sight: Floats  # how many anchors
-    shifted: Mask  # all anchors are behind walls and to one side, so the excess passes for distance
+    nlos_biased: Mask  # all anchors are behind walls and to one side, which biases the position
     one_blocked: FixQuality  # with the anchor blocked that matters most there
     needed: Mask  # (anchors, places): covered, but not once that anchor is blocked, or far worse
 
@@ -94,9 +94,9 @@ def accuracy_map(floor: Floor, anchors: Floats, sigmas: Floats, radios: RadioMod
     in_reach = moments[..., 0] > 0
     in_sight = np.sum(in_reach & ~behind_wall, axis=0)
     bearings = np.where(in_reach, np.angle(as_points(anchors)[:, None] - grid[free]), np.nan)
-    shifted = (in_sight == 0) & (_widest_gap(bearings) > np.pi)
+    nlos_biased = (in_sight == 0) & (_widest_gap(bearings) > np.pi)
     one_blocked = FixQuality(each.radius.max(axis=0), each.mirror.max(axis=0))
-    return AccuracyMap(grid, free, radios, fix, in_sight, shifted, one_blocked, needed)
+    return AccuracyMap(grid, free, radios, fix, in_sight, nlos_biased, one_blocked, needed)
 
 
 def _widest_gap(bearings: Floats) -> Floats:

@@ -41,8 +41,8 @@ def test_places_are_shifted_beyond_all_anchors_in_reach_and_not_between_them(tmp
     for count, reach, is_shifted in ((4, 50, False), (2, 50, True), (4, 11, True)):
         radios = RADIOS._replace(reach=reach)
         accuracy = accuracy_map(floor, anchors[:count], np.zeros(count), radios)
-        assert accuracy.shifted[np.abs(accuracy.places - (8.5 + 8j)).argmin()] == is_shifted
-        assert not accuracy.shifted[accuracy.places.real < 6].any()
+        assert accuracy.nlos_biased[np.abs(accuracy.places - (8.5 + 8j)).argmin()] == is_shifted
+        assert not accuracy.nlos_biased[accuracy.places.real < 6].any()
 
 
 def test_the_only_anchor_off_a_wall_is_the_one_that_is_needed():
